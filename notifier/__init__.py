@@ -1,0 +1,3 @@
+"""Watches JMA's disaster feed, evaluates rules and tells people."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""The vocabulary and value objects that every other package shares."""

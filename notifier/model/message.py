@@ -1,0 +1,38 @@
+"""A notification in words, as it waits in the outbox."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+
+@dataclass(slots=True)
+class Message:
+    id: str
+    purpose: str
+    title: str
+    body: str  # everything below the title
+    level: int
+    language: str
+    document: dict[str, Any]  # the public JSON
+    html: str = ""
+    custom_body: str | None = None  # a webhook's own template, rendered
+    mentions: list[str] = field(default_factory=list)
+    episode: str | None = None
+    # Worth everyone's attention, not only that of a thread's followers.
+    prominent: bool = True
+    # The episode as it stands now, for the first message of its thread.
+    summary: str | None = None
+    summary_level: int = 0
+    # The grid cells around the place. They become a picture only once the alert is safely stored.
+    sketch: dict[str, Any] | None = None
+
+    @property
+    def text(self) -> str:
+        return f"{self.title}\n{self.body}" if self.body else self.title
+
+    def to_json(self) -> str:
+        return json.dumps({name: getattr(self, name) for name in self.__slots__}, ensure_ascii=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        return cls(**json.loads(text))

@@ -1,0 +1,156 @@
+"""A validated rule, and whether a reading satisfies it."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from notifier.model.place import Place
+from notifier.model.telegram import Reading, kind_of
+from notifier.model.timing import Schedule, Window
+from notifier.model.vocabulary import (
+    BULLETIN_LEVELS,
+    KINDS,
+    RAIN_HAZARDS,
+    Change,
+    Source,
+    Status,
+    significancy,
+)
+
+NATIONWIDE = "010000"
+DEFAULT_SOURCES = frozenset(Source) - {Source.KIKIKURU}
+
+
+class KindFilter(NamedTuple):
+    """One entry under `kinds`: this warning and the more severe ones of its hazard."""
+
+    label: str
+    sources: frozenset[Source]
+    hazard: str | None
+    level: int
+
+    def accepts(self, source: Source, hazard: str, reading: Reading) -> bool:
+        if source not in self.sources:
+            return False
+        # By its name an old 高潮警報 is no 危険警報, but JMA ranked it level 4, so either view counts.
+        views = ((hazard, reading.level), kind_of(reading, source) or (hazard, 0))
+        return any(self.hazard in (None, name) and level >= self.level for name, level in views)
+
+
+class Possibility(NamedTuple):
+    source: Source
+    hazard: str
+    reading: Reading
+
+
+def _everything_jma_says() -> Iterator[Possibility]:
+    def graded(source: Source, hazard: str, level: int, kind: str | None = None) -> Possibility:
+        return Possibility(source, hazard, Reading(level, significancy(source, hazard, level), kind, ""))
+
+    for kind in KINDS.values():
+        yield graded(Source.WARNING, kind.hazard, kind.level, kind.code)
+    for level in range(2, 6):
+        yield graded(Source.RIVER, "flood", level)
+        yield from (graded(Source.KIKIKURU, hazard, level) for hazard in RAIN_HAZARDS)
+    for level in range(1, 6):
+        yield from (graded(Source.RISK, hazard, level) for hazard in RAIN_HAZARDS)
+    for hazard, level in BULLETIN_LEVELS.items():
+        yield Possibility(Source.BULLETIN, hazard, Reading(level, None, None, ""))
+
+
+POSSIBILITIES = tuple(_everything_jma_says())
+
+
+@dataclass(frozen=True, slots=True)
+class Criteria:
+    """The "what" of a rule. An empty set leaves that key unrestricted."""
+
+    sources: frozenset[Source] = DEFAULT_SOURCES
+    hazards: frozenset[str] = frozenset()
+    level: int = 1
+    codes: frozenset[str] = frozenset()
+    kinds: tuple[KindFilter, ...] = ()
+
+    def objection(self, source: Source, hazard: str, reading: Reading) -> str | None:
+        """The first rule key that the reading fails."""
+        if source not in self.sources:
+            return "sources"
+        if self.hazards and hazard not in self.hazards:
+            return "hazards"
+        if reading.level < self.level:
+            return "level"
+        if self.codes and reading.code not in self.codes:
+            return "codes"
+        if self.kinds and not any(kind.accepts(source, hazard, reading) for kind in self.kinds):
+            return "kinds"
+        return None
+
+    def matches(self, source: Source, hazard: str, reading: Reading) -> bool:
+        return self.objection(source, hazard, reading) is None
+
+    @property
+    def possibilities(self) -> tuple[Possibility, ...]:
+        return _possibilities(self)
+
+    @property
+    def topics(self) -> frozenset[tuple[Source, str]]:
+        return _topics(self)
+
+
+@cache
+def _possibilities(criteria: Criteria) -> tuple[Possibility, ...]:
+    return tuple(possible for possible in POSSIBILITIES if criteria.matches(*possible))
+
+
+@cache
+def _topics(criteria: Criteria) -> frozenset[tuple[Source, str]]:
+    return frozenset((source, hazard) for source, hazard, _ in criteria.possibilities)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rule:
+    name: str
+    criteria: Criteria = Criteria()
+    areas: tuple[str, ...] = (NATIONWIDE,)
+    places: tuple[Place, ...] = ()
+    rivers: frozenset[str] = frozenset()
+    # False where only `places` asked for the grids, so that the rule's areas do not get them too.
+    grids_for_areas: bool = True
+    changes: frozenset[Change] = frozenset(Change)
+    statuses: frozenset[Status] = frozenset({Status.NORMAL})
+    notify: tuple[str, ...] = ("console",)
+    template: str | None = None
+    message: str | None = None
+    mentions: tuple[tuple[int, str], ...] = ()  # (from this level, whom)
+    repeat: float | None = None
+    cooldown: float = 0
+    windows: tuple[Window, ...] = ()
+    emergency_passes: bool = True
+    schedule: Schedule | None = None
+    require_all: bool = False
+    origin: str = ""  # file:line
+
+    @property
+    def watched_areas(self) -> tuple[str, ...]:
+        return (*self.areas, *(place.area for place in self.places if place.area))
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when the rule watches something else, or tells someone else."""
+        what = self.criteria
+        parts = (
+            *map(sorted, (what.sources, what.hazards, what.codes, self.areas, self.rivers, self.notify)),
+            sorted(kind.label for kind in what.kinds),
+            [(place.name, place.lat, place.lon, place.radius_km, place.area) for place in self.places],
+            what.level,
+            self.schedule is None,
+        )
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+    def next_open(self, now: float) -> float | None:
+        """`now` itself while the rule may speak."""
+        if not self.windows:
+            return now
+        return min((at for window in self.windows if (at := window.next_open(now)) is not None), default=None)

@@ -1,0 +1,137 @@
+"""What every format decodes to. Times are Unix seconds throughout the project."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from notifier.model.vocabulary import KINDS, InfoType, Source, Status
+
+SNAPSHOT = "VPWS50"
+OLD_WARNING_TYPES = frozenset({"VPWW50", "VPWW53", "VPWW54", "VXWW50"})
+GRID_TYPES = frozenset({"GRIB2", "TILES"})
+# A place stands wherever an area code can, under a prefix that no code has.
+PLACE_PREFIX = "@"
+
+
+class Reading(NamedTuple):
+    """How severe one hazard is. Where, and which hazard, is said by whatever holds the reading."""
+
+    level: int
+    code: str | None
+    kind: str | None
+    name: str
+    # The telegram's own word on the change. It counts only where we have no state.
+    announced: bool = False
+    previous_level: int | None = None
+    previous_name: str = ""
+    # A VPRN50 item below the municipal tier.
+    ward_item: bool = False
+    # A river at level 5 has nowhere to rise to, yet a further telegram can be the actual overflow.
+    news: str = ""
+    # Grid cells that had no value. While more than this are missing, the level cannot be said to have fallen.
+    gaps: int = 0
+
+    @property
+    def rank(self) -> int:
+        """The level, refined: 高潮警報 and 高潮特別警報 were both level 4 before the reform."""
+        return self.level * 2 + (self.level == 4 and self.kind == "38")
+
+    def says_the_same_as(self, other: "Reading") -> bool:
+        return self.rank == other.rank and self.news == other.news
+
+
+CALM = Reading(0, "00", None, "")
+
+
+@dataclass(slots=True)
+class Block:
+    """One hazard across the areas that a telegram speaks for. An area without a reading is calm."""
+
+    source: Source
+    hazard: str
+    areas: Sequence[str]
+    readings: dict[str, Reading] = field(default_factory=dict)
+    # Areas that could not be read in full: a reading there may raise the level, but nothing lowers it.
+    unknown: set[str] = field(default_factory=set)
+    # Snapshots only: when the telegram behind each reading was issued.
+    times: dict[str, float] = field(default_factory=dict)
+    # Grids only: how many of an area's cells have no value.
+    gaps: dict[str, int] = field(default_factory=dict)
+
+
+class Rainfall(NamedTuple):
+    place: str
+    code: str | None
+    mm: float
+    qualifier: str | None  # 約 or 以上
+
+
+class Bulletin(NamedTuple):
+    """An event. Twins in two formats share `event`."""
+
+    event: str
+    hazard: str
+    name: str
+    areas: tuple[str, ...]
+    rainfall: tuple[Rainfall, ...] = ()
+    valid_until: float | None = None
+    sighted: bool = False
+
+
+class River(NamedTuple):
+    code: str
+    name: str
+
+
+class Heading(NamedTuple):
+    """What a message says about the telegram behind it."""
+
+    type: str
+    title: str
+    office: str
+    headline: str
+    reported: float
+    url: str | None = None
+
+
+@dataclass(slots=True)
+class Telegram:
+    heading: Heading
+    issued: float
+    status: Status = Status.NORMAL
+    info_type: InfoType = InfoType.ISSUE
+    editor: str = ""
+    event_id: str = ""
+    blocks: list[Block] = field(default_factory=list)
+    bulletins: list[Bulletin] = field(default_factory=list)
+    river: River | None = None
+    # The telegram's own names, for codes that the area table lacks.
+    area_names: dict[str, str] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def type(self) -> str:
+        return self.heading.type
+
+    @property
+    def reported(self) -> float:
+        return self.heading.reported
+
+    @property
+    def order(self) -> tuple[float, bool]:
+        return self.issued, is_lesser_twin(self.type)
+
+    def report(self, problem: str) -> None:
+        if problem not in self.problems and len(self.problems) < 20:
+            self.problems.append(problem)
+
+
+def is_lesser_twin(telegram_type: str) -> bool:
+    """Whether another type says the same thing better, and so goes first on a tie."""
+    return telegram_type in OLD_WARNING_TYPES or telegram_type in ("VPOA50", "VPHW50")
+
+
+def kind_of(reading: Reading, source: Source) -> tuple[str, int] | None:
+    """The hazard and level of the warning by its name, which an old 大雨警報（土砂災害） does not share."""
+    kind = KINDS.get(reading.kind or "") if source is Source.WARNING else None
+    return (kind.hazard, kind.level) if kind else None

@@ -1,0 +1,80 @@
+"""Japan time, report schedules and active windows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta, timezone
+from functools import cache
+
+Clock = Callable[[], float]
+
+JST = timezone(timedelta(hours=9), "JST")
+MINUTE, HOUR, DAY = 60, 3600, 86400
+EVERY_DAY = frozenset(range(7))
+_SEARCH_DAYS = 400
+
+
+def jst(when: float) -> datetime:
+    return datetime.fromtimestamp(when, JST)
+
+
+def iso(when: float) -> str:
+    return jst(when).isoformat(timespec="seconds")
+
+
+def wall_clock(when: float) -> str:
+    return f"{jst(when):%Y-%m-%d %H:%M} JST"
+
+
+def _midnight(day: date) -> float:
+    return datetime(day.year, day.month, day.day, tzinfo=JST).timestamp()
+
+
+@cache
+def _holidays(year: int) -> frozenset[date]:
+    import holidays  # slow to import, and few rules need it
+
+    return frozenset(holidays.country_holidays("JP", years=year))
+
+
+@dataclass(frozen=True, slots=True)
+class Calendar:
+    weekdays: frozenset[int] = EVERY_DAY
+    skip_holidays: bool = False
+    skip_dates: frozenset[date] = frozenset()
+
+    def includes(self, day: date) -> bool:
+        if day.weekday() not in self.weekdays or day in self.skip_dates:
+            return False
+        return not (self.skip_holidays and day in _holidays(day.year))
+
+    def midnights_from(self, when: float) -> Iterator[float]:
+        first = jst(when).date()
+        days = (first + timedelta(days=offset) for offset in range(_SEARCH_DAYS))
+        return (_midnight(day) for day in days if self.includes(day))
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    times: tuple[int, ...]  # seconds after midnight, ascending
+    calendar: Calendar = Calendar()
+    only_when_met: bool = False
+
+    def next_after(self, when: float) -> float | None:
+        moments = (midnight + time for midnight in self.calendar.midnights_from(when) for time in self.times)
+        return next((moment for moment in moments if moment > when), None)
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """A span of the day. One that passes midnight belongs to the day on which it opens."""
+
+    start: int
+    length: int
+    calendar: Calendar = Calendar()
+
+    def next_open(self, when: float) -> float | None:
+        """`when` itself while the window is open."""
+        for midnight in self.calendar.midnights_from(when - DAY):
+            if when < midnight + self.start + self.length:
+                return max(when, midnight + self.start)
+        return None
