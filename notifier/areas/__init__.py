@@ -1,0 +1,1 @@
+"""The area table and its look-ups."""
