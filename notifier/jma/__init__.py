@@ -1,0 +1,53 @@
+"""Bytes → readings, one module per telegram family."""
+
+from collections.abc import Callable
+
+from notifier.jma import bulletins, landslide, risk, rivers, tornado, warnings
+from notifier.jma.catalog import TYPES, looks_like_a_warning, type_by_title
+from notifier.jma.document import Element, parse_xml, read_envelope, text
+from notifier.model.errors import DecodeError
+from notifier.model.telegram import Block, Bulletin, River, Telegram
+from notifier.model.vocabulary import InfoType, Source
+
+__all__ = ["decode"]
+
+_READERS: dict[str, Callable[[Element, Telegram], None]] = {
+    **dict.fromkeys((code for code in TYPES if code.startswith("VPW")), warnings.read),
+    "VXWW50": landslide.read,
+    "VPRN50": risk.read,
+    "VXKO": rivers.read,
+    "VPBS50": bulletins.read_flash,
+    "VPOA50": bulletins.read_record_rain,
+    "VPHW50": tornado.read,
+    "VPHW51": tornado.read,
+}
+
+
+def _name_what_is_withdrawn(telegram: Telegram) -> None:
+    """A 取消 may have no body at all, so its type and identity say what it concerns."""
+    for source, hazard in sorted(TYPES[telegram.type].topics):
+        if source is Source.BULLETIN:
+            telegram.bulletins.append(Bulletin(bulletins.event_name(telegram), hazard, "", ()))
+        else:
+            telegram.blocks.append(Block(source, hazard, ()))
+    if telegram.type == "VXKO":
+        telegram.river = River(telegram.event_id, "")
+
+
+def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
+    """One XML telegram, or None for a type that we do not handle. Raises DecodeError."""
+    root = parse_xml(data)
+    title = text(root, "Control/Title")
+    if not title:
+        raise DecodeError("not a JMA telegram: it has no Control/Title")
+    known = type_by_title(title)
+    if known is None:
+        if looks_like_a_warning(title):
+            raise DecodeError(f"an unknown kind of warning telegram, {title[:60]}; update jma-notifier")
+        return None
+    telegram = read_envelope(root, known.code, url)
+    if telegram.info_type is InfoType.WITHDRAWAL:
+        _name_what_is_withdrawn(telegram)
+    else:
+        _READERS[known.code](root, telegram)
+    return telegram

@@ -1,0 +1,50 @@
+"""指定河川洪水予報 (VXKO), under its old and new names."""
+
+from notifier.areas.rivers import all_sections
+from notifier.jma.document import Element, find_all, text
+from notifier.model.errors import DecodeError
+from notifier.model.rule import NATIONWIDE
+from notifier.model.telegram import Block, Reading, River, Telegram
+from notifier.model.vocabulary import Source, significancy
+
+# Only the code is safe to go by: 22's name holds 解除, and 10's starts with レベル２.
+_LEVELS = {"10": 0, "20": 2, "21": 2, "22": 2, "30": 3, "31": 3, "40": 4, "41": 4, "51": 5, "53": 5}
+
+
+def _cities(root: Element, telegram: Telegram, section: str) -> list[str]:
+    """Those that the telegram lists; failing that the section's usual ones, or else its prefectures."""
+    for area in find_all(root, "Body//Area"):
+        if (code := text(area, "CityCode")).isdecimal() and int(code):
+            telegram.area_names[code] = text(area, "City")
+    if telegram.area_names:
+        return list(telegram.area_names)
+    if section in all_sections():
+        return list(all_sections()[section].cities)
+    wide = find_all(root, 'Head/Headline/Information[@type="指定河川洪水予報（府県予報区等）"]//Area')
+    return [code for area in wide if (code := text(area, "Code")).isdecimal()] or [NATIONWIDE]
+
+
+def read(root: Element, telegram: Telegram) -> None:
+    items = find_all(root, 'Head/Headline/Information[@type="指定河川洪水予報（予報区域）"]/Item')
+    if not items:
+        raise DecodeError("no 指定河川洪水予報（予報区域） in the headline")
+    item = items[0]
+    section = telegram.event_id or text(item, "Areas/Area/Code")
+    telegram.river = River(section, text(item, "Areas/Area/Name")[:60])
+    block = Block(Source.RIVER, "flood", _cities(root, telegram, section))
+    kind, name = text(item, "Kind/Code"), text(item, "Kind/Name")[:60]
+    level = _LEVELS.get(kind)
+    if level is None:
+        telegram.report(f"unknown river code {kind[:8]!r} ({telegram.river.name} {name})")
+        block.unknown = set(block.areas)
+    elif level:
+        reading = Reading(
+            level,
+            significancy(Source.RIVER, "flood", level),
+            kind,
+            name,
+            announced="発表" in text(item, "Kind/Condition"),
+            news=telegram.heading.headline if kind == "51" else "",
+        )
+        block.readings = dict.fromkeys(block.areas, reading)
+    telegram.blocks = [block]

@@ -1,0 +1,154 @@
+"""Warnings and advisories: VPWW55–61, their snapshot VPWS50, and the old VPWW50/53/54."""
+
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from notifier.jma.catalog import TYPES
+from notifier.jma.document import BODY, Element, children_text, parse_time, text
+from notifier.model.errors import DecodeError
+from notifier.model.telegram import CALM, OLD_WARNING_TYPES, SNAPSHOT, Block, Reading, Telegram
+from notifier.model.timing import JST
+from notifier.model.vocabulary import KINDS, Kind, Source, significancy
+
+REFORM = datetime(2026, 5, 28, 13, tzinfo=JST).timestamp()
+MUNICIPAL_TIER = "気象警報・注意報（市町村等）"
+NOTHING_IN_FORCE = "発表警報・注意報はなし"
+_IN_FORCE = frozenset(
+    {"発表", "継続", "警報から注意報", "危険警報から警報", "危険警報から注意報"}
+    | {"特別警報から危険警報", "特別警報から警報", "特別警報から注意報"}
+)
+_BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, kind.current_name)}
+_ITEM, _KIND, _AREA, _NAME, _CODE, _STATUS, _CONDITION, _LAST_KIND, _TIME = (
+    BODY + tag for tag in ("Item", "Kind", "Area", "Name", "Code", "Status", "Condition", "LastKind", "DateTime")
+)
+
+
+class _Meaning(NamedTuple):
+    """What one Kind element says. A nationwide snapshot repeats a few of these thousands of times."""
+
+    readings: tuple[tuple[str, Reading], ...] = ()
+    understood: bool = True
+    problem: str = ""
+
+
+def _level(kind: Kind, before_reform: bool) -> int:
+    return 4 if before_reform and kind.code in ("08", "38") else kind.level
+
+
+def _hazards(kind: Kind, condition: str, old_format: bool) -> tuple[str, ...]:
+    if not (old_format and kind.hazard == "heavy_rain" and "土砂災害" in condition):
+        return (kind.hazard,)
+    return ("landslide", "heavy_rain") if "浸水害" in condition else ("landslide",)
+
+
+@lru_cache(maxsize=2048)
+def _interpret(
+    name: str, code: str, status: str, condition: str, last_code: str, old_format: bool, before_reform: bool
+) -> _Meaning:
+    if status == NOTHING_IN_FORCE or (code == "00" and status in ("解除", "発表", "継続")):
+        return _Meaning()
+    kind = KINDS.get(code) or _BY_NAME.get(name)
+    problem = "" if code in KINDS else f"unknown warning code {code[:8]!r} ({name[:30]}, {status[:20]})"
+    if kind is None:
+        return _Meaning(understood=False, problem=problem)
+    hazards = _hazards(kind, condition, old_format)
+    if status == "解除":
+        return _Meaning(tuple((hazard, CALM) for hazard in hazards), problem=problem)
+    if status not in _IN_FORCE:
+        problem = f"unknown status {status[:20]!r} on {kind.name}, read as in force"
+    name = name[:60] or (kind.name if old_format else kind.current_name)
+    if old_format and kind.hazard == "heavy_rain" and condition:
+        name += f"（{condition[:20]}）"
+    level, last, announced = _level(kind, before_reform), KINDS.get(last_code), status == "発表"
+    previous_level, previous_name = None, ""
+    if last is not None and last.hazard == kind.hazard:
+        previous_level, previous_name = _level(last, before_reform), last.name if old_format else last.current_name
+    elif announced and not old_format:
+        previous_level = 0
+    return _Meaning(
+        tuple(
+            (
+                hazard,
+                Reading(
+                    level,
+                    significancy(Source.WARNING, hazard, level),
+                    kind.code,
+                    name,
+                    announced,
+                    previous_level,
+                    previous_name,
+                ),
+            )
+            for hazard in hazards
+        ),
+        problem=problem,
+    )
+
+
+_parse_kind_time = lru_cache(maxsize=1024)(parse_time)
+
+
+def _read_kind(kind: Element, old_format: bool, before_reform: bool) -> tuple[_Meaning, str]:
+    name = code = status = condition = last_code = time = ""
+    for child in kind:
+        tag = child.tag
+        if tag == _NAME:
+            name = child.text or ""
+        elif tag == _CODE:
+            code = child.text or ""
+        elif tag == _STATUS:
+            status = child.text or ""
+        elif tag == _LAST_KIND:
+            last_code = next((last.text or "" for last in child.iterchildren(_CODE)), "")
+        elif tag == _CONDITION:
+            condition = child.text or ""
+        elif tag == _TIME:
+            time = child.text or ""
+            break  # only bulky Property elements follow
+    words = name.strip(), code.strip(), status.strip(), condition.strip(), last_code.strip()
+    return _interpret(*words, old_format, before_reform), time.strip()
+
+
+def read(root: Element, telegram: Telegram) -> None:
+    old_format, snapshot = telegram.type in OLD_WARNING_TYPES, telegram.type == SNAPSHOT
+    before_reform = old_format and telegram.reported < REFORM
+    areas: list[str] = []
+    blocks = {hazard: Block(Source.WARNING, hazard, areas) for hazard in TYPES[telegram.type].hazards}
+    own_blocks = list(blocks.values())
+    tiers = root.findall(f'{BODY}Body/{BODY}Warning[@type="{MUNICIPAL_TIER}"]')
+    for item in (item for tier in tiers for item in tier.iterchildren(_ITEM)):
+        where = next(map(children_text, item.iterchildren(_AREA)), {})
+        area = where.get(_CODE, "")
+        if not area.isdecimal():
+            telegram.report(f"an area without a code ({text(item, 'Area/Name')[:30]})")
+            continue
+        areas.append(area)
+        telegram.area_names[area] = where.get(_NAME, area)
+        kinds = [_read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
+        understood = bool(kinds)
+        for meaning, time in kinds:
+            understood &= meaning.understood
+            if meaning.problem:
+                telegram.report(meaning.problem)
+            for hazard, reading in meaning.readings:
+                block = blocks.get(hazard)
+                if block is None:
+                    # Not this type's hazard. It counts where it is named, and clears nothing elsewhere.
+                    block = blocks[hazard] = Block(Source.WARNING, hazard, [])
+                if area not in block.readings or reading.level > block.readings[area].level:
+                    block.readings[area] = reading
+                    if snapshot:
+                        block.times[area] = _parse_kind_time(time) if time else telegram.reported
+        if not kinds:
+            telegram.report(f"no Kind for area {area}")
+        if not understood:
+            for block in own_blocks:
+                if area not in block.readings:
+                    block.unknown.add(area)
+    for stray in list(blocks.values())[len(own_blocks) :]:
+        stray.areas = list(stray.readings)
+        telegram.report(f"a {stray.hazard} warning in a {telegram.type}")
+    if not areas:
+        raise DecodeError(f"no areas under {MUNICIPAL_TIER}")
+    telegram.blocks = list(blocks.values())
