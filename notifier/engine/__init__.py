@@ -1,0 +1,1 @@
+"""Readings + state + rules + time → notifications. No I/O."""
