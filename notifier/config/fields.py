@@ -1,0 +1,220 @@
+"""Value types that accept what people type, and the base of every config model."""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from notifier.config.yamlfile import Map, Seq
+from notifier.model.errors import ConfigError
+from notifier.model.spelling import fold, narrow, suggest
+
+T = TypeVar("T")
+Model = TypeVar("Model", bound="Section")
+
+SCALAR: dict[str, Any] = {"type": ["string", "number"]}
+_SEPARATORS = re.compile(r"\s*[、，]\s*")
+_UNITS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds", "秒"), 1),
+    **dict.fromkeys(("m", "min", "minute", "minutes", "分"), 60),
+    **dict.fromkeys(("h", "hr", "hour", "hours", "時間"), 3600),
+    **dict.fromkeys(("d", "day", "days", "日"), 86400),
+}
+_DURATION_PART = re.compile(r"(\d{1,7}(?:\.\d+)?)\s*([^\d\s.]+)\s*")
+
+
+class KeyFault(ValueError):
+    """A fault found while looking at a whole section, which belongs on one key's line."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def key_name(typed: str) -> str:
+    return narrow(typed).lower().replace("-", "_")
+
+
+@cache
+def _keys_of(model: type[BaseModel]) -> frozenset[str]:
+    return frozenset(field.alias or name for name, field in model.model_fields.items())
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise ValueError("expected keys and values, such as `key: value`")
+        known, tidy = _keys_of(cls), {}
+        for typed, value in given.items():
+            key = typed if typed in known else key_name(typed)
+            if key not in known:
+                raise KeyFault(typed, f"unknown key; {suggest(key, sorted(known))}")
+            if key in tidy:
+                raise KeyFault(typed, "duplicate key; keep one")
+            if value is None and not cls.may_be_blank(key):
+                raise KeyFault(typed, "has no value; give one (in quotes if it starts with #) or remove the key")
+            tidy[key] = value
+        return {key: value for key, value in tidy.items() if value is not None}
+
+    @classmethod
+    def may_be_blank(cls, key: str) -> bool:
+        return False
+
+
+def scalar(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("expected one value here")
+    return value.strip()
+
+
+def parsed(parse: Callable[[str], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: parse(scalar(value)))
+
+
+def one_of(what: str, words: Mapping[str, T]) -> Callable[[str], T]:
+    by_key = {fold(word): value for word, value in words.items()}
+
+    def choose(typed: str) -> T:
+        if fold(typed) not in by_key:
+            raise ValueError(f"unknown {what} {typed[:40]!r}; {suggest(typed, words)}")
+        return by_key[fold(typed)]
+
+    return choose
+
+
+def hinted(*examples: object) -> WithJsonSchema:
+    """Editors offer the examples, and still accept the other spellings that we do."""
+    return WithJsonSchema({"anyOf": [{"enum": list(examples)}, SCALAR]} if examples else SCALAR)
+
+
+def as_list(value: Any) -> Any:
+    """One value stands for a list of one, and 、 separates like a comma."""
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise ValueError("the list is empty; give a value or remove the key")
+    return [
+        part
+        for one in values
+        for part in (filter(None, _SEPARATORS.split(one)) if isinstance(one, str) and one else [one])
+    ]
+
+
+def as_word_list(value: Any) -> Any:
+    """For values that never hold a comma themselves."""
+    return as_list(value.replace(",", "、") if isinstance(value, str) else value)
+
+
+class _OneOrMany:
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        many = handler(schema)
+        return {"anyOf": [many["items"], many]}
+
+
+Many = Annotated[tuple[T, ...], BeforeValidator(as_list), _OneOrMany()]
+Words = Annotated[tuple[T, ...], BeforeValidator(as_word_list), _OneOrMany()]
+
+
+def parse_duration(typed: str) -> float:
+    text = narrow(typed).lower()
+    parts = _DURATION_PART.findall(text)
+    if text != "0" and (not parts or _DURATION_PART.sub("", text) or any(unit not in _UNITS for _, unit in parts)):
+        raise ValueError(f"{typed[:40]!r} is not a length of time; write it with a unit, as in 20s, 30m or 2h")
+    return sum(float(amount) * _UNITS[unit] for amount, unit in parts)
+
+
+def parse_number(typed: str) -> float:
+    if not re.fullmatch(r"[+-]?\d{1,9}([.,]\d+)?", text := narrow(typed)):
+        raise ValueError(f"{typed[:40]!r} is not a number; write it as in 12.5")
+    return float(text.replace(",", "."))
+
+
+def parse_whole(typed: str) -> int:
+    if not re.fullmatch(r"\d{1,9}", narrow(typed)):
+        raise ValueError("expected a whole number")
+    return int(narrow(typed))
+
+
+def parse_time_of_day(typed: str) -> int:
+    found = re.fullmatch(r"(\d{1,2})(?::(\d\d)(?::00)?|時(?:(\d{1,2})分)?)", narrow(typed))
+    if found:
+        hours, minutes = int(found[1]), int(found[2] or found[3] or 0)
+        if minutes < 60 and hours * 60 + minutes <= 24 * 60:
+            return hours * 3600 + minutes * 60
+    raise ValueError(f"{typed[:40]!r} is not a time of day; write it as in 06:00 (24-hour, JST)")
+
+
+def parse_date(typed: str) -> date:
+    if found := re.fullmatch(r"(\d{4})[-/.年](\d{1,2})[-/.月](\d{1,2})日?", narrow(typed)):
+        try:
+            return date(*map(int, found.groups()))
+        except ValueError:
+            pass
+    raise ValueError(f"{typed[:40]!r} is not a date; write it as in 2026-12-29")
+
+
+parse_flag = one_of(
+    "yes-or-no value",
+    {**dict.fromkeys(("true", "yes", "on", "はい"), True), **dict.fromkeys(("false", "no", "off", "いいえ"), False)},
+)
+
+
+def _relative_path(value: Any, info: ValidationInfo) -> Path:
+    base: Path = (info.context or {}).get("base", Path())
+    return base / Path(scalar(value).replace("\\", "/")).expanduser()
+
+
+Text = Annotated[str, parsed(str), hinted()]
+Flag = Annotated[bool, parsed(parse_flag), WithJsonSchema({"type": ["boolean", "string"]})]
+Duration = Annotated[float, parsed(parse_duration), hinted("30m", "1h")]
+Number = Annotated[float, parsed(parse_number), hinted()]
+Whole = Annotated[int, parsed(parse_whole), hinted()]
+FilePath = Annotated[Path, PlainValidator(_relative_path), hinted()]
+Language = Annotated[
+    str,
+    parsed(one_of("language", {"ja": "ja", "en": "en", "jp": "ja", "日本語": "ja", "japanese": "ja", "english": "en"})),
+    hinted("ja", "en"),
+]
+
+
+def line_of(node: Any, path: tuple[str | int, ...], line: int) -> int:
+    for step in path:
+        if isinstance(node, Map) and isinstance(step, str):
+            typed = step if step in node else next((key for key in node if key_name(key) == step), None)
+            if typed is None:
+                break
+            node, line = node[typed], node.lines[typed]
+        elif isinstance(node, Seq) and isinstance(step, int) and step < len(node):
+            node, line = node[step], node.lines[step]
+    return line
+
+
+def validate(model: type[Model], node: Any, file: Path, line: int, context: dict[str, Any], within: str = "") -> Model:
+    """Raises a ConfigError that lists every fault with its file and line."""
+    try:
+        return model.model_validate(node, context=context)
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors(include_url=False):
+            cause = fault.get("ctx", {}).get("error")
+            path = (*fault["loc"], cause.key) if isinstance(cause, KeyFault) else fault["loc"]
+            message = "is required; add it" if fault["type"] == "missing" else str(cause or fault["msg"])
+            where = ".".join(step for step in (within, *path) if step and isinstance(step, str))
+            faults.append(f"{file}:{line_of(node, path, line)}: {where}{': ' if where else ''}{message}")
+        raise ConfigError(*faults) from None

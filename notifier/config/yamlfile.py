@@ -1,0 +1,206 @@
+"""YAML with every scalar kept as text, every line remembered, and bounded size.
+
+Ordinary loaders turn 0110000 into an octal number and 6:00 into 360, and let a repeated key win silently.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from notifier.config.text import read_text
+from notifier.model.errors import ConfigError
+from notifier.model.spelling import narrow
+
+MAX_DEPTH = 32
+MAX_NODES = 1_000_000  # with aliases expanded
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_INDENT = re.compile(r"[ \t\u3000\u00a0]*(?:[-－][ \t\u3000\u00a0]+)*")
+_KEY = re.compile(r"([\w\-]+)[ \u3000]*(?:：[ \t\u3000\u00a0]*|:[ \t\u3000\u00a0]+|:$)")
+_TIGHT_KEY = re.compile(r"([A-Za-z_]{2,}):(?!//)")
+_FLOW_KEY = re.compile(r"([{,]\s*\w+)(?:：|:\u3000)\s*")
+_BLOCK_SCALAR = re.compile(r"[|>][+\-\d]*\s*(#.*)?$")
+_WIDE_SPACES = str.maketrans({"\u3000": "  ", "\t": "  ", "\u00a0": " ", "－": "-"})
+_WIDE_BRACKETS = str.maketrans("［］｛｝，", "[]{},")
+_NULLS = ("", "~", "null", "Null", "NULL")
+
+
+class Map(dict[str, Any]):
+    line: int
+    lines: dict[str, int]
+
+
+class Seq(list[Any]):
+    line: int
+    lines: list[int]
+
+
+def _mend_value(value: str) -> str:
+    if value.startswith(("［", "｛")):
+        value = value.translate(_WIDE_BRACKETS)
+    if value.startswith("{"):
+        value = _FLOW_KEY.sub(r"\1: ", value)
+    if value.startswith("＃"):
+        return "#" + value[1:]
+    if value[:1] in "“‘" and value[-1:] in "”’" and len(value) > 1:
+        return "'" + value[1:-1].replace("'", "''") + "'"
+    return value if value[:1] in "\"'" else re.sub("[\u3000\u00a0]+#", " #", value)
+
+
+def _mend_typing(text: str) -> str:
+    """Undoes what a Japanese input method does to YAML's punctuation. Prose in values is left alone."""
+    lines, prose_deeper_than = [], None
+    for line in text.split("\n"):
+        lead = _INDENT.match(line)
+        assert lead
+        indent, rest = lead[0].translate(_WIDE_SPACES), line[lead.end() :].rstrip()
+        if prose_deeper_than is not None and (not rest or len(indent) > prose_deeper_than):
+            spaces = len(line) - len(line.lstrip(" \t\u3000"))
+            lines.append(line if line.startswith(" ") else line[:spaces].translate(_WIDE_SPACES) + line[spaces:])
+            continue
+        if key := _KEY.match(rest) or _TIGHT_KEY.match(rest):
+            value = rest[key.end() :]
+            prose_deeper_than = len(indent) if _BLOCK_SCALAR.match(value) else None
+            lines.append(f"{indent}{key[1]}: {_mend_value(value)}")
+        else:
+            prose_deeper_than = None
+            lines.append(indent + _mend_value(rest))
+    return "\n".join(lines)
+
+
+@dataclass(slots=True)
+class _Open:
+    node: Map | Seq
+    anchor: str | None
+    nodes_before: int
+    key: str | None = None
+
+
+class _Builder:
+    """Works from events, so that neither depth nor aliases can cost anything before they are counted."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.documents: list[Any] = []
+        self._open: list[_Open] = []
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._nodes = 0
+
+    def take(self, event: Any) -> None:
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in _NULLS else event.value
+            if event.anchor:
+                self._anchors[event.anchor] = value, 1
+            self._add(value, line, 1)
+        elif isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise ConfigError(f"{self.path}:{line}: *{event.anchor} is not defined above; quote it if it is text")
+            value, size = self._anchors[event.anchor]
+            self._add(value, line, size)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            if len(self._open) >= MAX_DEPTH:
+                raise ConfigError(f"{self.path}:{line}: nested deeper than the limit of {MAX_DEPTH}; flatten it")
+            node: Map | Seq
+            if isinstance(event, yaml.MappingStartEvent):
+                node = Map()
+                node.lines = {}
+            else:
+                node = Seq()
+                node.lines = []
+            node.line = line
+            self._open.append(_Open(node, event.anchor, self._nodes))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            self._close(self._open.pop())
+
+    def _close(self, closed: _Open) -> None:
+        node = closed.node
+        if isinstance(node, Map) and "<<" in node:
+            merged = node.pop("<<")
+            for source in merged if isinstance(merged, Seq) else [merged]:
+                if not isinstance(source, Map):
+                    raise ConfigError(f"{self.path}:{node.lines['<<']}: << needs an alias of a mapping")
+                for key in source.keys() - node.keys():
+                    node[key], node.lines[key] = source[key], source.lines[key]
+        if closed.anchor:
+            self._anchors[closed.anchor] = node, self._nodes - closed.nodes_before + 1
+        self._add(node, node.line, 1)
+
+    def _add(self, value: Any, line: int, size: int) -> None:
+        self._nodes += size
+        if self._nodes > MAX_NODES:
+            raise ConfigError(
+                f"{self.path}:{line}: more than {MAX_NODES:,} values once aliases are expanded; split the file"
+            )
+        if not self._open:
+            self.documents.append(value)
+            return
+        parent = self._open[-1]
+        if isinstance(parent.node, Seq):
+            parent.node.append(value)
+            parent.node.lines.append(line)
+        elif parent.key is not None:
+            parent.node[parent.key], parent.key = value, None
+        elif not isinstance(value, str):
+            raise ConfigError(f"{self.path}:{line}: a key is missing or is not text; quote a value that has {{ or [")
+        elif value in parent.node:
+            first = parent.node.lines[value]
+            raise ConfigError(f"{self.path}:{line}: duplicate key {narrow(value)!r} (also on line {first}); keep one")
+        else:
+            parent.key, parent.node.lines[value] = value, line
+
+
+def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
+    """Never quotes the line: it may hold a secret."""
+    if isinstance(error, yaml.reader.ReaderError):
+        line = text.encode()[: error.position].count(b"\n") + 1
+        return f"{path}:{line}: a control character; delete it"
+    mark = getattr(error, "problem_mark", None)
+    line = min(mark.line + 1 if mark else 1, text.rstrip().count("\n") + 1)
+    begun = getattr(error, "context_mark", None)
+    since = f", in what starts on line {begun.line + 1}" if begun and begun.line + 1 != line else ""
+    written = text.split("\n")[line - 1]
+    mend = "check the indentation, brackets and quotes"
+    if re.search(r"(?<![\"'])\$\{|[\s\[][@%`]", written):
+        mend = 'put quotes around a value that starts with ${ or @, as in "${NAME}"'
+    return f"{path}:{line}: not valid YAML ({getattr(error, 'problem', 'unreadable')}{since}); {mend}"
+
+
+def load_documents(path: Path) -> list[Any]:
+    text = _mend_typing(read_text(path))
+    builder = _Builder(path)
+    try:
+        for event in yaml.parse(text, Loader=_LOADER):
+            builder.take(event)
+    except yaml.YAMLError as error:
+        raise ConfigError(_syntax_fault(path, text, error)) from None
+    return [document for document in builder.documents if document is not None]
+
+
+def entries_under(key: str, path: Path) -> list[tuple[Any, int]]:
+    """The list under a file's one top-level key, with lines. A bare list is taken too."""
+    entries: list[tuple[Any, int]] = []
+    for document in load_documents(path):
+        listed = document
+        if isinstance(document, Map):
+            for found in document:
+                if narrow(found).lower() != key or len(document) > 1 and found != key:
+                    raise ConfigError(f"{path}:{document.lines[found]}: unknown key {found!r}; start with `{key}:`")
+            listed = next(iter(document.values()), None)
+        if isinstance(listed, Seq):
+            entries += zip(listed, listed.lines, strict=True)
+        elif isinstance(listed, Map):
+            entries.append((listed, listed.line))
+        elif listed is not None:
+            raise ConfigError(f"{path}:1: expected `{key}:` and below it a list, each entry starting `- name:`")
+    return entries
+
+
+def yaml_files(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    found = (file for file in path.rglob("*") if file.suffix.lower() in (".yaml", ".yml"))
+    return sorted(file for file in found if not any(part.startswith(".") for part in file.relative_to(path).parts))
