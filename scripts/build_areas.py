@@ -107,7 +107,9 @@ def add_wards(rows: dict[str, Row], table: dict[str, list[str]]) -> None:
     part_of = {ward: part for part, wards in WARDS_OF_PART.items() for ward in wards.split()}
 
     def add(code: str, name: str, kana: str, tier: str = "ward") -> None:
-        city_code = next(found for (prefix, city), found in cities.items() if prefix == code[:2] and name.startswith(city))
+        city_code = next(
+            found for (prefix, city), found in cities.items() if prefix == code[:2] and name.startswith(city)
+        )
         city = rows[city_code]
         parts = city.links if city.tier == "city" else [city_code]
         described = re.compile(f"(?:のうち|、|及び){re.escape(name.removeprefix(city.name))}")

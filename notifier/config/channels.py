@@ -152,7 +152,7 @@ class UrlSettings(ChannelSettings):
 
 class WebhookSettings(UrlSettings):
     secret: Secret | None = Field(None, description="whsec_ and base64, to sign per Standard Webhooks.")
-    headers: dict[str, Secret] = {}
+    headers: dict[str, Secret] = Field(default_factory=dict)
     template: Text | None = Field(None, description="A template for the body, instead of the default JSON.")
 
     @model_validator(mode="after")
@@ -170,6 +170,11 @@ class WebhookSettings(UrlSettings):
             return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
         except ValueError:
             return b""
+
+    @property
+    def content_type(self) -> str:
+        given = (value for name, value in self.headers.items() if name.lower() == "content-type")
+        return next((value.get_secret_value() for value in given), "application/json")
 
     @property
     def body_template(self) -> str | None:

@@ -20,7 +20,11 @@ def _time(seconds: int) -> str:
 
 
 def _days(calendar: Calendar) -> str:
-    days = "daily" if calendar.weekdays == EVERY_DAY else "on " + ", ".join(DAY_NAMES[d] for d in sorted(calendar.weekdays))
+    days = (
+        "daily"
+        if calendar.weekdays == EVERY_DAY
+        else "on " + ", ".join(DAY_NAMES[d] for d in sorted(calendar.weekdays))
+    )
     skipped = ["holidays"] * calendar.skip_holidays + [f"{len(calendar.skip_dates)} dates"] * bool(calendar.skip_dates)
     return days + (f" except {' and '.join(skipped)}" if skipped else "")
 

@@ -22,7 +22,9 @@ def check_position(lat: float, lon: float) -> None:
 
 def _in_japan(lat: float, lon: float) -> bool:
     """JMA's grid, less the corners of it that lie over the continent."""
-    continent = any(lat > north_of and lon < west_of for north_of, west_of in ((28, 124), (33, 128.2), (34.8, 131), (41, 139)))
+    continent = any(
+        lat > north_of and lon < west_of for north_of, west_of in ((28, 124), (33, 128.2), (34.8, 131), (41, 139))
+    )
     return 20 <= lat <= 46 and 122.5 <= lon <= 150 and not continent
 
 
@@ -67,7 +69,8 @@ def read_geojson(path: Path) -> Any:
 
 def load_boundaries(path: Path) -> dict[str, list[Polygon]]:
     """Shapes by JMA area code. Features without a shape or a code are left out."""
-    document, shapes = read_geojson(path), defaultdict(list)
+    document = read_geojson(path)
+    shapes: dict[str, list[Polygon]] = defaultdict(list)
     features = document.get("features") if isinstance(document, dict) else None
     for number, feature in enumerate(features if isinstance(features, list) else (), start=1):
         try:

@@ -31,7 +31,7 @@ def _criteria_warnings(what: Criteria) -> tuple[str, ...]:
 
 def _check_criteria(what: Criteria) -> Iterator[str]:
     if not what.possibilities:
-        yield "can never fire: nothing that JMA issues fits all its keys at once; loosen sources, hazards, level, codes or kinds"
+        yield "can never fire: nothing that JMA issues fits all of sources, hazards, level, codes and kinds; loosen one"
         return
     today = _fires_today(what)
     verdict = "misses part of what it names" if today else "cannot fire today"
@@ -47,7 +47,7 @@ def _check_criteria(what: Criteria) -> Iterator[str]:
         explained = True
         yield f"{verdict}: {_INSTEAD_OF_FLOOD_WARNING}"
     if not today and not explained:
-        yield f"{verdict}: only formats that ended on 2026-05-28 fit it; use `level` instead of `codes`, and the default sources"
+        yield f"{verdict}: only formats that ended on 2026-05-28 fit it; use `level` and the default sources"
     yield from _check_codes(what)
 
 

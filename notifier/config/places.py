@@ -33,7 +33,11 @@ _KEY_OF_COLUMN = {fold(heading): key for key, headings in _COLUMNS.items() for h
 def _place_area(typed: str) -> str:
     # Excel strips the zero from 0110000 (Sapporo), which leaves Saitama's code. A place is in a municipality.
     padded = all_areas().get("0" + narrow(typed))
-    return padded.code if padded and len(padded.code) == 7 else resolve(typed.zfill(5) if typed.isdecimal() else typed).code
+    return (
+        padded.code
+        if padded and len(padded.code) == 7
+        else resolve(typed.zfill(5) if typed.isdecimal() else typed).code
+    )
 
 
 def _outline(value: Any, info: ValidationInfo) -> tuple[Polygon, ...]:
@@ -103,7 +107,9 @@ def _csv_rows(path: Path) -> Iterator[tuple[str, dict[str, str], int]]:
                     if repeated := [key for key in filter(None, keys) if keys.count(key) > 1]:
                         raise ConfigError(f"{path}:{reader.line_num}: two columns give the {repeated[0]}; rename one")
                 elif any(cells[len(keys) :]):
-                    raise ConfigError(f"{path}:{reader.line_num}: more cells than the header; quote any that hold {delimiter!r}")
+                    raise ConfigError(
+                        f"{path}:{reader.line_num}: more cells than the header; quote any that hold {delimiter!r}"
+                    )
                 elif values := {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}:
                     yield values.pop("name", ""), values, reader.line_num
         except csv.Error as error:

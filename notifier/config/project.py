@@ -43,6 +43,10 @@ class Project:
     def language_of(self, channel: str) -> str:
         return self.channels[channel].language or self.settings.language
 
+    def destinations_of(self, channel: str) -> list[str]:
+        """Each recipient of a channel has a queue of its own."""
+        return [f"{channel} → {whom}" if whom else channel for whom in self.channels[channel].recipients]
+
     def channel_named(self, typed: str) -> str:
         if typed in self.channels:
             return typed
@@ -85,7 +89,10 @@ def _top_level(path: Path) -> Map:
 
 
 def _unset_faults(path: Path, unset: list[tuple[int, str]]) -> list[str]:
-    return [f"{path}:{line}: ${{{name}}} is not set; export it, or add {name}=… to a .env beside this file" for line, name in unset]
+    return [
+        f"{path}:{line}: ${{{name}}} is not set; export it, or add {name}=… to a .env beside this file"
+        for line, name in unset
+    ]
 
 
 def _channel(project: Project, name: str, node: Any, line: int, environment: dict[str, str]) -> ChannelSettings:
@@ -112,10 +119,13 @@ def _load_channels(project: Project, node: Any, line: int, environment: dict[str
     project.channels["console"] = ChannelSettings.model_validate({"type": "console"})
     faults: list[str] = []
     seen: set[str] = set()
-    for name, settings in (node or {}).items():
+    node = node or Map()
+    for name, settings in node.items():
         try:
             if fold(name) in seen:
-                raise ConfigError(f"{project.path}:{node.lines[name]}: channels.{name}: too like another name; rename it")
+                raise ConfigError(
+                    f"{project.path}:{node.lines[name]}: channels.{name}: too like another name; rename it"
+                )
             seen.add(fold(name))
             project.channels[name] = _channel(project, name, settings, node.lines[name], environment)
         except ConfigError as error:

@@ -50,7 +50,7 @@ class Step(Section):
     area: Many[Area] = ()
     warnings: list[Annotated[KindFilter, parsed(_one_warning)]] | None = None
     bulletin: Annotated[KindFilter | None, parsed(_one_warning)] = None
-    river: Annotated[list[str], parsed(resolve_sections)] = []
+    river: Annotated[list[str], parsed(resolve_sections)] = Field(default_factory=list)
     place: Text | None = None
     hazard: Annotated[str, parsed(terms.parse_hazard)] = "landslide"
     level: Whole | None = None

@@ -129,7 +129,7 @@ class RuleSpec(Section):
             raise KeyFault("require", "needs `hazards` or `kinds` to list what must all hold")
         if self.repeat is not None and self.repeat < 1:
             raise KeyFault("repeat", "is too short; write it as in 30m, or remove the key")
-        if len(self.name) > 100 or not self.name.isprintable() and "\u3000" not in self.name:
+        if len(self.name) > 100 or (not self.name.isprintable() and "\u3000" not in self.name):
             raise KeyFault("name", "must be one line of at most 100 characters")
         if len(self.message or "") > 1000:
             raise KeyFault("message", "is longer than the limit of 1,000 characters; shorten it")
@@ -199,7 +199,9 @@ def load_rules(folder: Path, channels: Collection[str], places: Collection[Place
                 faults += error.faults
                 continue
             if rules.setdefault(rule.name, rule) is not rule:
-                faults.append(f"{rule.origin}: the name {rule.name!r} is taken by {rules[rule.name].origin}; rename one")
+                faults.append(
+                    f"{rule.origin}: the name {rule.name!r} is taken by {rules[rule.name].origin}; rename one"
+                )
     if faults:
         raise ConfigError(*faults)
     if not rules:

@@ -5,27 +5,31 @@ import re
 from notifier.config.fields import one_of
 from notifier.model.rule import POSSIBILITIES, KindFilter
 from notifier.model.spelling import fold, narrow, suggest
-from notifier.model.vocabulary import (
-    BULLETIN_LEVELS,
-    HAZARDS,
-    KINDS,
-    LEVEL_WORDS,
-    Change,
-    Source,
-    Status,
-)
+from notifier.model.vocabulary import BULLETIN_LEVELS, HAZARDS, KINDS, LEVEL_WORDS, Change, Source, Status
 
 _HAZARD_WORDS = {
     **{hazard: hazard for hazard in HAZARDS},
     **{names.ja: hazard for hazard, names in HAZARDS.items()},
-    **{"土砂": "landslide", "浸水": "inundation", "洪水害": "flood", "氾濫": "flood", "強風": "wind"},
-    **{"風雪": "snowstorm", "雪崩": "avalanche", "記録雨": "record_rain", "記録的短時間大雨情報": "record_rain"},
-    **{"線状降水帯": "rainband", "線状降水帯直前": "rainband_forecast", "竜巻注意情報": "tornado"},
+    "土砂": "landslide",
+    "浸水": "inundation",
+    "洪水害": "flood",
+    "氾濫": "flood",
+    "強風": "wind",
+    "風雪": "snowstorm",
+    "雪崩": "avalanche",
+    "記録雨": "record_rain",
+    "記録的短時間大雨情報": "record_rain",
+    "線状降水帯": "rainband",
+    "線状降水帯直前": "rainband_forecast",
+    "竜巻注意情報": "tornado",
 }
 LEVELS = {
     **{str(level): level for level in range(1, 6)},
     **{word: level for level, word in LEVEL_WORDS.items()},
-    **{"advisory": 2, "warning": 3, "urgent": 4, "emergency": 5},
+    "advisory": 2,
+    "warning": 3,
+    "urgent": 4,
+    "emergency": 5,
 }
 CONDITIONS = {
     **{change.value: frozenset({change}) for change in Change},
@@ -83,7 +87,9 @@ def parse_kind(typed: str) -> KindFilter:
     name = prefixed[2] if prefixed else text.zfill(2) if text.isdecimal() else text
     kind = _KINDS_BY_KEY.get(fold(name))
     if kind is None:
-        raise ValueError(f"unknown kind {typed[:40]!r}; {suggest(name, (n for n in KIND_FILTERS if len(n) > 2 or n == '警報'))}")
+        raise ValueError(
+            f"unknown kind {typed[:40]!r}; {suggest(name, (n for n in KIND_FILTERS if len(n) > 2 or n == '警報'))}"
+        )
     if prefixed and int(prefixed[1]) != kind.level:
         raise ValueError(f"{kind.label} is level {kind.level}, not {prefixed[1]}; write the name that you mean")
     return kind

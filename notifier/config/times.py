@@ -6,16 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from notifier.config.fields import (
-    Flag,
-    Section,
-    Words,
-    hinted,
-    one_of,
-    parse_date,
-    parse_time_of_day,
-    parsed,
-)
+from notifier.config.fields import Flag, Section, Words, hinted, one_of, parse_date, parse_time_of_day, parsed
 from notifier.model.spelling import narrow
 from notifier.model.timing import DAY, EVERY_DAY, Calendar, Schedule, Window
 
@@ -90,7 +81,7 @@ def _short_for(key: str, model: type[Section]) -> BeforeValidator:
         return value if isinstance(value, dict) else {key: value}
 
     times = Annotated[str, hinted()]
-    return BeforeValidator(expand, json_schema_input_type=model | times | list[times])  # type: ignore[valid-type]
+    return BeforeValidator(expand, json_schema_input_type=model | times | list[times])
 
 
 ScheduleField = Annotated[ScheduleSpec, _short_for("at", ScheduleSpec)]

@@ -187,7 +187,7 @@ def entries_under(key: str, path: Path) -> list[tuple[Any, int]]:
         listed = document
         if isinstance(document, Map):
             for found in document:
-                if narrow(found).lower() != key or len(document) > 1 and found != key:
+                if narrow(found).lower() != key or (len(document) > 1 and found != key):
                     raise ConfigError(f"{path}:{document.lines[found]}: unknown key {found!r}; start with `{key}:`")
             listed = next(iter(document.values()), None)
         if isinstance(listed, Seq):

@@ -42,7 +42,9 @@ class Draft:
         told, held = self.ledger.told.get(key), self.ledger.held.pop(key, None)
         if held:
             insist = held.insist or shift.insist
-            shift = Shift(held.before, shift.now, shift.since, shift.telegram, shift.info_type, shift.amends, insist=insist)
+            shift = Shift(
+                held.before, shift.now, shift.since, shift.telegram, shift.info_type, shift.amends, insist=insist
+            )
         matches = self.matches(key, shift.now)
         if shift.peak:
             self._note_peak(key, shift, *shift.peak)
@@ -208,7 +210,7 @@ class Draft:
                 status=self.status,
                 items=worst_first(self.items),
                 heading=heading,
-                late=late or not self.items and bool(self.missed),
+                late=late or (not self.items and bool(self.missed)),
                 missed=worst_first(self.missed),
                 remaining=self._remaining(),
                 episode=ledger.episode,

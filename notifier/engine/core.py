@@ -54,14 +54,20 @@ class Engine:
         return min(self._wake.values(), default=None)
 
     def ingest(
-        self, telegrams: Sequence[Telegram], now: float, *, live: bool = False, late: bool = False, settling: bool = False
+        self,
+        telegrams: Sequence[Telegram],
+        now: float,
+        *,
+        live: bool = False,
+        late: bool = False,
+        settling: bool = False,
     ) -> list[Notification]:
         """Applies telegrams in order and tells each rule their net effect.
 
         `live`: we watch continuously, so a river, grid or snapshot first seen in force is news.
         `settling`: the picture is being put together, and new rules report all of it.
         """
-        notifications = []
+        notifications: list[Notification] = []
         for status in Status:
             batch = sorted((t for t in telegrams if t.status is status), key=lambda telegram: telegram.order)
             if status in self._statuses and (batch or (settling and status is Status.NORMAL)):
@@ -83,7 +89,9 @@ class Engine:
         for key, shift in recorder.shifts.items():
             if shift.before is None and shift.telegram:
                 first_is_news = live and shift.telegram.type in _FIRST_SEEN_IS_NEWS
-                shift.insist = settling or (first_is_news and (shift.telegram.type != "VXKO" or not shift.now.announced))
+                shift.insist = settling or (
+                    first_is_news and (shift.telegram.type != "VXKO" or not shift.now.announced)
+                )
             for rule in index.rules_for(key):
                 if rule in newcomers:
                     continue
@@ -209,7 +217,9 @@ class Engine:
     def _reminder_due(self, rule: Rule, ledger: Ledger) -> float | None:
         if rule.repeat is None or not ledger.following:
             return None
-        return rule.next_open(max(ledger.last_sent, *(told.since for told in ledger.told.values() if told.floor)) + rule.repeat)
+        return rule.next_open(
+            max(ledger.last_sent, *(told.since for told in ledger.told.values() if told.floor)) + rule.repeat
+        )
 
     def _set_wake(self, status: Status, rule: Rule) -> None:
         ledger = self.memory.ledgers.get((status, rule.name))

@@ -15,7 +15,16 @@ from notifier.model.vocabulary import Source, Status
 PREFIX = "engine/"
 _Name = TypeVar("_Name")
 _Value = TypeVar("_Value", bound=Hashable)
-_LEDGER_SCALARS = ("fingerprint", "events", "held_events", "episode", "last_sent", "count", "reported_until", "removed_at")
+_LEDGER_SCALARS = (
+    "fingerprint",
+    "events",
+    "held_events",
+    "episode",
+    "last_sent",
+    "count",
+    "reported_until",
+    "removed_at",
+)
 
 
 def _grouped(mapping: Mapping[_Name, _Value]) -> list[tuple[_Value, list[_Name]]]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from notifier.areas.rivers import all_sections
 from notifier.areas.table import city_of, full_name, municipalities, offices_of
 from notifier.engine.events import is_over
 from notifier.engine.index import takes_this_tier, watches_where
@@ -12,16 +13,14 @@ from notifier.engine.world import Key, World
 from notifier.model.notification import Item, Result, worst_first
 from notifier.model.rule import NATIONWIDE, Rule
 from notifier.model.telegram import PLACE_PREFIX, Reading
-from notifier.model.timing import MINUTE
+from notifier.model.timing import GRID_STALE_AFTER
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, Change, Source
-
-GRID_STALE_AFTER = 40 * MINUTE
 
 
 class Freshness(NamedTuple):
     stale: bool = False
-    # Forecast areas with a telegram that is listed but could not be read.
-    unread: frozenset[str] = frozenset()
+    # The source and forecast area of each telegram that is listed but has not been read.
+    unread: frozenset[tuple[Source, str]] = frozenset()
 
 
 class Finding(NamedTuple):
@@ -92,19 +91,23 @@ def _hazards_to_cover(rule: Rule) -> dict[str, list[Source]]:
 
 def _uncovered(world: World, rule: Rule, now: float, freshness: Freshness) -> list[str]:
     needed, missing = _hazards_to_cover(rule), []
+    sources_used = {source for source, _ in rule.criteria.topics}
+    unread = {office for source, office in freshness.unread if source in sources_used}
     for leaf in sorted({leaf for area in rule.watched_areas for leaf in municipalities(area)}):
         covered = all(
             any(_is_covered(world, Key(s, hazard, code), now) for s in sources for code in (leaf, city_of(leaf)))
             and not any(world.in_doubt(Key(s, hazard, leaf)) for s in sources)
             for hazard, sources in needed.items()
         )
-        if not covered or offices_of(leaf) & freshness.unread:
+        if not covered or (offices_of(leaf) & unread and not rule.rivers):
             missing.append(full_name(leaf))
     grid_hazards = {hazard for source, hazard in rule.criteria.topics if source is Source.KIKIKURU}
     for place in rule.places:
         keys = [Key(Source.KIKIKURU, hazard, PLACE_PREFIX + place.name) for hazard in grid_hazards]
         if not all(_is_covered(world, key, now) for key in keys):
             missing.append(place.name)
+    if rule.rivers and unread:  # a link does not say which river it is about
+        missing += [all_sections()[code].name if code in all_sections() else code for code in sorted(rule.rivers)]
     missing += [world.names.get(key.river, key.river) for key in world.doubted_rivers() if watches_where(rule, key)]
     return list(dict.fromkeys(missing))
 

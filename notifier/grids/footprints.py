@@ -26,7 +26,7 @@ def _circle(geometry: Geometry, place: Place) -> Indexes:
 
     def gaps(centre: float, km_per_cell: float) -> tuple[Degrees, Degrees]:
         reach = place.radius_km / km_per_cell
-        cells = np.arange(math.floor(centre - reach), math.floor(centre + reach) + 1, dtype=np.float64)
+        cells: Degrees = np.arange(math.floor(centre - reach), math.floor(centre + reach) + 1, dtype=np.float64)
         return cells, np.maximum(np.abs(cells + 0.5 - centre) - 0.5, 0) * km_per_cell
 
     (rows, north_south), (columns, east_west) = gaps(row[0], height), gaps(column[0], width)

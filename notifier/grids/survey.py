@@ -27,6 +27,7 @@ def reading_at(hazard: str, level: int) -> Reading:
 class Surveyor:
     def __init__(self, places: Sequence[Place], shapes: Mapping[str, Sequence[Polygon]]) -> None:
         self._places, self._shapes = places, shapes
+        self.names = {*(PLACE_PREFIX + place.name for place in places), *shapes}
         self._footprints: tuple[Geometry, Footprints] | None = None
 
     def footprints(self, geometry: Geometry) -> Footprints:
@@ -46,12 +47,12 @@ class Surveyor:
         readings = {level: reading_at(grid.hazard, level) for level in GRID_WORDS}
         cells = grid.cells[footprints.cells]
         states = np.bitwise_or.reduceat(cells, footprints.starts).tolist()
-        missing = np.add.reduceat(cells == MISSING, footprints.starts, dtype=np.intp).tolist()
+        missing = np.add.reduceat(cells & ASSESSED == 0, footprints.starts, dtype=np.intp).tolist()
         for name, bits, gaps in zip(footprints.names, states, missing, strict=True):
             if gaps:
                 block.gaps[name] = gaps
             if level := level_of(bits):
                 block.readings[name] = readings[level]._replace(gaps=gaps) if gaps else readings[level]
-            if bits & UNKNOWN or not bits & ASSESSED:
+            if bits & UNKNOWN or (bits & MISSING and not bits & ASSESSED):
                 block.unknown.add(name)
         return telegram

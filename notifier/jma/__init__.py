@@ -48,6 +48,9 @@ def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
     telegram = read_envelope(root, known.code, url)
     if telegram.info_type is InfoType.WITHDRAWAL:
         _name_what_is_withdrawn(telegram)
-    else:
+        return telegram
+    try:
         _READERS[known.code](root, telegram)
+    except (ValueError, LookupError) as error:
+        raise DecodeError(f"not laid out like a {known.code} ({type(error).__name__})") from None
     return telegram

@@ -4,12 +4,7 @@ from typing import NamedTuple
 
 from notifier.model.spelling import narrow
 from notifier.model.telegram import SNAPSHOT
-from notifier.model.vocabulary import (
-    CURRENT_WARNING_HAZARDS,
-    RAIN_HAZARDS,
-    WARNING_HAZARDS,
-    Source,
-)
+from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, RAIN_HAZARDS, WARNING_HAZARDS, Source
 
 
 class TelegramType(NamedTuple):

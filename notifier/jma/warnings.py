@@ -63,7 +63,7 @@ def _interpret(
     level, last, announced = _level(kind, before_reform), KINDS.get(last_code), status == "発表"
     previous_level, previous_name = None, ""
     if last is not None and last.hazard == kind.hazard:
-        previous_level, previous_name = _level(last, before_reform), last.name if old_format else last.current_name
+        previous_level, previous_name = (_level(last, before_reform), last.name if old_format else last.current_name)
     elif announced and not old_format:
         previous_level = 0
     return _Meaning(

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 
 @dataclass(slots=True)
@@ -14,6 +14,7 @@ class Message:
     level: int
     language: str
     document: dict[str, Any]  # the public JSON
+    link: str = ""
     html: str = ""
     custom_body: str | None = None  # a webhook's own template, rendered
     mentions: list[str] = field(default_factory=list)
@@ -36,3 +37,11 @@ class Message:
     @classmethod
     def from_json(cls, text: str) -> Self:
         return cls(**json.loads(text))
+
+
+class Letter(NamedTuple):
+    """One wording of a notification, and the destinations that get it."""
+
+    key: str
+    message: Message
+    destinations: list[str]

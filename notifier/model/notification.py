@@ -44,8 +44,7 @@ _CHANGE_ORDER = {change: position for position, change in enumerate(Change)}
 
 def worst_first(items: list[Item]) -> list[Item]:
     return sorted(
-        items,
-        key=lambda item: (-item.level, _CHANGE_ORDER[item.change], item.area.code if item.area else ""),
+        items, key=lambda item: (-item.level, _CHANGE_ORDER[item.change], item.area.code if item.area else "")
     )
 
 

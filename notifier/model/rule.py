@@ -9,15 +9,7 @@ from typing import NamedTuple
 from notifier.model.place import Place
 from notifier.model.telegram import Reading, kind_of
 from notifier.model.timing import Schedule, Window
-from notifier.model.vocabulary import (
-    BULLETIN_LEVELS,
-    KINDS,
-    RAIN_HAZARDS,
-    Change,
-    Source,
-    Status,
-    significancy,
-)
+from notifier.model.vocabulary import BULLETIN_LEVELS, KINDS, RAIN_HAZARDS, Change, Source, Status, significancy
 
 NATIONWIDE = "010000"
 DEFAULT_SOURCES = frozenset(Source) - {Source.KIKIKURU}

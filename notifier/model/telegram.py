@@ -121,6 +121,10 @@ class Telegram:
     def order(self) -> tuple[float, bool]:
         return self.issued, is_lesser_twin(self.type)
 
+    @property
+    def is_real_issue(self) -> bool:
+        return self.status is Status.NORMAL and self.info_type is not InfoType.WITHDRAWAL
+
     def report(self, problem: str) -> None:
         if problem not in self.problems and len(self.problems) < 20:
             self.problems.append(problem)

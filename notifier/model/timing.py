@@ -9,6 +9,7 @@ Clock = Callable[[], float]
 
 JST = timezone(timedelta(hours=9), "JST")
 MINUTE, HOUR, DAY = 60, 3600, 86400
+GRID_STALE_AFTER = 40 * MINUTE
 EVERY_DAY = frozenset(range(7))
 _SEARCH_DAYS = 400
 
