@@ -1,0 +1,1 @@
+"""HTTP and deadlines, shared by sources and channels."""

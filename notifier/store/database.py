@@ -1,0 +1,169 @@
+"""Connections and transactions, the same on SQLite and PostgreSQL."""
+
+import importlib
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Engine, NullPool, Table, create_engine, inspect, make_url, select
+from sqlalchemy.engine import URL
+from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+
+from notifier.model.errors import ConfigError, StoreError
+from notifier.store.tables import VERSION, metadata, schema_version
+
+# PostgreSQL ends a lock-holding session that is silent this long, which frees the locks of a frozen instance.
+LEASE = 12
+_SQLITE_PATIENCE = 2
+_SCHEMA_LOCK = 0x6A6D6100
+
+
+def _postgres_engine(state: str) -> Engine:
+    try:
+        url = make_url(state).set(drivername="postgresql+psycopg")
+        limits = {
+            "connect_timeout": 5,
+            "tcp_user_timeout": LEASE * 1000,
+            "keepalives_idle": 5,
+            "keepalives_interval": 2,
+        }
+        return create_engine(url, poolclass=NullPool, isolation_level="AUTOCOMMIT", connect_args=limits)
+    except ImportError:
+        raise ConfigError("state: PostgreSQL needs its driver; run: pip install 'jma-notifier[postgres]'") from None
+    except (ArgumentError, ValueError):
+        raise ConfigError("state: not a database address; write postgresql://user:password@host/database") from None
+
+
+class Database:
+    def __init__(self, state: str) -> None:
+        self.path = None if "://" in state else Path(state)
+        self.write_lock: AbstractContextManager[object]
+        if self.path:
+            self.name = state
+            options = {"timeout": _SQLITE_PATIENCE, "check_same_thread": False}
+            url = URL.create("sqlite", database=state)
+            self.engine = create_engine(url, poolclass=NullPool, isolation_level="AUTOCOMMIT", connect_args=options)
+            # SQLite makes a second writer sleep and retry; a lock of ours wakes it at once.
+            self.write_lock = threading.Lock()
+        else:
+            self.engine = _postgres_engine(state)
+            self.name = f"PostgreSQL database {self.engine.url.database}"
+            self.write_lock = nullcontext()
+
+    @property
+    def is_shared(self) -> bool:
+        return self.path is None
+
+    def prepare(self, *, create: bool = True) -> None:
+        """Checks that the state is ours and of a version that we can read."""
+        nothing_yet = StoreError(f"{self.name}: no state yet; start `notifier run` first")
+        if self.path and not create and not self.path.exists():
+            raise nothing_yet
+        if self.path:
+            self.make_folder()
+        with Session(self) as session, session.writing() if create else session.reading() as connection:
+            if self.is_shared:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
+            present = set(inspect(connection).get_table_names())
+            if schema_version.name in present:
+                found = connection.scalar(select(schema_version.c.version))
+                if found != VERSION:
+                    raise StoreError(f"{self.name}: its format is {found}, not {VERSION}; upgrade jma-notifier")
+            elif present and (self.path or present & metadata.tables.keys()):
+                raise StoreError(f"{self.name}: holds another program's tables; point `state` elsewhere")
+            elif not create:
+                raise nothing_yet
+            else:
+                metadata.create_all(connection)
+                connection.execute(schema_version.insert().values(version=VERSION))
+
+    def make_folder(self) -> None:
+        assert self.path
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StoreError(f"{self.path.parent}: cannot be created ({error.strerror}); check `state`") from None
+
+
+class Session:
+    """One connection. After an error it is closed, and opened again on next use under a new `generation`."""
+
+    def __init__(self, database: Database, *, leased: bool = False) -> None:
+        self.database = database
+        self.generation = 0
+        self._leased = leased
+        self._connection: Connection | None = None
+        self._lock = threading.RLock()
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            connection, self._connection = self._connection, None
+            self.generation += 1
+            if connection is not None:
+                with suppress(SQLAlchemyError):
+                    connection.close()
+
+    def _settings(self) -> list[str]:
+        if not self.database.is_shared:
+            return ["PRAGMA journal_mode=WAL", "PRAGMA synchronous=FULL", "PRAGMA journal_size_limit=8388608"]
+        limits = ["idle_in_transaction_session_timeout", "tcp_user_timeout", "lock_timeout"]
+        return [f"SET {name} = {LEASE * 1000}" for name in limits + ["idle_session_timeout"] * self._leased]
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._lock:
+            try:
+                if self._connection is None:
+                    self._connection = self.database.engine.connect()
+                    for setting in self._settings():
+                        self._connection.exec_driver_sql(setting)
+                yield self._connection
+            except SQLAlchemyError as error:
+                self.close()
+                cause = str(getattr(error, "orig", None) or type(error).__name__).strip().partition("\n")[0]
+                raise StoreError(f"{self.database.name}: {cause[:200]}") from None
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """All or nothing, and on disk when it returns."""
+        with self._lock, self.database.write_lock, self.reading() as connection:
+            try:
+                connection.exec_driver_sql("BEGIN" if self.database.is_shared else "BEGIN IMMEDIATE")
+                yield connection
+                connection.exec_driver_sql("COMMIT")
+            except BaseException:
+                self.close()  # which rolls back
+                raise
+
+
+@cache
+def _insert(dialect: str, table: Table, replace: bool) -> Any:
+    statement = importlib.import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+    if not replace:
+        return statement.on_conflict_do_nothing()
+    values = {column.name: statement.excluded[column.name] for column in table.c if not column.primary_key}
+    return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=values)
+
+
+def insert_statement(connection: Connection, table: Table, *, replace: bool = False) -> Any:
+    """An INSERT that replaces, or else leaves alone, a row that is already there."""
+    return _insert(connection.dialect.name, table, replace)
+
+
+def put(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]], *, replace: bool = False) -> None:
+    if rows:
+        connection.execute(insert_statement(connection, table, replace=replace), rows)
+
+
+def in_chunks(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    """Databases limit how many values one statement may hold."""
+    return (values[start : start + 900] for start in range(0, len(values), 900))

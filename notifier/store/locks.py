@@ -1,0 +1,102 @@
+"""Who may poll, and who may send to a destination. With PostgreSQL both are its own advisory locks."""
+
+import hashlib
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from filelock import FileLock, Timeout
+from sqlalchemy import Connection, text
+
+from notifier.model.errors import NotifierError, StoreError
+from notifier.store.database import LEASE, Database, Session
+
+_POLLER_LOCK = 0x6A6D6101
+_TAKE = text("SELECT key FROM unnest(CAST(:keys AS bigint[])) AS key WHERE pg_try_advisory_lock(key) LIMIT :most")
+_RELEASE = text("SELECT pg_advisory_unlock(key) FROM unnest(CAST(:keys AS bigint[])) AS key")
+# Few enough to leave work for other instances, and room in PostgreSQL's lock table.
+_CLAIMS_AT_ONCE = 64
+
+
+@contextmanager
+def sole_use(database: Database) -> Iterator[None]:
+    """Refuses a second instance on one SQLite file. The system frees the lock when a process dies."""
+    if database.path is None:
+        yield
+        return
+    database.make_folder()
+    lock = FileLock(f"{database.path.resolve()}.lock", blocking=False, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise NotifierError(
+            f"{database.name}: another instance is already running on this state; stop it first"
+        ) from None
+    except OSError as error:
+        raise StoreError(f"{database.name}: cannot be locked ({error.strerror}); check its folder") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class PollerLock:
+    """The poller writes only on the session that holds the lock, so one that has lost it cannot write."""
+
+    def __init__(self, database: Database) -> None:
+        self.session = Session(database, leased=True)
+        self._held_in: int | None = None
+
+    @property
+    def term(self) -> int | None:
+        """Differs after any break, in which another instance may have written. None while not held."""
+        return self._held_in if self._held_in == self.session.generation else None
+
+    def acquire(self) -> bool:
+        """Also keeps the session alive, so call it every few seconds."""
+        with self.session.reading() as connection:
+            if self.session.database.is_shared:
+                question = "true" if self.term is not None else f"pg_try_advisory_lock({_POLLER_LOCK})"
+                if not connection.exec_driver_sql(f"SELECT {question}").scalar():
+                    return False
+            self._held_in = self.session.generation
+        return True
+
+    @contextmanager
+    def writing(self, term: int | None) -> Iterator[Connection]:
+        with self.session.writing() as connection:
+            if term is None or term != self.term:
+                raise StoreError(f"{self.session.database.name}: the poller's lock was lost")
+            yield connection
+
+
+def _key(destination: str) -> int:
+    return int.from_bytes(hashlib.sha256(destination.encode()).digest()[:8], signed=True)
+
+
+class Claims:
+    """The destinations that this instance is sending to."""
+
+    def __init__(self, database: Database) -> None:
+        self.session = Session(database, leased=True)
+        self._shared = database.is_shared
+        self._confirmed = 0.0
+
+    def take(self, connection: Connection, names: Collection[str]) -> list[str]:
+        if not self._shared:
+            return list(names)
+        by_key, asked = {_key(name): name for name in names}, time.monotonic()
+        taken = connection.scalars(_TAKE, {"keys": list(by_key), "most": _CLAIMS_AT_ONCE}).all()
+        self._confirmed = asked
+        return [by_key[key] for key in taken]
+
+    def release(self, connection: Connection, names: Collection[str]) -> None:
+        if self._shared and names:
+            connection.execute(_RELEASE, {"keys": [_key(name) for name in names]})
+
+    def were_taken_in(self, generation: int) -> bool:
+        return not self._shared or generation == self.session.generation
+
+    def still_hold(self, generation: int) -> bool:
+        """False after a freeze or a lost connection, when another instance may have sent the message."""
+        return not self._shared or (self.were_taken_in(generation) and time.monotonic() - self._confirmed < LEASE / 2)

@@ -1,0 +1,109 @@
+"""The stored format. A change here needs a new VERSION and a migration from the last one."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+VERSION = 1
+metadata = MetaData()
+
+schema_version = Table("schema_version", metadata, Column("version", Integer, primary_key=True))
+
+# The engine's memory and each source's position, as JSON.
+documents = Table("documents", metadata, Column("path", Text, primary_key=True), Column("body", Text, nullable=False))
+
+# Feed entries and inbox files that need no further look.
+seen = Table(
+    "seen",
+    metadata,
+    Column("source", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("at", Double, nullable=False),
+)
+
+# One row for each wording of a notification, however many destinations share it.
+messages = Table(
+    "messages",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("created", Double, nullable=False, index=True),
+    Column("purpose", Text, nullable=False),
+    Column("rule", Text),
+    Column("title", Text, nullable=False),
+    Column("level", Integer, nullable=False),
+    Column("body", Text, nullable=False),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("destination", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("episode", Text),
+    Column("created", Double, nullable=False),
+    Column("state", Text, nullable=False, server_default="pending"),  # or sent, refused, expired
+    Column("finished", Double),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("plain", Boolean, nullable=False, server_default="0"),
+    Column("diverted", Boolean, nullable=False, server_default="0"),
+    Column("error", Text),
+    UniqueConstraint("id", "destination"),
+    sqlite_autoincrement=True,
+)
+WAITING = outbox.c.finished.is_(None)
+Index("outbox_waiting", outbox.c.destination, outbox.c.seq, sqlite_where=WAITING, postgresql_where=WAITING)
+
+destinations = Table(
+    "destinations",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("paced_until", Double, nullable=False),
+    Column("not_before", Double, nullable=False),
+    Column("failures", Integer, nullable=False),
+    Column("failing", Boolean, nullable=False),
+    Column("error", Text),
+    Column("last_sent", Double),
+)
+
+threads = Table(
+    "threads",
+    metadata,
+    Column("destination", Text, primary_key=True),
+    Column("episode", Text, primary_key=True),
+    Column("reference", Text, nullable=False),
+    Column("used", Double, nullable=False),
+)
+
+# What the operator has been told of, so that each trouble is told once.
+troubles = Table(
+    "troubles",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("subject", Text, primary_key=True),
+    Column("detail", Text, nullable=False),
+    Column("since", Double, nullable=False),
+    Column("lasting", Boolean, nullable=False),
+)
+
+# Files that could not be decoded.
+kept = Table(
+    "kept",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("at", Double, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("packed", LargeBinary, nullable=False),
+)

@@ -1,0 +1,27 @@
+"""Copies a whole state to another database."""
+
+from sqlalchemy import func, select
+
+from notifier.model.errors import NotifierError
+from notifier.store.database import Database, Session
+from notifier.store.locks import sole_use
+from notifier.store.tables import metadata, outbox, schema_version
+
+
+def copy_state(source: Database, target: Database) -> dict[str, int]:
+    """All or nothing, and only into an empty state. Returns the rows copied, by table."""
+    source.prepare(create=False)
+    tables = [table for table in metadata.sorted_tables if table is not schema_version]
+    copied = dict.fromkeys((table.name for table in tables), 0)
+    with sole_use(source), sole_use(target):
+        target.prepare()
+        with Session(source) as reader, Session(target) as writer, reader.reading() as old, writer.writing() as new:
+            if any(new.scalar(select(func.count()).select_from(table)) for table in tables):
+                raise NotifierError(f"{target.name}: already holds a state; copy into an empty database")
+            for table in tables:
+                for rows in old.execute(select(table)).mappings().partitions(1000):
+                    new.execute(table.insert(), [dict(row) for row in rows])
+                    copied[table.name] += len(rows)
+            if target.is_shared:
+                new.execute(select(func.setval(func.pg_get_serial_sequence("outbox", "seq"), func.max(outbox.c.seq))))
+    return copied
