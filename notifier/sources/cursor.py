@@ -1,0 +1,54 @@
+"""Where we are in the feeds. Stored as one JSON document: add fields only with a default."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from notifier.sources.atom import Entry
+
+
+class Queued(NamedTuple):
+    """A listed telegram that has not been read yet."""
+
+    entry: Entry
+    noticed: float
+    failures: int = 0
+    polls_to_wait: int = 0
+    error: str = ""
+
+
+class Gap(NamedTuple):
+    """A span that the short feed no longer listed when we came to it."""
+
+    since: float
+    until: float
+    noticed: float
+    at_start: bool = False
+
+
+@dataclass(slots=True)
+class Cursor:
+    interest: str = ""  # for which the picture was last put together
+    validators: dict[str, dict[str, str]] = field(default_factory=dict)
+    landmarks: list[str] = field(default_factory=list)  # the newest entries of the last listing
+    newest: float = 0
+    first_tried: float | None = None
+    polled: float | None = None
+    failures: int = 0
+    error: str = ""
+    snapshot_listed: float | None = None
+    last_arrival: float | None = None  # through the inbox or the tiles
+    gap: Gap | None = None
+    queue: dict[str, Queued] = field(default_factory=dict)
+    # Given up on. What they would have said stays unknown until something newer says it.
+    lost: list[Entry] = field(default_factory=list)
+
+    def to_document(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> Self:
+        cursor = cls(**document)
+        cursor.gap = Gap(*document["gap"]) if document.get("gap") else None
+        cursor.queue = {key: Queued(Entry(*row[0]), *row[1:]) for key, row in document.get("queue", {}).items()}
+        cursor.lost = [Entry(*row) for row in cursor.lost]
+        return cursor

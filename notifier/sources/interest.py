@@ -1,0 +1,86 @@
+"""Which feed entries are worth a download."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from notifier.areas.table import all_areas, offices_of
+from notifier.jma.catalog import TYPES
+from notifier.model.rule import NATIONWIDE, Rule
+from notifier.model.telegram import SNAPSHOT
+from notifier.model.timing import DAY, HOUR, MINUTE
+from notifier.model.vocabulary import Source
+from notifier.sources.atom import UNKNOWN_WARNING, Entry
+
+# A snapshot is listed about 80 s after its own time, and may lack the last three minutes before that.
+SNAPSHOT_MARGIN = 5 * MINUTE
+CATCH_UP_IN_FULL = DAY
+
+
+def source_of(entry: Entry) -> Source:
+    return TYPES[entry.type].sources[0] if entry.type in TYPES else Source.WARNING
+
+
+class Interest:
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        areas_by_topics: dict[frozenset[tuple[Source, str]], set[str]] = defaultdict(set)
+        for rule in rules:
+            areas_by_topics[rule.criteria.topics].update(rule.watched_areas)
+        self._offices: dict[str, set[str]] = {}
+        for topics, areas in areas_by_topics.items():
+            offices = {office for area in areas for office in offices_of(area)}
+            for known in TYPES.values():
+                if offices and not topics.isdisjoint(known.topics):
+                    self._offices.setdefault(known.code, set()).update(offices)
+        if SNAPSHOT in self._offices:
+            self._offices[UNKNOWN_WARNING] = self._offices[SNAPSHOT]
+        listed = sorted((code, sorted(offices)) for code, offices in self._offices.items())
+        self.digest = hashlib.sha256(repr(listed).encode()).hexdigest()[:16]
+
+    def in_type(self, code: str) -> bool:
+        return code in self._offices
+
+    def wants(self, entry: Entry) -> bool:
+        offices = self._offices.get(entry.type)
+        if offices is None:
+            return False
+        # A river floods cities outside the area that reports it.
+        if entry.type == "VXKO" or entry.office == NATIONWIDE or entry.office in offices:
+            return True
+        area = all_areas().get(entry.office)
+        if area and area.tier == "office":
+            return False
+        reach = offices_of(entry.office) or offices_of(entry.office[:2])
+        return not reach or not offices.isdisjoint(reach)
+
+
+def _newest_of_each_series(entries: Sequence[Entry]) -> set[Entry]:
+    oldest_first = sorted(entries, key=lambda entry: entry.updated)
+    return set({(entry.type, entry.office): entry for entry in oldest_first}.values())
+
+
+def needed_at_start(entries: Sequence[Entry], snapshot_listed: float | None, now: float) -> list[Entry]:
+    """The least that tells what is in force."""
+    newest = _newest_of_each_series(entries)
+
+    def is_needed(entry: Entry) -> bool:
+        source = source_of(entry)
+        if source is Source.RIVER:
+            return True
+        if source is Source.BULLETIN:
+            return entry.updated > now - HOUR
+        if source is not Source.WARNING:
+            return entry in newest
+        if snapshot_listed is not None:
+            return entry.updated >= snapshot_listed - SNAPSHOT_MARGIN
+        # A link of another shape does not say whose telegram it is, so one cannot stand for the rest.
+        return entry in newest or entry.updated > now - (DAY if entry.office == NATIONWIDE else 10 * MINUTE)
+
+    return list(filter(is_needed, entries))
+
+
+def needed_after_gap(entries: Sequence[Entry], since: float, now: float) -> list[Entry]:
+    """All of the last day; of anything older, only what may still be in force."""
+    missed = [entry for entry in entries if entry.updated >= since]
+    newest = _newest_of_each_series([entry for entry in missed if source_of(entry) is not Source.BULLETIN])
+    return [e for e in missed if e.updated > now - CATCH_UP_IN_FULL or e.type == "VXKO" or e in newest]
