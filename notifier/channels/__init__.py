@@ -1,0 +1,30 @@
+"""The network out. A channel is a module with `send(settings, attempt) -> Outcome`, which tries once."""
+
+import importlib
+import logging
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from notifier.channels.base import Attempt, Outcome, Verdict
+from notifier.config.channels import ChannelSettings
+from notifier.net.http import NetError
+
+log = logging.getLogger(__name__)
+
+
+@cache
+def sender_for(channel_type: str) -> Callable[[Any, Attempt], Outcome]:
+    send: Callable[[Any, Attempt], Outcome] = importlib.import_module(f"{__name__}.{channel_type}").send
+    return send
+
+
+def deliver(settings: ChannelSettings, attempt: Attempt) -> Outcome:
+    try:
+        return sender_for(settings.type)(settings, attempt)
+    except NetError as error:
+        return Outcome(Verdict.RETRY, str(error))
+    except Exception as error:
+        # A fault of ours in one message must not hold up those behind it.
+        log.exception("the %s channel failed", settings.type)
+        return Outcome(Verdict.REFUSED, f"internal error ({type(error).__name__})", try_plain=True)

@@ -1,0 +1,69 @@
+"""What a channel is given, and what it may answer."""
+
+import json
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+from notifier.config.channels import ChannelSettings
+from notifier.model.message import Message
+from notifier.net import http
+
+
+class Attempt(NamedTuple):
+    message: Message
+    now: float
+    recipient: str = ""
+    thread: dict[str, str] | None = None  # what the channel returned earlier in this episode
+    plain: bool = False  # the rich form was refused
+
+
+class Verdict(StrEnum):
+    SENT = "sent"
+    RETRY = "retry"
+    REFUSED = "refused"  # this message; the next may pass
+    BROKEN = "broken"  # the destination, until someone mends it
+
+
+class Outcome(NamedTuple):
+    verdict: Verdict
+    # Logged and stored, so never the server's own words, which may repeat a secret.
+    reason: str = ""
+    retry_after: float = 0
+    try_plain: bool = False
+    thread: dict[str, str] | None = None
+    # Extras that must not delay the message, run once it is recorded as sent.
+    follow_ups: tuple[Callable[[], "Outcome"], ...] = ()
+
+
+SENT = Outcome(Verdict.SENT)
+
+
+def by_status(reply: http.Reply, now: float) -> Outcome:
+    status, reason = reply.status, f"HTTP {reply.status}"
+    if 200 <= status < 300:
+        return SENT
+    if status in (408, 409, 423, 425, 429) or status >= 500:
+        return Outcome(Verdict.RETRY, reason, reply.retry_after(now))
+    if status in (400, 413, 415, 422):
+        return Outcome(Verdict.REFUSED, reason, try_plain=True)
+    return Outcome(Verdict.BROKEN, reason)
+
+
+def to_json(payload: object) -> bytes:
+    return json.dumps(payload, ensure_ascii=False, separators=(",", ":")).encode()
+
+
+def post_json(
+    settings: ChannelSettings, url: str, payload: object, headers: Mapping[str, str] | None = None
+) -> http.Reply:
+    headers = {"content-type": "application/json; charset=utf-8", **(headers or {})}
+    return http.post(url, to_json(payload), headers=headers, timeout=settings.timeout)
+
+
+def json_in(reply: http.Reply) -> dict[str, object]:
+    try:
+        found = json.loads(reply.body)
+    except (ValueError, RecursionError):
+        return {}
+    return found if isinstance(found, dict) else {}

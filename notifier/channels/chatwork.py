@@ -1,0 +1,33 @@
+"""Chatwork."""
+
+from urllib.parse import urlencode
+
+from notifier.channels.base import Attempt, Outcome, by_status
+from notifier.channels.fitting import fit
+from notifier.config.channels import ChatworkSettings
+from notifier.net import http
+
+_LIMIT = 20_000  # of 65,535
+_INERT = str.maketrans("[]", "［］")
+
+
+def _mention(whom: str) -> str:
+    if whom in ("here", "channel"):
+        return "[toall]\n"
+    return f"[To:{whom}]\n" if whom.isdecimal() and len(whom) < 17 else ""  # longer ones are Discord's
+
+
+def send(settings: ChatworkSettings, attempt: Attempt) -> Outcome:
+    message = attempt.message
+    text = fit(message.text.translate(_INERT), _LIMIT // 10 if attempt.plain else _LIMIT, message.language)
+    form = urlencode({"body": "".join(dict.fromkeys(map(_mention, message.mentions))) + text})
+    headers = {
+        "x-chatworktoken": settings.token.get_secret_value(),
+        "content-type": "application/x-www-form-urlencoded",
+    }
+    url = f"{settings.api_url}v2/rooms/{settings.room}/messages"
+    reply = http.post(url, form.encode(), headers=headers, timeout=settings.timeout)
+    outcome, reset = by_status(reply, attempt.now), reply.headers.get("x-ratelimit-reset", "")
+    if reply.status == 429 and reset.isdecimal() and not outcome.retry_after:
+        return outcome._replace(retry_after=min(int(reset) - attempt.now, 300))
+    return outcome

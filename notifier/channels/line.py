@@ -1,0 +1,22 @@
+"""LINE's Messaging API. A message of type `text` cannot mention anyone."""
+
+import uuid
+
+from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_status, post_json
+from notifier.channels.fitting import fit
+from notifier.config.channels import LineSettings
+
+_LIMIT = 5000
+
+
+def send(settings: LineSettings, attempt: Attempt) -> Outcome:
+    message = attempt.message
+    # The same on every retry, so LINE itself drops a repeat.
+    retry_key = uuid.uuid5(uuid.NAMESPACE_URL, f"{message.id}/{attempt.recipient}/{attempt.plain}")
+    headers = {"authorization": f"Bearer {settings.token.get_secret_value()}", "x-line-retry-key": str(retry_key)}
+    text = fit(message.text, _LIMIT // 5 if attempt.plain else _LIMIT, message.language)
+    payload = {"to": attempt.recipient, "messages": [{"type": "text", "text": text}]}
+    reply = post_json(settings, settings.api_url + "v2/bot/message/push", payload, headers)
+    if reply.status == 429 and b"monthly limit" in reply.body:
+        return Outcome(Verdict.BROKEN, "this month's quota is spent")
+    return SENT if reply.status == 409 else by_status(reply, attempt.now)

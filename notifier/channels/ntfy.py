@@ -1,0 +1,22 @@
+"""ntfy. Sent as JSON, since a header cannot hold Japanese."""
+
+from notifier.channels.base import Attempt, Outcome, by_status, post_json, to_json
+from notifier.channels.fitting import clip, fit, utf8_bytes
+from notifier.config.channels import NtfySettings
+
+_LIMIT = 3000  # bytes; with the title it stays under the 4,096 past which a message becomes an attachment
+
+
+def send(settings: NtfySettings, attempt: Attempt) -> Outcome:
+    message = attempt.message
+    limit = _LIMIT // 3 if attempt.plain else _LIMIT
+    payload = {
+        "topic": settings.topic.get_secret_value(),
+        "title": clip(message.title, 600, utf8_bytes),
+        "message": fit(message.body or message.title, limit, message.language, lambda text: len(to_json(text))),
+        "priority": min(max(message.level + 1, 3), 5) if message.prominent else 3,
+    }
+    if message.link:
+        payload["click"] = message.link
+    headers = {"authorization": f"Bearer {settings.token.get_secret_value()}"} if settings.token else {}
+    return by_status(post_json(settings, settings.url, payload, headers), attempt.now)

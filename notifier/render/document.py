@@ -1,0 +1,59 @@
+"""The public JSON."""
+
+from typing import Any
+
+from notifier.model.notification import Item, Notification
+from notifier.model.timing import iso
+
+
+def item_document(item: Item) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "area": item.area._asdict() if item.area else None,
+        "source": item.source.value,
+        "hazard": item.hazard,
+        "name": item.name,
+        "code": item.code,
+        "kind": item.kind,
+        "level": item.level,
+        "previous_level": item.previous_level,
+        "change": item.change.value,
+    }
+    if item.place:
+        document["place"] = item.place
+    if item.places:
+        document["places"] = list(item.places)
+    if item.river:
+        document["river"] = item.river._asdict()
+    if bulletin := item.bulletin:
+        if item.hazard == "record_rain":
+            document["rainfall"] = [rain._asdict() for rain in bulletin.rainfall]
+        if bulletin.valid_until:
+            document |= {"valid_until": iso(bulletin.valid_until), "sighted": bulletin.sighted}
+    return document
+
+
+def data_of(notification: Notification) -> dict[str, Any]:
+    """`data`, apart from the words."""
+    heading, rule = notification.heading, notification.rule
+    data: dict[str, Any] = {
+        "id": notification.id,
+        "rule": rule.name if rule else None,
+        "status": notification.status.value,
+        "title": "",
+        "text": "",
+        "items": list(map(item_document, notification.items)),
+        "telegram": heading and {key: getattr(heading, key) for key in ("type", "title", "office", "headline", "url")},
+        "level": notification.level,
+        "late": notification.late,
+        "stale": notification.stale,
+        "partial": notification.partial,
+        "reminder": notification.reminder,
+        "message": rule.message if rule else None,
+        "remaining": list(map(item_document, notification.remaining)),
+        "missed": list(map(item_document, notification.missed)),
+    }
+    if notification.result and notification.due:
+        data |= {"result": notification.result.value, "due": iso(notification.due), "uncovered": notification.uncovered}
+    if notification.trouble:
+        data |= {"trouble": notification.trouble._asdict(), "recovered": notification.recovered}
+    return data

@@ -1,0 +1,78 @@
+"""Items that say the same thing, gathered so that a message says it once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from notifier.model.notification import Item
+from notifier.model.timing import jst
+from notifier.model.vocabulary import LEVEL_COLOURS, Source
+from notifier.render.names import in_brief, rainfall_words, spot, warning_name
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    change: str
+    level: int
+    name: str  # of what is in force; for something that has ended, of what ended
+    jma_name: str
+    previous: str
+    is_event: bool
+    where: str  # in brief
+    lines: list[str]  # every area, one line for each prefecture
+    since: str
+    colour: str
+
+
+def _lines(items: Sequence[Item], language: str) -> list[str]:
+    by_prefecture: dict[str, dict[str, None]] = defaultdict(dict)
+    for wide, name in (spot(item, language) for item in items):
+        by_prefecture[wide][name] = None
+    colon, comma = ("：", "、") if language == "ja" else (": ", ", ")
+    lines = [(wide + colon) * bool(wide) + comma.join(names) for wide, names in by_prefecture.items()]
+    first = items[0]
+    rainfall = [rainfall_words(rain, language) for rain in first.bulletin.rainfall] if first.bulletin else []
+    return [*([first.river.name] if first.river else []), *rainfall, *lines]
+
+
+def where_in_brief(items: Sequence[Item], language: str) -> str:
+    first = items[0]
+    spots = [spot(item, language) for item in items]
+    if first.river:
+        return f"{first.river.name} {in_brief(spots, language)}"
+    if first.bulletin and first.bulletin.rainfall:
+        rain, more = first.bulletin.rainfall[0], len(first.bulletin.rainfall) > 1
+        prefecture = spots[0][0] or spots[0][1]
+        if language == "ja":
+            return f"{prefecture} {rainfall_words(rain, language)}{' ほか' * more}"
+        return f"{rainfall_words(rain, language)}{' and elsewhere' * more} ({prefecture})"
+    return in_brief(spots, language)
+
+
+def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> list[Group]:
+    """In the order of the items, which is worst first."""
+    alike: dict[object, list[Item]] = defaultdict(list)
+    for item in items:
+        previous = item.previous_name if by_previous and item.change != "ongoing" else ""
+        alike[item.change, item.level, item.name, previous, item.river, item.bulletin].append(item)
+    groups = []
+    for members in alike.values():
+        first = members[0]
+        same_past = all(item.previous_name == first.previous_name for item in members)
+        previous = first.previous_name if same_past and first.previous_name != first.name else ""
+        since = min((item.since for item in members if item.since), default=None)
+        groups.append(
+            Group(
+                change=first.change.value,
+                level=first.level,
+                name=warning_name(first, first.name, first.level or first.previous_level or 0, language),
+                jma_name=first.name,
+                previous=warning_name(first, previous, first.previous_level or 0, language),
+                is_event=first.source is Source.BULLETIN,
+                where=where_in_brief(members, language),
+                lines=_lines(members, language),
+                since=f"{jst(since):%m/%d %H:%M}" if since else "",
+                colour=LEVEL_COLOURS[first.level],
+            )
+        )
+    return groups

@@ -1,0 +1,95 @@
+"""What to call a warning and an area, in each language."""
+
+from collections.abc import Sequence
+
+from notifier.areas.table import all_areas, municipalities, offices_of, prefecture_of
+from notifier.model.notification import Item
+from notifier.model.rule import NATIONWIDE, Rule
+from notifier.model.telegram import Rainfall
+from notifier.model.vocabulary import GRID_WORDS_EN, HAZARDS, KINDS, LEVEL_WORDS_EN, Source
+
+_KINDS_BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, kind.current_name)}
+_JMA = "https://www.jma.go.jp/bosai/"
+_MAP_LAYERS = {"landslide": "land", "inundation": "inund", "flood": "flood", "heavy_rain": "inund"}
+_NAMES_IN_A_TITLE = 3
+
+
+def warning_name(item: Item, name: str, level: int, language: str) -> str:
+    """`name` and `level` are the item's present or previous ones. A number only where JMA gives one."""
+    if language == "ja" or not name:
+        return name
+    subject = HAZARDS[item.hazard].en
+    if item.source is Source.BULLETIN:
+        return subject + " (sighted)" * bool(item.bulletin and item.bulletin.sighted)
+    if item.source in (Source.RISK, Source.KIKIKURU):
+        words = f"{subject} Risk: {GRID_WORDS_EN.get(level, '')}"
+    elif kind := _KINDS_BY_NAME.get(name.partition("（")[0]):
+        words = kind.english_name
+    else:
+        words = f"{'River ' * bool(item.river)}{subject} {LEVEL_WORDS_EN.get(level, '')}"
+    return f"Level {level} {words}" if "レベル" in name else words
+
+
+def area_words(code: str, seen_as: str, language: str) -> tuple[str, str]:
+    """The prefecture, empty where the name already holds it, and the area."""
+    area, prefecture = all_areas().get(code), prefecture_of(code)
+    if language == "ja":
+        wide, name = prefecture.name if prefecture else "", area.name if area else seen_as
+    else:
+        wide, name = prefecture.en if prefecture else "", (area.en or area.name) if area else seen_as
+    return "" if wide == name else wide, name
+
+
+def spot(item: Item, language: str) -> tuple[str, str]:
+    if item.area is None:
+        return "", item.place or ""
+    wide, name = area_words(item.area.code, item.area.name, language)
+    if item.places:
+        name += f"（{'、'.join(item.places)}）" if language == "ja" else f" ({', '.join(item.places)})"
+    return wide, name
+
+
+def in_brief(spots: Sequence[tuple[str, str]], language: str) -> str:
+    """Short enough for a lock screen."""
+    spots = list(dict.fromkeys(spots))
+    prefectures = list(dict.fromkeys(wide for wide, _ in spots))
+    japanese, count = language == "ja", len(spots)
+    if len(prefectures) > 1 and count > _NAMES_IN_A_TITLE and all(prefectures):
+        shown, more = prefectures[:_NAMES_IN_A_TITLE], len(prefectures) > _NAMES_IN_A_TITLE
+        if japanese:
+            return f"{'・'.join(shown)}{'など' * more}の{count}地域"
+        return f"{count} areas in {', '.join(shown)}{' and elsewhere' * more}"
+    shared = prefectures[0] if len(prefectures) == 1 else ""
+    names = [name if shared or not japanese else wide + name for wide, name in spots[:_NAMES_IN_A_TITLE]]
+    more_count = count - len(names)
+    if japanese:
+        unit = "地域" if all(prefectures) else "か所"
+        return f"{shared} {'・'.join(names)}{f' ほか{more_count}{unit}' * bool(more_count)}".strip()
+    return ", ".join(names) + f" and {more_count} more" * bool(more_count) + f" ({shared})" * bool(shared)
+
+
+def rainfall_words(rain: Rainfall, language: str) -> str:
+    about, at_least = rain.qualifier == "約", rain.qualifier == "以上"
+    if language == "ja":
+        return f"{rain.place} 1時間に{'約' * about}{rain.mm:g}ミリ{'以上' * at_least}"
+    place = area_words(rain.code, rain.place, language)[1] if rain.code else rain.place
+    return f"{place} {'about ' * about}{rain.mm:g} mm{' or more' * at_least} in an hour"
+
+
+def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:
+    """JMA's own page for the narrowest area that holds them all."""
+    first = items[0] if items else None
+    if first and first.river:
+        return _JMA + "flood/"
+    if first and first.source is Source.KIKIKURU:
+        place = next((one for one in rule.places if one.name == first.place), None) if rule else None
+        centre = f"zoom:12/lat:{place.lat:.4f}/lon:{place.lon:.4f}/colordepth:normal/" if place else ""
+        return f"{_JMA}risk/#{centre}elements:{_MAP_LAYERS[first.hazard]}"
+    codes = {item.area.code for item in items if item.area} or set(rule.watched_areas if rule else ())
+    offices = {office for code in codes for office in offices_of(code)}
+    leaves = municipalities(next(iter(codes))) if len(codes) == 1 else ()
+    if len(leaves) == 1:
+        kind, code = "class20s", min(leaves)
+    else:
+        kind, code = ("offices", min(offices)) if len(offices) == 1 else ("japan", NATIONWIDE)
+    return f"{_JMA}warning/#area_type={kind}&area_code={code}" + "&lang=en" * (language == "en")

@@ -1,0 +1,215 @@
+"""A notification → a message in each wording that its channels need."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from notifier.config.channels import WebhookSettings
+from notifier.config.project import Project
+from notifier.model.errors import ConfigError
+from notifier.model.message import Letter, Message
+from notifier.model.notification import Item, Notification, Purpose, Trouble
+from notifier.model.timing import iso, jst, wall_clock
+from notifier.model.vocabulary import LEVEL_COLOURS, Change, Status
+from notifier.render.document import data_of
+from notifier.render.groups import group
+from notifier.render.names import link_for
+from notifier.render.templates import TemplateFault, Templates, built_in
+from notifier.render.titles import mark, title_of
+
+MAX_TITLE = 250
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e]")
+_BLANK_LINES = re.compile(r"\n\s*\n")
+
+
+class Wording(NamedTuple):
+    """Channels that share one get the same stored message."""
+
+    language: str
+    form: str = ""  # html, thread, or the name of a webhook that has its own template
+
+    @property
+    def name(self) -> str:
+        return f"{self.language}:{self.form}"
+
+
+def wording_of(project: Project, channel: str) -> Wording:
+    settings = project.channels[channel]
+    form = "html" if settings.type == "email" else "thread" if settings.keeps_threads else ""
+    return Wording(project.language_of(channel), f"body:{channel}" if settings.body_template else form)
+
+
+def marked_late(message: Message) -> Message:
+    """For a message that has waited in the outbox."""
+    if message.document["data"]["late"]:
+        return message
+    title = mark("late", message.language) + message.title
+    data = message.document["data"] | {"late": True, "title": title, "text": f"{title}\n{message.body}"}
+    return replace(message, title=title, document=message.document | {"data": data})
+
+
+def _tidy(text: str) -> str:
+    return _BLANK_LINES.sub("\n\n", _CONTROLS.sub(" ", text)).strip()
+
+
+def _not_said_already(notification: Notification) -> list[Item]:
+    said = {(item.area, item.place, item.name) for item in notification.items if item.level}
+    return [item for item in notification.remaining if (item.area, item.place, item.name) not in said]
+
+
+def _advice_level(notification: Notification) -> int:
+    official = (item for item in notification.items if "レベル" in item.name and item.change is not Change.WITHDRAWN)
+    return max((item.level for item in official), default=0)
+
+
+class Renderer:
+    def __init__(self, project: Project, *, label: str = "") -> None:
+        """`label` is `demo` or `replay`, to mark every title."""
+        self._project, self._label = project, label
+        self._templates = Templates(project.settings.templates)
+        self._wordings = {name: wording_of(project, name) for name in project.channels}
+        self._check_names()
+
+    def _check_names(self) -> None:
+        project = self._project
+        uses = [(rule.origin, rule.template, name) for rule in project.rules if rule.template for name in rule.notify]
+        uses += [
+            (f"{project.path}: channels.{n}", c.body_template, n)
+            for n, c in project.channels.items()
+            if c.body_template
+        ]
+        faults: dict[str, None] = {}
+        for origin, template, channel in uses:
+            try:
+                self._templates.own(template, project.language_of(channel))
+            except ValueError as error:
+                faults[f"{origin}: template: {error}"] = None
+        if faults:
+            raise ConfigError(*faults)
+
+    def warm_up(self) -> None:
+        """So that the first alert does not wait for a compiler."""
+        for wording in set(self._wordings.values()):
+            built_in(f"alert.{wording.language}.j2")
+            if wording.form == "html":
+                built_in("mail.html.j2")
+
+    def _with_fallbacks(self, channels: Iterable[str]) -> Iterable[str]:
+        found = list(channels)
+        for name in found:
+            if (fallback := self._project.fallbacks.get(name)) and fallback not in found:
+                found.append(fallback)
+        return found
+
+    def letters(self, notification: Notification, faults: list[Trouble]) -> list[Letter]:
+        """Adds to `faults` each template that failed, and so gave way to the built-in one."""
+        destinations: dict[Wording, list[str]] = defaultdict(list)
+        for name in notification.channels:
+            destinations[self._wordings[name]] += self._project.destinations_of(name)
+        for name in self._with_fallbacks(notification.channels) if self._project.fallbacks else ():
+            destinations.setdefault(self._wordings[name], [])
+        return [
+            Letter(f"{notification.id}/{wording.name}", self.message(notification, wording, faults), names)
+            for wording, names in destinations.items()
+        ]
+
+    def message(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
+        language, rule = wording.language, notification.rule
+        data = data_of(notification)
+        variables = self._variables(notification, data, language)
+        text = ""
+        if notification.purpose is not Purpose.REFRESH:
+            text = self._render(
+                notification.purpose.value, rule.template if rule else None, language, variables, faults
+            )
+        marks = mark(self._label, language) + mark(notification.status, language)
+        first_line, _, body = _tidy(text).partition("\n")
+        title = (marks + mark("late", language) * notification.late + first_line)[:MAX_TITLE]
+        message = Message(
+            id=notification.id,
+            purpose=notification.purpose.value,
+            title=title,
+            body=body.strip(),
+            level=notification.level,
+            language=language,
+            document={"type": notification.purpose.value, "timestamp": iso(notification.time), "data": data},
+            link=variables["link"],
+            mentions=notification.mentions,
+            episode=notification.episode,
+            prominent=any(item.is_news_of_danger for item in notification.items),
+        )
+        data.update(title=title, text=message.text)
+        variables |= {"title": title, "text": message.text, "body": message.body}
+        if wording.form == "html":
+            paragraphs = [paragraph.split("\n") for paragraph in message.body.split("\n\n")]
+            message.html = self._render("mail.html", None, language, variables | {"paragraphs": paragraphs}, faults)
+        elif wording.form == "thread" and notification.current is not None:
+            current = {
+                "groups": group(notification.current, language),
+                "remaining_groups": group(notification.remaining, language),
+            }
+            message.summary = marks + _tidy(self._render("summary", None, language, variables | current, faults))
+            message.summary_level = max((item.level for item in notification.current), default=0)
+        elif wording.form.startswith("body:"):
+            message.custom_body = self._custom_body(wording, notification, variables | message.document, faults)
+        return message
+
+    def _variables(self, notification: Notification, data: dict[str, Any], language: str) -> dict[str, Any]:
+        return {
+            "result": None,
+            "trouble": None,
+            "recovered": False,
+            "uncovered": [],
+            **data,
+            "title": title_of(notification, language),
+            "language": language,
+            "groups": group(notification.items, language),
+            "remaining_groups": group(_not_said_already(notification), language),
+            "missed_groups": group(notification.missed, language, by_previous=False),
+            "nothing_remains": any(item.change is Change.CLEARED for item in notification.items)
+            and not notification.remaining,
+            "advice_level": _advice_level(notification),
+            "colour": LEVEL_COLOURS[notification.level],
+            "time": wall_clock(notification.time),
+            "due_time": f"{jst(notification.due or notification.time):%H:%M}",
+            "link": ""
+            if notification.trouble
+            else link_for(notification.items or notification.missed, notification.rule, language),
+        }
+
+    def _render(
+        self, usual: str, chosen: str | None, language: str, variables: dict[str, Any], faults: list[Trouble]
+    ) -> str:
+        try:
+            if own := self._templates.own(chosen or usual, language):
+                return own.render(variables)
+        except (TemplateFault, ValueError) as fault:
+            faults.append(Trouble("template_failed", (chosen or usual)[:80], str(fault)))
+        return built_in("mail.html.j2" if usual == "mail.html" else f"{usual}.{language}.j2").render(variables)
+
+    def _custom_body(
+        self, wording: Wording, notification: Notification, variables: dict[str, Any], faults: list[Trouble]
+    ) -> str | None:
+        channel = wording.form.removeprefix("body:")
+        settings = self._project.channels[channel]
+        assert isinstance(settings, WebhookSettings) and settings.template
+        as_json = "json" in settings.content_type
+        own = self._templates.own(settings.template, wording.language, as_json=as_json)
+        if own is None:
+            return None
+        try:
+            body = own.render(variables)
+            shown = json.dumps(json.loads(body), ensure_ascii=False) if as_json else body
+            signs = notification.status.value, mark(notification.status, wording.language)
+            if notification.status is not Status.NORMAL and not any(sign in shown for sign in signs):
+                raise TemplateFault(f"{own.path}:1: a drill would look real; print `title`, `text` or `status`")
+        except TemplateFault as fault:
+            faults.append(Trouble("template_failed", channel, str(fault)))
+        except (ValueError, RecursionError):
+            faults.append(Trouble("template_failed", channel, f"{own.path}:1: did not print valid JSON"))
+        else:
+            return body
+        return None
