@@ -1,0 +1,66 @@
+"""The `notifier` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from notifier import __version__
+from notifier.cli import inspecting, messaging, replaying, running, starting, state
+from notifier.model.errors import ConfigError, NotifierError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Watches JMA's disaster feed and tells Slack, email and webhooks. New here? Try `demo`, then `init`."""
+
+
+for _command in (
+    starting.init,
+    running.run,
+    running.demo,
+    inspecting.check,
+    replaying.replay,
+    replaying.explain,
+    replaying.test,
+    inspecting.decode,
+    inspecting.areas,
+    messaging.send_test,
+    state.status,
+    state.history,
+    state.kept,
+    state.copy_state,
+    inspecting.schema,
+):
+    app.command()(_command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # cron and bare containers name no encoding that holds Japanese.
+            holds_japanese = "警".encode(stream.encoding, "ignore")
+            stream.reconfigure(encoding=None if holds_japanese else "utf-8", errors="backslashreplace")
+    try:
+        app(prog_name="notifier")
+    except NotifierError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, ConfigError) else 1)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would try to flush it again
+        print(f"{error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

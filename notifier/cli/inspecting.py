@@ -1,0 +1,97 @@
+"""check, decode, areas and schema."""
+
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
+from notifier.model.errors import DecodeError, NotifierError
+
+
+def check(config: Config = DEFAULT_CONFIG) -> None:
+    """Validate the config, rules and templates, and say what each rule watches."""
+    from notifier.config.describe import describe
+    from notifier.config.lint import project_warnings
+    from notifier.service.drills import template_faults
+    from notifier.service.watchdog import some
+
+    setup = load(config)
+    setup.project.require()
+    print("\n\n".join(map(describe, setup.project.rules)))
+    warnings = [*project_warnings(setup.project), *template_faults(setup)]
+    if shapeless := setup.areas_without_a_shape():
+        warnings.append(
+            f"{setup.settings.kikikuru.boundaries}: has no shape for {some(shapeless)}; the grids cannot alert there"
+        )
+    for warning in warnings:
+        print(f"\nwarning: {warning}")
+    rules, channels = len(setup.project.rules), len(setup.project.channels)
+    print(f"\nOK: {rules} rule(s), {channels} channel(s), {len(warnings)} warning(s)")
+
+
+def decode(
+    file: Path,
+    config: Config = DEFAULT_CONFIG,
+    as_json: AsJson = False,
+    png: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a risk grid into this file.")] = None,
+) -> None:
+    """Show what a telegram or a grid says."""
+    from notifier.cli.contents import contents_of, print_contents
+    from notifier.jma.unpack import unpack
+
+    try:
+        for _, data in unpack(file):
+            contents = contents_of(data, png)
+            print_json(contents) if as_json else print_contents(contents)
+    except DecodeError as error:
+        raise DecodeError(f"{file}: {error}") from None
+
+
+def areas(query: str, config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
+    """Find an area or a river by name or code."""
+    from notifier.areas.rivers import search_sections
+    from notifier.areas.search import search
+    from notifier.areas.table import full_name
+
+    rivers = search_sections(query)
+    exact_only = bool(rivers)  # near spellings of a river's name are only noise
+    found = [
+        {
+            "code": area.code.lstrip("R"),
+            "tier": area.tier,
+            "name": full_name(area.code),
+            "kana": area.kana,
+            "en": area.en,
+        }
+        for area in search(query)
+        if not exact_only or query in area.name or area.code.startswith(query)
+    ]
+    found += [
+        {"code": one.code, "tier": "river", "name": one.label.replace(f"{one.code}, ", ""), "kana": "", "en": ""}
+        for one in rivers
+    ]
+    if not found:
+        raise NotifierError(f"no area or river is like {query!r}; try part of the name, in kanji, kana or English")
+    if as_json:
+        print_json(found)
+        return
+    for row in found[:60]:
+        print(f"{row['code']:<12} {row['tier']:<10} {row['name']}  {row['en']}".rstrip())
+    if len(found) > 60:
+        print(f"… and {len(found) - 60} more", file=sys.stderr)
+
+
+class SchemaOf(StrEnum):
+    CONFIG = "config"
+    RULES = "rules"
+
+
+def schema(of: SchemaOf, config: Config = DEFAULT_CONFIG) -> None:
+    """Print a JSON Schema, for completion in editors."""
+    from notifier.config.schema import config_schema, rules_schema
+
+    print(json.dumps(config_schema() if of is SchemaOf.CONFIG else rules_schema(), ensure_ascii=False, indent=1))

@@ -1,0 +1,29 @@
+"""What the commands share."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from notifier.service.setup import Setup
+
+DEFAULT_CONFIG = Path("config.yaml")
+Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The config file.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def load(config: Path, *, label: str = "", with_rules: bool = True) -> "Setup":
+    from notifier.config.project import load_project
+    from notifier.service import logs
+    from notifier.service.setup import Setup
+
+    logs.log_to_stderr()
+    project = load_project(config, with_rules=with_rules)
+    logs.hide(project.secrets())
+    return Setup(project, label=label)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, ensure_ascii=False))

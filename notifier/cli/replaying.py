@@ -1,0 +1,146 @@
+"""replay, explain and test: the rules, tried on a throw-away state."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
+from notifier.model.errors import ConfigError, DecodeError, NotifierError
+
+if TYPE_CHECKING:
+    from notifier.model.message import Letter
+    from notifier.model.telegram import Telegram
+    from notifier.service.pipeline import Pipeline
+    from notifier.service.setup import Setup
+
+T = TypeVar("T")
+
+
+def _with_progress(things: Sequence[T], doing: str) -> Iterable[T]:
+    if not sys.stderr.isatty():
+        return things
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(things, doing, console=Console(stderr=True), transient=True)
+
+
+def _read(pipeline: "Pipeline", files: Sequence[Path], faults: list[str]) -> Iterator["Telegram"]:
+    from notifier.sources.inbox import read_file
+
+    for file in _with_progress(files, "Reading"):
+        telegrams, unreadable = read_file(file, pipeline.read)
+        faults += [f"{one.name}: {one.reason}" for one in unreadable]
+        for telegram in telegrams:
+            for problem in telegram.problems:
+                print(f"{file}: warning: {problem}", file=sys.stderr)
+            yield telegram
+
+
+def _send(setup: "Setup", letters: list["Letter"]) -> bool:
+    from notifier.service.runner import Service
+    from notifier.store import outbox
+    from notifier.store.database import Session
+
+    with tempfile.TemporaryDirectory() as folder, Service.open(setup, state=f"{folder}/replay.db") as service:
+        with Session(service.database) as session, session.writing() as connection:
+            outbox.enqueue(connection, letters, time.time())
+        return (
+            service.dispatcher.drain(patience=20, limit=3600, until_stuck=True) and not service.dispatcher.has_refusals
+        )
+
+
+def replay(
+    paths: Annotated[list[Path], typer.Argument(help="Files or folders: .xml, .gz, .zip or GRIB2.")],
+    config: Config = DEFAULT_CONFIG,
+    as_json: AsJson = False,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Run the clock to here, as in '2026-08-14 07:00'.")
+    ] = None,
+    send: Annotated[bool, typer.Option("--send", help="Really send, marked as a replay.")] = False,
+) -> None:
+    """Run saved telegrams through the rules, on their own clock."""
+    from notifier.config.rule_tests import parse_moment
+    from notifier.engine.memory import Memory
+    from notifier.model.notification import Trouble
+    from notifier.render.renderer import Wording
+    from notifier.service.pipeline import Pipeline
+    from notifier.service.replay import files_in, play
+
+    try:
+        ends = parse_moment(until) if until else None
+    except ValueError as error:
+        raise ConfigError(f"--until: {error}") from None
+    setup = load(config, label="replay" if send else "")
+    if send:
+        setup.project.require(*(f"channels.{name}" for name in setup.project.channels))
+        setup.project.operator = ()  # the person who would be told is at this terminal
+    pipeline, faults, troubles = Pipeline(setup, Memory()), list[str](), list[Trouble]()
+    telegrams, letters, count = list(_read(pipeline, files_in(paths), faults)), [], 0
+    for notification in play(pipeline.engine, telegrams, ends):
+        count += 1
+        message = setup.renderer.message(
+            notification, Wording(setup.project.language_of(notification.channels[0])), troubles
+        )
+        if as_json:
+            print_json(message.document)
+        else:
+            print(f"{message.text}\n{'─' * 40}")
+        notification.channels = tuple(name for name in notification.channels if name != "console")
+        letters += pipeline.letters([notification], troubles) if send else []
+    for trouble in dict.fromkeys(troubles):
+        print(f"warning: {trouble.detail}; the built-in template was used", file=sys.stderr)
+    print(f"{len(telegrams)} telegram(s), {count} notification(s)", file=sys.stderr)
+    if letters and not _send(setup, letters):
+        faults.append("not every message was delivered")
+    if faults:
+        raise NotifierError("\n".join(faults))
+
+
+def explain(file: Path, config: Config = DEFAULT_CONFIG) -> None:
+    """Say why each rule does or does not fire on a telegram, taken as the first one seen."""
+    from notifier.engine.explain import explain as reasons
+    from notifier.engine.memory import Memory
+    from notifier.model.timing import wall_clock
+    from notifier.service.pipeline import Pipeline
+
+    setup, faults = load(config), list[str]()
+    telegrams = list(_read(Pipeline(setup, Memory()), [file], faults))
+    for telegram in telegrams:
+        engine = Pipeline(setup, Memory()).engine
+        fired = engine.ingest([telegram], telegram.issued)
+        print(f"{telegram.type} {telegram.heading.title}, {wall_clock(telegram.reported)}, {telegram.status}")
+        for rule in setup.project.rules:
+            verdict, *why = reasons(engine, rule, telegram, fired)
+            print(f"\n{rule.name}: {verdict}", *(f"  - {line}" for line in why), sep="\n")
+    if faults:
+        raise DecodeError("\n".join(faults))
+    if not telegrams:
+        print(f"{file}: a type that jma-notifier passes over, so no rule fires")
+
+
+def test(
+    paths: Annotated[list[Path] | None, typer.Argument(help="Default: the folder that `tests` names.")] = None,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Run your own rule tests."""
+    from notifier.config.rule_tests import load_rule_tests
+    from notifier.service.rule_testing import failures_of
+
+    setup, failed = load(config), 0
+    tests = load_rule_tests(paths or [setup.settings.tests])
+    for origin, one in tests:
+        failures = failures_of(setup, origin, one)
+        failed += bool(failures)
+        print(
+            f"FAIL  {one.name} ({origin})" if failures else f"ok    {one.name}",
+            *(f"      {line}" for line in failures),
+            sep="\n",
+        )
+    print(f"{len(tests) - failed} passed, {failed} failed")
+    raise typer.Exit(1 if failed else 0)

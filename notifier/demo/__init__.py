@@ -1,0 +1,1 @@
+"""A made-up storm on a loopback feed. The tests build on its parts."""

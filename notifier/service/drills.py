@@ -1,0 +1,46 @@
+"""Rehearses a rule with a made-up telegram, marked 訓練."""
+
+import time
+import uuid
+from dataclasses import replace
+
+from notifier.engine.core import Engine
+from notifier.engine.memory import Memory
+from notifier.engine.reports import Freshness
+from notifier.model.notification import Notification, Trouble
+from notifier.model.rule import Rule
+from notifier.model.timing import Schedule, jst
+from notifier.model.vocabulary import Change, Status
+from notifier.service.made_up import drill_for
+from notifier.service.setup import Setup
+
+
+def rehearse(rule: Rule, now: float) -> Notification:
+    """At any hour, whatever the rule's condition and times. Raises ValueError where it can never fire."""
+    now = now // 60 * 60
+    moment = jst(now)
+    schedule = rule.schedule and Schedule((moment.hour * 3600 + moment.minute * 60,))
+    eager = replace(rule, statuses=frozenset({Status.DRILL}), changes=frozenset(Change), windows=(), schedule=schedule)
+    engine = Engine([eager], Memory())
+    engine.tick(now - 1, Freshness())
+    notifications = engine.ingest([drill_for(rule, now)], now) + engine.tick(now, Freshness())
+    if not notifications:
+        raise ValueError("can never fire; `notifier check` says why")
+    # A receiver that drops repeats by id must still get a second rehearsal.
+    return replace(notifications[0], id="msg_" + uuid.uuid4().hex[:24], episode=None)
+
+
+def template_faults(setup: Setup) -> list[str]:
+    """Tries each of the user's own templates on one rule that uses it."""
+    project, faults = setup.project, list[Trouble]()
+    with_bodies = {name for name, channel in project.channels.items() if channel.body_template}
+    samples = {
+        (rule.template, bool(rule.schedule), tuple(sorted(with_bodies.intersection(rule.notify)))): rule
+        for rule in project.rules
+    }
+    for rule in samples.values():
+        try:
+            setup.renderer.letters(rehearse(rule, time.time()), faults)
+        except ValueError:
+            continue  # the rule's own warnings say so
+    return [f"{fault.detail}; the built-in template would be used" for fault in dict.fromkeys(faults)]

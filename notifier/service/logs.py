@@ -1,0 +1,34 @@
+"""Logging to stderr, in JST, with every known secret blanked as a last defence."""
+
+import logging
+import sys
+from collections.abc import Iterable
+
+from notifier.model.timing import jst
+
+_secrets: set[str] = set()
+
+
+def hide(secrets: Iterable[str]) -> None:
+    _secrets.update(secret for secret in secrets if len(secret) >= 8)
+
+
+def scrub(text: str) -> str:
+    for secret in _secrets.copy():
+        if secret in text:
+            text = text.replace(secret, "<secret>")
+    return text
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return scrub(f"{jst(record.created):%Y-%m-%d %H:%M:%S} {record.levelname.lower():7} {super().format(record)}")
+
+
+def log_to_stderr(level: int = logging.INFO) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter())
+    # httpx logs whole URLs below WARNING, and APScheduler warns of every tick that a slow poll skips.
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
+    logging.getLogger("notifier").setLevel(level)

@@ -1,0 +1,266 @@
+"""The one instance that reads the sources. What it learns and what it will send commit together."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from notifier.engine.memory import PREFIX, Memory
+from notifier.model.errors import StoreError
+from notifier.model.notification import Notification, Trouble
+from notifier.model.telegram import SNAPSHOT
+from notifier.model.timing import HOUR, MINUTE, Clock
+from notifier.model.vocabulary import Status
+from notifier.service import watchdog
+from notifier.service.notices import Notices
+from notifier.service.pipeline import Pipeline
+from notifier.service.setup import Setup
+from notifier.service.tile_watch import TileWatch
+from notifier.sources.batch import Batch
+from notifier.sources.cursor import Cursor
+from notifier.sources.downloads import Downloads
+from notifier.sources.feed import Feed
+from notifier.sources.inbox import Inbox
+from notifier.sources.interest import Interest
+from notifier.store import history, outbox, records
+from notifier.store.database import Database
+from notifier.store.locks import PollerLock
+
+log = logging.getLogger(__name__)
+
+SIGN_OF_LIFE_EVERY = 30
+
+
+class Poller:
+    """Use from one thread. After any failure it forgets what it has not stored, and reads the state again."""
+
+    def __init__(self, setup: Setup, database: Database, clock: Clock, on_commit: Callable[[], None]) -> None:
+        self.setup, self.lock = setup, PollerLock(database)
+        self.last_turn = clock()
+        self.store_error: StoreError | None = None
+        self.reload_error = ""
+        self.notices: list[Trouble] = []  # from other threads, told at the next commit
+        self.is_fresh = False
+        self._clock, self._on_commit = clock, on_commit
+        self._downloads = Downloads()
+        self._term: int | None = None
+        self._last_poll = self._pruned = float("-inf")
+
+    @property
+    def is_leader(self) -> bool:
+        return self.lock.term is not None
+
+    def close(self) -> None:
+        self._downloads.close()
+        self.lock.session.close()
+
+    def _load_pipeline(self, setup: Setup) -> None:
+        with self.lock.session.reading() as connection:
+            self._pipeline = Pipeline(setup, Memory(records.load_documents(connection, PREFIX)))
+        self._world = self._pipeline.engine.memory.worlds[Status.NORMAL]
+
+    def _load(self) -> None:
+        setup, term = self.setup, self.lock.term
+        settings, tile_source = setup.settings, setup.tile_source()
+        self._load_pipeline(setup)
+        with self.lock.session.reading() as connection:
+            self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
+            seen = {source: records.load_seen(connection, source) for source in ("feed", "inbox")}
+            tiles = records.load_document(connection, "tiles")
+            lasting = (row for row in records.load_troubles(connection) if row["lasting"])
+            self._open = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
+        self._open.pop("destination_broken", None)  # the dispatcher's own
+        self._feed = Feed(settings.feed.url, Interest(setup.project.rules), self.cursor, seen["feed"], self._downloads)
+        self._inbox = settings.inbox and Inbox(settings.inbox, seen["inbox"], lambda data: self._pipeline.read(data))
+        self._tiles = tile_source and TileWatch(tile_source, tiles, min(MINUTE, 3 * settings.feed.interval))
+        self._has_polled = not settings.feed.enabled
+        if self._has_polled:
+            self.cursor.failures, self.cursor.gap = 0, None
+            self.cursor.queue.clear()
+        self._saved: tuple[float, object] = (float("-inf"), None)
+        self._unseen: tuple[float | None, list[str]] = (None, [])
+        self._next_scan, self._term = 0.0, term
+        if not self._pipeline.engine.has_newcomers:
+            self._pipeline.engine.ingest([], self._clock(), settling=True)  # notes rules that have been removed
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        self.last_turn = self._clock()
+        try:
+            yield
+        except StoreError as error:
+            if self.store_error is None:
+                log.error("%s", error)
+            self._term, self.store_error = None, error
+        except Exception as error:
+            log.exception("the poller failed, and starts again from the stored state")
+            self._term = None
+            self.notices[:] = [*self.notices[-10:], Trouble("internal_error", type(error).__name__)]
+
+    def _lead(self) -> bool:
+        was_leader = self.is_leader
+        if not self.lock.acquire():
+            self.store_error = None
+            return False
+        if not was_leader and self.lock.session.database.is_shared:
+            log.info("this instance polls")
+        if self._term != self.lock.term or self._pipeline.setup is not self.setup:
+            self._load()
+        return True
+
+    def poll(self) -> None:
+        with self._guarded():
+            if self._lead() and self.setup.settings.feed.enabled:
+                self._poll()
+
+    def _poll(self) -> None:
+        self._last_poll = self._clock()
+        for batch in self._feed.poll(self._last_poll, settle=self._pipeline.engine.has_newcomers):
+            self._process(batch)
+        self._has_polled = True
+
+    def tick(self, *, thorough: bool = False) -> None:
+        """Everything but the feed. `thorough` waits for whatever is on its way, for a run that is about to end."""
+        with self._guarded():
+            if not self._lead():
+                return
+            if not self._has_polled and self._clock() - self._last_poll >= self.setup.settings.feed.interval:
+                self._poll()
+            if self.cursor.queue:
+                self._process(self._feed.stragglers(self._clock(), wait=thorough))
+            self._read_other_sources(thorough)
+            now, engine = self._clock(), self._pipeline.engine
+            due, notifications = engine.next_due(), []
+            # A report that fell due during a stop must wait for the news of that stop.
+            if self._has_polled and due is not None and due <= now:
+                notifications = engine.tick(now, watchdog.freshness(self.setup, self.cursor, self._world, now))
+            self._commit(Batch("feed"), notifications, force=thorough)
+            if now - self._pruned > HOUR:
+                self._prune(now)
+
+    def _read_other_sources(self, thorough: bool) -> None:
+        now, batch = self._clock(), Batch("inbox")
+        self.cursor.first_tried = self.cursor.first_tried or now
+        if self._inbox and (thorough or now >= self._next_scan):
+            batch = self._inbox.scan(now)
+            self._next_scan = now + min(200 * self._inbox.listing_took, 20)  # a huge folder must not eat a core
+        if self._tiles:
+            batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, wait=thorough))
+        batch.settling = self._pipeline.engine.has_newcomers and not self.setup.settings.feed.enabled
+        if not batch.is_empty:
+            newest = max((min(telegram.issued, now) for telegram in batch.telegrams), default=0)
+            self.cursor.last_arrival = max(newest, self.cursor.last_arrival or 0) or None
+            self._process(batch)
+
+    def _process(self, batch: Batch) -> None:
+        try:
+            notifications = self._pipeline.take(batch, self._clock())
+        except Exception:
+            log.exception("a telegram could not be applied")
+            notifications = self._salvage(batch)
+        self._commit(batch, notifications)
+        self._downloads.forget(batch.seen)
+
+    def _salvage(self, batch: Batch) -> list[Notification]:
+        """One telegram that trips a fault of ours must not block all others for good."""
+        usable = sorted(batch.telegrams, key=lambda telegram: telegram.order)
+        setup = self._pipeline.setup
+        self._load_pipeline(setup)
+        for telegram in list(usable):
+            try:
+                self._pipeline.take(replace(batch, telegrams=[telegram], settling=False), self._clock())
+            except Exception as error:
+                usable.remove(telegram)
+                self.notices.append(
+                    Trouble("internal_error", type(error).__name__, f"{telegram.type} {telegram.heading.title}")
+                )
+        self._load_pipeline(setup)
+        return self._pipeline.take(replace(batch, telegrams=usable), self._clock())
+
+    def _lasting_troubles(self, now: float) -> dict[str, Trouble]:
+        setup, world = self._pipeline.setup, self._world
+        if self._unseen[0] != world.snapshot_time:
+            self._unseen = world.snapshot_time, watchdog.unseen_areas(setup, world)
+        tile_fault = self._tiles.fault if self._tiles else ""
+        lacks_snapshot = self.cursor.interest and self._feed.interest.in_type(SNAPSHOT) and world.snapshot_time is None
+        found = [
+            watchdog.data_trouble(setup, self.cursor, world, now),
+            *watchdog.feed_troubles(self.cursor, now),
+            self._open.get("grid_unknown") if tile_fault else watchdog.grid_trouble(setup, world, now),
+            Trouble("tiles_failed", detail=tile_fault) if tile_fault else None,
+            Trouble("no_snapshot") if lacks_snapshot else None,
+            Trouble("area_unseen", watchdog.some(self._unseen[1])[:200]) if self._unseen[1] else None,
+            Trouble("inbox_unreadable", detail=self._inbox.error) if self._inbox and self._inbox.error else None,
+            Trouble("reload_failed", detail=self.reload_error) if self.reload_error else None,
+        ]
+        troubles = {trouble.kind: trouble for trouble in found if trouble}
+        if self.cursor.failures:
+            # While the feed cannot be read, nothing about it can be said to have recovered.
+            troubles = {
+                kind: self._open[kind] for kind in ("feed_stale", "feed_unreachable") if kind in self._open
+            } | troubles
+        elif not self._has_polled and "feed_stale" not in self._open:
+            troubles.pop("feed_stale", None)  # after a stop, the snapshot has yet to be looked for
+        return troubles
+
+    def _commit(self, batch: Batch, notifications: Sequence[Notification], *, force: bool = False) -> None:
+        now, cursor, engine = self._clock(), self.cursor, self._pipeline.engine
+        one_offs = [*self.notices, *engine.skipped_reports]
+        told_notices = len(self.notices)
+        one_offs += [
+            Trouble("not_understood", f"{t.type}: {problem}") for t in batch.telegrams for problem in t.problems[:3]
+        ]
+        one_offs += [Trouble("undecodable", file.name, file.reason) for file in batch.unreadable]
+        lasting, documents = self._lasting_troubles(now), engine.memory.take_changes()
+        position = repr(
+            (cursor.validators, cursor.failures, cursor.gap, cursor.queue, self._tiles and self._tiles.document)
+        )
+        subjects_changed = {(t.kind, t.subject) for t in lasting.values()} != {
+            (t.kind, t.subject) for t in self._open.values()
+        }
+        news = notifications or one_offs or documents or subjects_changed or not batch.is_empty
+        if not (force or news or position != self._saved[1] or now - self._saved[0] >= SIGN_OF_LIFE_EVERY):
+            return
+        letters = self._pipeline.letters(notifications, one_offs)
+        health = self._health(lasting, now)
+        documents |= {
+            "feed": cursor.to_document(),
+            "health": health,
+            "tiles": self._tiles.document if self._tiles else {},
+        }
+        with self.lock.writing(self._term) as connection:
+            records.save_documents(connection, documents)
+            records.save_seen(connection, batch.source, batch.seen, batch.gone, now)
+            outbox.enqueue(connection, letters, now)
+            for file in batch.unreadable[: records.MAX_KEPT]:
+                records.keep_file(connection, *file, now)
+            notices = Notices(connection, self._pipeline.setup, now)
+            notices.raise_all(one_offs)
+            if subjects_changed:
+                notices.replace(self._open, lasting)
+        if news:
+            self._on_commit()
+        del self.notices[:told_notices]
+        engine.skipped_reports.clear()
+        self._open, self._saved, self.store_error = lasting, (now, position), None
+        self.is_fresh = health["problem"] is None
+
+    def _health(self, troubles: dict[str, Trouble], now: float) -> dict[str, Any]:
+        cursor, setup = self.cursor, self._pipeline.setup
+        problem = next((kind for kind in ("feed_unreachable", "feed_stale") if kind in troubles), None)
+        never_heard = (cursor.polled if setup.settings.feed.enabled else cursor.last_arrival) is None
+        return {
+            "checked": now,
+            "problem": problem or ("starting" if never_heard else None),
+            "polled": cursor.polled,
+            "pulse": watchdog.pulse(setup, cursor, self._world),
+            "downloads_waiting": len(cursor.queue),
+            "catching_up": cursor.gap is not None,
+        }
+
+    def _prune(self, now: float) -> None:
+        with self.lock.writing(self._term) as connection:
+            history.prune(connection, now, self.setup.settings.keep_history)
+            self._feed.seen = records.load_seen(connection, "feed")
+        self._pruned = now

@@ -1,0 +1,1 @@
+"""The read-only status page and its health and metrics routes."""
