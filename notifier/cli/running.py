@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from contextlib import ExitStack
 from typing import Annotated
 
@@ -22,9 +23,10 @@ def run(
     once: Annotated[bool, typer.Option("--once", help="Poll, deliver and exit, for cron.")] = False,
 ) -> None:
     """Watch the feed and send notifications."""
-    stop, hung_up = threading.Event(), threading.Event()
+    stop_signals: list[int] = []  # not an Event, whose lock a handler could find held by this very thread
+    hung_up = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+        signal.signal(number, lambda caught, _: stop_signals.append(caught))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
     from notifier.config.lint import project_warnings
@@ -47,7 +49,8 @@ def run(
         service.start()
         gc.freeze()  # what is loaded by now stays, so the collector need not walk it during an alert
         log.info("watching with %d rule(s); quiet means that nothing matches. Ctrl+C stops.", len(setup.project.rules))
-        while not stop.wait(5):
+        while not stop_signals:
+            time.sleep(0.2)
             if not service.is_dispatching:
                 raise NotifierError("deliveries have stopped on an internal error; start the service again")
         if not service.stop():

@@ -14,7 +14,7 @@ def _ask_area() -> str:
     from notifier.areas.search import resolve
 
     while True:
-        typed: str = typer.prompt("Which city or prefecture should be watched? (横浜市, Yokohama, …)")
+        typed: str = typer.prompt("Which city or prefecture should be watched? (横浜市, Chiba, …)")
         try:
             resolve(typed)
         except ValueError as error:

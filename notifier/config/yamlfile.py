@@ -160,6 +160,8 @@ def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
         return f"{path}:{line}: a control character; delete it"
     mark = getattr(error, "problem_mark", None)
     line = min(mark.line + 1 if mark else 1, text.rstrip().count("\n") + 1)
+    if "nesting depth" in str(getattr(error, "problem", "")):
+        return f"{path}:{line}: nested deeper than the limit of {MAX_DEPTH}; flatten it"
     begun = getattr(error, "context_mark", None)
     since = f", in what starts on line {begun.line + 1}" if begun and begun.line + 1 != line else ""
     written = text.split("\n")[line - 1]

@@ -26,7 +26,7 @@ def _circle(geometry: Geometry, place: Place) -> Indexes:
 
     def gaps(centre: float, km_per_cell: float) -> tuple[Degrees, Degrees]:
         reach = place.radius_km / km_per_cell
-        cells: Degrees = np.arange(math.floor(centre - reach), math.floor(centre + reach) + 1, dtype=np.float64)
+        cells = np.arange(math.floor(centre - reach), math.floor(centre + reach) + 1, dtype=np.float64)
         return cells, np.maximum(np.abs(cells + 0.5 - centre) - 0.5, 0) * km_per_cell
 
     (rows, north_south), (columns, east_west) = gaps(row[0], height), gaps(column[0], width)
@@ -44,7 +44,7 @@ def _crossings(a0: Degrees, a1: Degrees, b0: Degrees, b1: Degrees, offset: float
     """Where edges cross the lines a = n + offset: that a, and the b there."""
     first = np.ceil(np.minimum(a0, a1) - offset)
     edges, steps = _counted((np.ceil(np.maximum(a0, a1) - offset) - first).astype(np.intp))
-    a = first[edges] + steps + offset
+    a = (first[edges] + steps + offset).astype(np.float64)
     return a, b0[edges] + (a - a0[edges]) * (b1 - b0)[edges] / (a1 - a0)[edges]
 
 

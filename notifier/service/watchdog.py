@@ -88,7 +88,7 @@ def grid_trouble(setup: Setup, world: World, now: float) -> Trouble | None:
         track = world.peek((Source.KIKIKURU.value, hazard))
         newest = max((stamp.issued for stamp in track.stamps.values()), default=now)
         unknown = [full_name(name).removeprefix(PLACE_PREFIX) for name in sorted(track.doubts & setup.surveyor.names)]
-        if now - newest > GRID_STALE_AFTER:
+        if now - newest > GRID_STALE_AFTER and not setup.settings.kikikuru.tiles:  # tiles tell of their own age
             details.append(f"{hazard}: {wall_clock(newest)} →")
         elif unknown:
             details.append(f"{hazard}: {some(unknown)}")

@@ -100,7 +100,8 @@ class Feed:
         if short is not None:
             if known_before and self._has_gap(short, batch.catching_up):
                 since = min(cursor.newest or cursor.polled or now, cursor.gap.since if cursor.gap else now)
-                cursor.gap = Gap(since, short.entries[-1].updated if short.entries else now, now)
+                until = short.entries[-1].updated if short.entries else now
+                cursor.gap = Gap(since, until, cursor.gap.noticed if cursor.gap else now)
                 cursor.validators.pop("extra_l", None)
                 batch.catching_up = True
             if batch.settling:
