@@ -1,0 +1,69 @@
+"""A real SMTP server."""
+
+import base64
+import email
+import email.policy
+import socket
+import ssl
+from contextlib import contextmanager
+
+import trustme
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Mailbox:
+    def __init__(self):
+        self.mails, self.logins = [], []
+        self.refuse, self.data_replies = {}, []
+        self.password = self.token = None
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if reply := self.refuse.get(address) or self.refuse.get("*"):
+            return reply
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        if self.data_replies:
+            return self.data_replies.pop(0)
+        mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        mail.recipients, mail.raw = envelope.rcpt_tos, envelope.content
+        self.mails.append(mail)
+        return "250 OK"
+
+    async def auth_XOAUTH2(self, server, arguments):
+        self.logins.append(base64.b64decode(arguments[1]).decode())
+        return AuthResult(success=f"auth=Bearer {self.token}\x01\x01" in self.logins[-1], handled=False)
+
+    def check_password(self, server, session, envelope, mechanism, login):
+        return AuthResult(success=login.password.decode() == self.password, handled=False)
+
+
+@contextmanager
+def smtp_server(tls="none", ca_file=None, certified_name="127.0.0.1"):
+    mailbox, options = Mailbox(), {}
+    if tls != "none":
+        authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        authority.issue_cert(certified_name).configure_cert(context)
+        authority.cert_pem.write_to_path(str(ca_file))
+        options = {"ssl_context" if tls == "tls" else "tls_context": context}
+    mailbox.port = free_port()
+    controller = Controller(
+        mailbox,
+        "127.0.0.1",
+        mailbox.port,
+        authenticator=mailbox.check_password,
+        auth_require_tls=tls == "starttls",
+        **options,
+    )
+    controller.start()
+    try:
+        yield mailbox
+    finally:
+        controller.stop()

@@ -1,0 +1,182 @@
+"""Real processes under kills, freezes and failing receivers. The tests run them briefly, the benchmarks at length."""
+
+import random
+import signal
+import subprocess
+import threading
+import time
+from collections import Counter, defaultdict
+from itertools import groupby
+
+from notifier.demo.telegrams import Envelope, flash, snapshot, warning
+from tests.support.bot import CHIBA, MOBARA, FaultyFeed, command, write_project
+from tests.support.receiver import HANG, Receiver
+
+DESTINATIONS = ("a", "b", "c")
+
+
+class MoodyReceiver(Receiver):
+    """Remembers when each message was accepted, and in which life of the process."""
+
+    def __init__(self, seed):
+        super().__init__()
+        self.random, self.moody, self.life = random.Random(seed), False, 0
+
+    def answer(self, request):
+        request.life = self.life
+        if self.moody and request.path != "/a" and self.random.random() < 0.12:
+            return self.random.choice([(500, ""), (429, "", {"Retry-After": 1}), HANG])
+        time.sleep(0.01)  # widens the moment in which a kill finds a send in flight
+        return 200, ""
+
+
+class Ordeal:
+    def __init__(self, folder, state="state.db", seed=0):
+        self.folder, self.feed, self.receiver = folder, FaultyFeed(), MoodyReceiver(seed)
+        self.random, self.processes, self.published, self.faults = random.Random(seed), [], 0, 0
+        self.levels, self.issued = 0, time.time() // 1 - 60
+        channels = "".join(
+            f"  {name}: {{type: webhook, url: '{self.receiver.url}/{name}', timeout: 0.5s}}\n" for name in DESTINATIONS
+        )
+        config = f"state: '{state}'\nfeed: {{url: '{self.feed.url}', interval: 0.1s}}\nchannels:\n{channels}"
+        self.config = write_project(folder, f"areas: 茂原市, notify: [{', '.join(DESTINATIONS)}]", config=config)
+
+    def __enter__(self):
+        self.feed.__enter__()
+        self.receiver.__enter__()
+        self.feed.publish(snapshot(self.issued - 600, {}))
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        self.receiver.__exit__()
+        self.feed.__exit__()
+
+    def launch(self):
+        process = subprocess.Popen(
+            command("run", "--config", self.config), stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
+        )
+        process.ready, process.polls, process.log = threading.Event(), threading.Event(), []
+
+        def follow():
+            for line in process.stderr:
+                process.log.append(line)
+                if "watching" in line:
+                    process.ready.set()
+                if "this instance polls" in line:
+                    process.polls.set()
+
+        threading.Thread(target=follow, daemon=True).start()
+        self.processes.append(process)
+        assert process.ready.wait(60), process.log
+        return process
+
+    def publish(self):
+        """Each is one notification, and its headline is its number."""
+        self.published += 1
+        self.issued = max(self.issued + 1, time.time() // 1 - 60)
+        envelope = Envelope(headline=str(self.published))
+        if self.published % 3:
+            self.levels += 1
+            self.feed.publish(warning("VPWW55", CHIBA, self.issued, {MOBARA: ("43", "03")[self.levels % 2]}, envelope))
+        else:
+            self.feed.publish(flash("記録雨", CHIBA, self.issued, envelope._replace(event_id=f"E{self.published}")))
+
+    def arrivals(self, name):
+        return [
+            (int(r.json["data"]["telegram"]["headline"]), r.headers["webhook-id"], r.life)
+            for r in self.receiver.accepted(f"/{name}")
+        ]
+
+    def wait_until_delivered(self, timeout=120, names=DESTINATIONS):
+        def has_the_last(name):
+            return any(
+                int(r.json["data"]["telegram"]["headline"]) == self.published
+                for r in self.receiver.accepted(f"/{name}")[-3:]
+            )
+
+        self.receiver.wait_for(lambda: all(map(has_the_last, names)), timeout)
+
+    def strike(self, act):
+        act()
+        self.faults += 1
+        self.receiver.life += 1
+
+    def verdict(self):
+        """Raises unless all arrived in order, each under one id, with at most one repeat for each fault."""
+        repeats, ids = Counter(), defaultdict(set)
+        for name in DESTINATIONS:
+            arrivals = self.arrivals(name)
+            order = [number for number, _ in groupby(number for number, _, _ in arrivals)]
+            assert order == list(range(1, self.published + 1)), (name, order)
+            for number, identity, _ in arrivals:
+                ids[number].add(identity)
+            repeats[name] = len(arrivals) - self.published
+        assert all(len(found) == 1 for found in ids.values())
+        assert max(repeats.values()) <= self.faults, repeats
+        assert not any("Traceback" in line for process in self.processes for line in process.log)
+        return {
+            "faults": self.faults,
+            "deliveries": self.published * len(DESTINATIONS),
+            "lost": 0,
+            "repeats": repeats.total(),
+        }
+
+
+def crash_run(folder, kills, seed=0):
+    with Ordeal(folder, seed=seed) as ordeal:
+        process = ordeal.launch()
+        ordeal.publish()
+        ordeal.wait_until_delivered()
+        ordeal.receiver.moody = True
+        for _ in range(kills):
+            for _ in range(ordeal.random.randint(1, 3)):
+                ordeal.publish()
+                time.sleep(ordeal.random.uniform(0, 0.25))
+            process.kill()
+            ordeal.strike(process.wait)
+            process = ordeal.launch()
+        ordeal.receiver.moody = False
+        ordeal.wait_until_delivered(timeout=300)
+        process.terminate()
+        assert process.wait(30) == 0
+        for name in DESTINATIONS:
+            # A repeat comes only after a kill, never twice within one life of the process.
+            lives = Counter((number, life) for number, _, life in ordeal.arrivals(name))
+            assert max(lives.values()) <= 2 and sum(count > 1 for count in lives.values()) <= kills // 10 + 1
+        return ordeal.verdict()
+
+
+def failover_run(folder, postgres, fault):
+    """`fault` is kill, freeze or restart. Also returns the seconds until the next alert arrived."""
+    with Ordeal(folder, state=postgres.new_database()) as ordeal:
+        poller = ordeal.launch()
+        assert poller.polls.wait(30)
+        standby = ordeal.launch()
+        ordeal.publish()
+        ordeal.wait_until_delivered()
+        assert not standby.polls.is_set()
+        for _ in range(12):
+            ordeal.publish()
+        ordeal.receiver.wait_for(lambda: len(ordeal.receiver.accepted("/a")) >= 4)
+        acts = {
+            "kill": poller.kill,
+            "freeze": lambda: poller.send_signal(signal.SIGSTOP),
+            "restart": lambda: postgres.control("restart", "-m", "immediate"),
+        }
+        struck = time.monotonic()
+        ordeal.strike(acts[fault])
+        ordeal.publish()
+        ordeal.wait_until_delivered(timeout=60)
+        took = time.monotonic() - struck
+        if fault == "freeze":
+            poller.send_signal(signal.SIGCONT)
+        for _ in range(3):
+            ordeal.publish()
+            ordeal.wait_until_delivered()
+        for process in (standby,) if fault == "kill" else (poller, standby):
+            process.terminate()
+            assert process.wait(30) == 0
+        return ordeal.verdict() | {"seconds": round(took, 1)}

@@ -1,0 +1,90 @@
+"""The engine alone: at this time this arrives, and these notifications leave."""
+
+import json
+import re
+
+from notifier.areas.table import all_areas, municipalities
+from notifier.demo.telegrams import Envelope, area_tag, report, snapshot, tag, warning, warning_items
+from notifier.engine.memory import Memory
+from notifier.engine.reports import Freshness
+from notifier.render.renderer import Wording
+from notifier.service.pipeline import Pipeline
+from notifier.service.setup import Setup
+from tests.support.bot import CHIBA, NOON, write_project
+
+
+class Story:
+    """The engine is stored and loaded again after every step, as if the process restarted each time."""
+
+    def __init__(self, folder, *rules, config="", now=NOON):
+        self.setup, self.now, self.stored = Setup.load(write_project(folder, *rules, config=config)), now, {}
+        self.pipeline = Pipeline(self.setup, Memory())
+        self.after(0)
+
+    def _leave(self, notifications):
+        self.stored |= json.loads(json.dumps(self.pipeline.engine.memory.take_changes()))
+        self.pipeline = Pipeline(
+            self.setup, Memory({path: body for path, body in self.stored.items() if body is not None})
+        )
+        wording, faults = Wording(self.setup.settings.language), []
+        self.messages = [self.setup.renderer.message(one, wording, faults) for one in notifications]
+        self.faults = faults
+        return [message.document["data"] for message in self.messages]
+
+    def arrives(self, built):
+        telegram = self.pipeline.read(getattr(built, "data", built))
+        return self._leave(self.pipeline.engine.ingest([telegram], self.now))
+
+    def warn(self, in_force, kind="VPWW55", office=CHIBA, *, minutes=1, **envelope):
+        self.now += minutes * 60
+        return self.arrives(warning(kind, office, self.now, in_force, Envelope(**envelope)))
+
+    def snapshot(self, in_force, *, minutes=10):
+        self.now += minutes * 60
+        return self.arrives(snapshot(self.now - 80, in_force))
+
+    def after(self, minutes, **freshness):
+        self.now += minutes * 60
+        return self._leave(self.pipeline.engine.tick(self.now, Freshness(**freshness)))
+
+
+def full_snapshot(reported, in_force):
+    """A VPWS50 of JMA's size: all four tiers, and a LastKind and a Property on every Kind in force."""
+    tiers = {
+        "office": "府県予報区等",
+        "division": "一次細分区域等",
+        "group": "市町村等をまとめた地域等",
+        "municipal": "市町村等",
+    }
+    body = ""
+    for tier, name in tiers.items():
+        areas = [code for code, area in all_areas().items() if area.tier == tier]
+        warned = {code: in_force.get(min(municipalities(code))) for code in areas}
+        body += tag(
+            "Warning", warning_items(areas, warned, stamped=reported - 3600), type=f"気象警報・注意報（{name}）"
+        )
+    rating = tag("Significancy", tag("Name", "警戒レベル２"), tag("Code", "21"), type="大雨浸水危険度")
+    detail = tag("Property", tag("Type", "大雨浸水危険度"), tag("SignificancyPart", tag("Base", rating)))
+    body = re.sub(
+        r"<Kind>(<Name>.*?</Code>)(<Status>.*?</Status>)(.*?)</Kind>",
+        rf"<Kind>\1\2<LastKind>\1</LastKind>\3{detail}</Kind>",
+        body,
+    )
+    return report("VPWS50", "010000", reported + 80, Envelope(reported=reported), body.replace("><", ">\n<"))
+
+
+def vprn50(issued, codes, *, kind="危険度", condition="上昇", envelope=None):
+    """`codes` maps an area to {Significancy type: code}."""
+
+    def item(area, by_type):
+        ratings = (
+            tag("Significancy", tag("Name", f"code {code}"), tag("Code", code), tag("Condition", condition), type=name)
+            for name, code in by_type.items()
+        )
+        about = tag("Property", tag("Type", kind), tag("SignificancyPart", tag("Base", *ratings)))
+        return tag("Item", tag("Kind", about), area_tag(area, codeType="二次細分区域"))
+
+    info = tag(
+        "MeteorologicalInfo", tag("DateTime", "2026-09-01T12:00:00+09:00"), *(item(*pair) for pair in codes.items())
+    )
+    return report("VPRN50", "010000", issued, envelope or Envelope(), tag("MeteorologicalInfos", info, type="区域予報"))

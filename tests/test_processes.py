@@ -1,0 +1,40 @@
+"""The real process, under signals and faults."""
+
+import signal
+
+import pytest
+
+from tests.support.bot import cli
+from tests.support.ordeals import Ordeal, crash_run, failover_run
+
+
+def test_kills_at_random_moments_lose_nothing(tmp_path):
+    assert crash_run(tmp_path, kills=8)["faults"] == 8
+
+
+@pytest.mark.parametrize("fault", ["kill", "freeze", "restart"])
+def test_another_instance_takes_over(tmp_path, postgres, fault):
+    assert failover_run(tmp_path, postgres, fault)["faults"] == 1
+
+
+def test_sigterm_exits_0_and_a_restart_repeats_nothing(tmp_path):
+    with Ordeal(tmp_path) as ordeal:
+        for _ in range(3):
+            process = ordeal.launch()
+            ordeal.publish()
+            ordeal.wait_until_delivered(names="a")
+            process.send_signal(signal.SIGHUP)
+            process.terminate()
+            assert process.wait(30) == 0
+        cli("run", "--once", "--config", ordeal.config)
+        assert ordeal.verdict()["repeats"] == 0
+
+
+def test_sighup_reloads_and_a_second_process_is_refused(tmp_path):
+    with Ordeal(tmp_path) as ordeal:
+        process = ordeal.launch()
+        process.send_signal(signal.SIGHUP)
+        assert "already running" in cli("run", "--config", ordeal.config, expect=1).stderr
+        process.terminate()
+        process.wait(30)
+        assert any("reloaded 1 rules" in line for line in process.log)

@@ -1,0 +1,94 @@
+"""Scheduled reports."""
+
+from datetime import datetime
+
+import pytest
+
+from notifier.model.timing import JST
+from tests.support.bot import MOBARA, TOGANE
+
+SCHOOL = "areas: 茂原市, kinds: [暴風警報, 大雪警報], schedule: {at: '13:00'%s}"
+
+
+def results(sent):
+    return [data["result"] for data in sent]
+
+
+def test_it_reports_met_with_what_is_in_force(story):
+    s = story(SCHOOL % "")
+    assert s.warn({MOBARA: "05"}, "VPWW58") == []
+    [report] = s.after(59)
+    assert report["title"] == "【該当あり】暴風警報 千葉県 茂原市 13:00時点（r0）"
+    assert s.after(1) == []
+
+
+def test_not_met_needs_every_hazard_to_have_been_covered(story):
+    s = story(SCHOOL % "")
+    s.warn({}, "VPWW58")
+    assert results(s.after(59)) == ["unknown"]
+    s.warn({}, "VPWW60")
+    assert results(s.after(24 * 60 - 1)) == ["not_met"]
+
+
+@pytest.mark.parametrize("in_force", [{}, {MOBARA: "05"}])
+def test_a_stale_feed_is_unknown_and_always_sent(story, in_force):
+    s = story(SCHOOL % ", only_when_met: true")
+    s.snapshot(in_force)
+    [report] = s.after(50, stale=True)
+    assert report["result"] == "unknown" and "該当なし" not in report["text"]
+
+
+def test_only_when_met_leaves_out_not_met(story):
+    s = story(SCHOOL % ", only_when_met: true")
+    s.snapshot({})
+    assert s.after(50) == []
+
+
+def test_an_unreadable_code_is_unknown(story):
+    s = story(SCHOOL % "")
+    s.snapshot({})
+    s.warn({MOBARA: "99"}, "VPWW58")
+    assert results(s.after(49)) == ["unknown"]
+
+
+def test_require_all_needs_one_area_to_have_both(story):
+    s = story("areas: 千葉県, kinds: [暴風警報, 大雨警報], require: all, schedule: ['12:30', '13:00']")
+    s.snapshot({MOBARA: "05", TOGANE: "03"})
+    assert results(s.after(20)) == ["not_met"]
+    s.warn({MOBARA: "43"})
+    assert results(s.after(29)) == ["met"]
+
+
+def test_it_skips_weekends_holidays_and_listed_dates(story):
+    friday = datetime(2026, 9, 18, 12, tzinfo=JST).timestamp()  # 21 to 23 September are holidays
+    s = story(SCHOOL % ", days: mon-fri, skip_holidays: true, skip_dates: 2026-09-24", now=friday)
+    days = [data["due"][:10] for _ in range(8 * 24) for data in s.after(60)]
+    assert days == ["2026-09-18", "2026-09-25"]
+
+
+def test_a_report_due_during_a_restart_goes_once_marked_late_with_the_news(bot):
+    bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:05'")
+    bot.now += 240
+    bot.rain({MOBARA: "05"}, kind="VPWW58")
+    [report] = bot.open().step(240)
+    assert (report["result"], report["late"]) == ("met", True) and report["title"].startswith("【遅延】")
+    assert bot.open().step() == []
+
+
+def test_a_long_overdue_report_is_dropped_and_the_operator_told(bot):
+    bot.start("areas: 茂原市, schedule: '12:05'")
+    bot.now += 7200
+    bot.snapshot({})
+    assert bot.open().step() == [] and bot.troubles() == ["+report_skipped"]
+
+
+def test_a_listed_telegram_that_cannot_be_had_makes_the_report_unknown(bot):
+    bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:01'")
+    bot.feed.faults[bot.rain({MOBARA: "05"}, kind="VPWW58")] = 404, b""
+    assert results(bot.step(40)) == ["unknown"]
+
+
+def test_a_restart_without_a_network_reports_unknown(bot):
+    bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:10'")
+    bot.feed.faults["*"] = 503, b""
+    assert results(bot.open().step(600)) == ["unknown"]

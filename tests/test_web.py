@@ -1,0 +1,96 @@
+"""The status page, in a real browser, and the routes beside it."""
+
+import httpx
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from notifier.demo.telegrams import Warned
+from notifier.web.app import serving
+from tests.support.bot import MOBARA, TOGANE
+from tests.support.browser import chromium, chromium_program
+from tests.support.data import unavailable
+
+
+@pytest.fixture
+def site(bot):
+    bot.configure("areas: 千葉県, template: own", channels="hook: {type: webhook, url: URL/hook/s3cret-path}")
+    (bot.folder / "templates").mkdir()
+    (bot.folder / "templates/own.j2").write_text("<img src=x onerror=alert(1)> {{ title }}")
+    bot.snapshot({"1210000": "03", TOGANE: "43", "1223000": "03"})
+    bot.open().step()
+    bot.rain({MOBARA: "43", TOGANE: Warned("03", "危険警報から警報"), "1210000": Warned("03", "継続"), "1220200": "99"})
+    bot.step()
+    with serving(bot.service, "127.0.0.1", 0) as url, httpx.Client(base_url=url, trust_env=False) as client:
+        yield client
+
+
+@pytest.fixture
+def page():
+    if chromium_program() is None:
+        unavailable("Chromium")
+    with chromium() as browser:
+        yield browser.new_page(viewport={"width": 360, "height": 700})
+
+
+def cell(page, name):
+    return page.locator("tr", has_text=name).locator("td").first
+
+
+def test_the_page_shows_levels_in_colour_and_in_words_on_a_phone(site, page):
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(str(site.base_url))
+    marks = {"茂原市": "新規", "千葉市": "継続", "東金市": "引下げ", "八街市": "解除", "銚子市": "不明"}
+    assert all(mark in cell(page, name).inner_text() for name, mark in marks.items())
+    assert "レベル4" in cell(page, "茂原市").inner_text()
+    assert cell(page, "茂原市").evaluate("e => getComputedStyle(e).backgroundColor") == "rgb(170, 0, 170)"
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360 and page.locator("img").count() == 0
+    assert (
+        "送信済み" in page.inner_text("#recent")
+        and "正常" in page.inner_text("#channels")
+        and "s3cret" not in page.content()
+    )
+    page.click("text=English")
+    assert "lowered" in cell(page, "Togane").inner_text()
+    assert all(url.startswith(str(site.base_url)) for url in requested)
+
+
+def test_stale_is_unmistakable_and_never_says_calm(bot, site, page):
+    page.goto(str(site.base_url))
+    assert page.is_visible("#calm") and not page.locator(".stale:visible").count()
+    page.route("**/*", lambda route: route.abort())
+    page.evaluate("refresh()")
+    assert page.is_visible("#offline") and not page.is_visible("#calm")
+    page.unroute("**/*")
+    bot.step(3600)
+    page.evaluate("refresh()")
+    assert page.is_visible("#stale") and not page.is_visible("#offline") and not page.is_visible("#calm")
+    assert page.title().startswith("⚠")
+
+
+def test_the_routes_tell_fresh_from_stale(bot, site):
+    def metrics():
+        return {
+            s.name: s.value
+            for family in text_string_to_metric_families(site.get("/metrics").text)
+            for s in family.samples
+        }
+
+    state = site.get("/state.json").json()
+    assert state["areas"][0]["area"]["code"] == MOBARA and state["areas"][0]["hazards"]["heavy_rain"]["level"] == 4
+    assert (site.get("/readyz").status_code, metrics()["notifier_data_fresh"], site.post("/").status_code) == (
+        200,
+        1,
+        405,
+    )
+    bot.now += 600
+    assert (site.get("/readyz").text, metrics()["notifier_data_fresh"]) == ("stopped", 0)
+
+
+def test_healthz_follows_the_services_own_threads(bot, site):
+    assert site.get("/healthz").status_code == 503
+    bot.service.start()
+    try:
+        assert site.get("/healthz").status_code == 200
+    finally:
+        bot.service.stop()
