@@ -43,9 +43,10 @@ def levels(telegram):
 @needs_real_data
 @pytest.mark.parametrize("built", BUILT, ids=lambda built: built.type)
 def test_built_telegrams_validate_against_jmas_schemas(built):
+    folder = (DATA / "schema").resolve().as_uri()
     imports = {"": "jmx", "body/meteorology1/": "jmx_mete"}
     both = "".join(
-        f'<import namespace="http://xml.kishou.go.jp/jmaxml1/{space}" schemaLocation="{(DATA / "schema" / name).resolve().as_uri()}.xsd"/>'
+        f'<import namespace="http://xml.kishou.go.jp/jmaxml1/{space}" schemaLocation="{folder}/{name}.xsd"/>'
         for space, name in reversed(imports.items())
     )
     source = etree.fromstring(
@@ -122,6 +123,28 @@ def test_a_full_size_snapshot_is_read_from_its_municipal_tier_alone():
     built = full_snapshot(NOON, dict.fromkeys(municipalities("010000"), ("10", "15")))
     found = levels(decode(built.data))
     assert len(built.data) > 2**20 and len(found) == 2 * 1805 and set(found.values()) == {2}
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from([MOBARA, TOGANE, "1210000", "1299999"]),
+        st.lists(st.sampled_from(["10", "43", "05", "99"]), max_size=3),
+    )
+)
+def test_folding_changes_nothing_that_is_read(in_force):
+    data = snapshot(NOON, in_force, areas=sorted({*in_force, "1223000", "1220200"})).data
+    folded, whole = (
+        [(sorted(b.areas), b.readings, b.unknown, b.times) for b in decode(one).blocks]
+        for one in (data, data.replace(b"<Item>", b"<!-- <Item> --><Item>"))
+    )
+    assert folded == whole
+
+
+def test_a_cut_off_snapshot_is_refused_and_not_read_as_a_shorter_one():
+    data = snapshot(NOON, {MOBARA: "43"}).data
+    for cut in (data.rindex(b"<Item>"), data.rindex(b"</Item>"), len(data) - 1):
+        with pytest.raises(DecodeError, match="cut off"):
+            decode(data[:cut])
 
 
 def test_missing_observation_keeps_the_code():

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from notifier.areas.table import city_of
 from notifier.engine.shifts import Recorder
-from notifier.engine.world import CURRENT, OLD_LAYERS, SNAPSHOT_TRACK, Fact, Key, Stamp
+from notifier.engine.world import CURRENT, OLD_LAYERS, SNAPSHOT_TRACK, Fact, Key, Stamp, Track
 from notifier.model.telegram import CALM, Block, Telegram
 from notifier.model.timing import MINUTE
 from notifier.model.vocabulary import InfoType, Source
@@ -29,18 +29,20 @@ def apply_snapshot(recorder: Recorder, telegram: Telegram) -> None:
 
 def _apply_hazard(recorder: Recorder, telegram: Telegram, block: Block, listed: set[str]) -> None:
     world, name = recorder.world, (CURRENT, block.hazard)
-    track = world.edit(name) if block.readings or block.unknown else world.peek(name)
+    track = world.tracks.setdefault(name, Track())
     horizon = telegram.reported - SNAPSHOT_LAG
     covered = world.peek(SNAPSHOT_TRACK).stamps
     settled = set()
     for area in block.readings.keys() | track.facts.keys() | track.doubts:
         fact, stamp = track.facts.get(area), track.stamps.get(area)
+        time = block.times.get(area)
+        if fact and time == fact.reported and fact.reading == block.readings[area] and not track.doubts:
+            continue  # as most are
         reading, held = block.readings.get(area, CALM), fact.reading if fact else CALM
         if area in block.unknown or (reading is CALM and held is CALM and area not in block.times and not track.doubts):
             continue
         issued = max(fact.issued if fact else 0, stamp.issued if stamp else 0)
         reported = max(fact.reported if fact else 0, stamp.reported if stamp else 0)
-        time = block.times.get(area)
         if time is None or time == reported or area in track.doubts:
             is_newer = issued < horizon or (time or 0) > reported or _corrects(telegram, fact)
         else:
@@ -59,7 +61,7 @@ def _apply_hazard(recorder: Recorder, telegram: Telegram, block: Block, listed: 
                 _note_if_redrawn(recorder, block.hazard, area, block.readings)
         elif time is not None and time > reported:
             known = fact or Fact(CALM, since, CALM, time, time)
-            track.facts[area] = Fact(known.reading, known.since, known.before, time, time, known.snapshot)
+            world.edit(name).facts[area] = Fact(known.reading, known.since, known.before, time, time, known.snapshot)
     if track.doubts or block.unknown:
         world.edit(name).doubts = track.doubts - settled | block.unknown
 

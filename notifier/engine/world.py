@@ -13,6 +13,7 @@ from notifier.model.vocabulary import Source
 CURRENT = "r06"
 OLD_LAYERS = ("VPWW53", "VXWW50", "VPWW50")
 _RIVER_PREFIX = "river:"
+_LAYERS = {source: (CURRENT, *OLD_LAYERS) if source is Source.WARNING else (source.value,) for source in Source}
 
 
 class Key(NamedTuple):
@@ -81,9 +82,7 @@ def source_of(layer: str) -> tuple[Source, str]:
 
 
 def _layers(key: Key) -> tuple[str, ...]:
-    if key.source is Source.WARNING:
-        return (CURRENT, *OLD_LAYERS)
-    return (_RIVER_PREFIX + key.river if key.river else key.source.value,)
+    return (_RIVER_PREFIX + key.river,) if key.river else _LAYERS[key.source]
 
 
 @dataclass(slots=True)

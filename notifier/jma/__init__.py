@@ -21,6 +21,11 @@ _READERS: dict[str, Callable[[Element, Telegram], None]] = {
     "VPHW50": tornado.read,
     "VPHW51": tornado.read,
 }
+# The telegrams that are worth folding, and where the part of each that we read begins.
+_NATIONWIDE = {
+    f"<Title>{TYPES[code].title}<".encode(): start.encode()
+    for code, start in (("VPRN50", "<Body"), ("VPWS50", f'<Warning type="{warnings.MUNICIPAL_TIER}">'))
+}
 
 
 def _name_what_is_withdrawn(telegram: Telegram) -> None:
@@ -36,7 +41,7 @@ def _name_what_is_withdrawn(telegram: Telegram) -> None:
 
 def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
     """One XML telegram, or None for a type that we do not handle. Raises DecodeError."""
-    root = parse_xml(data)
+    root = parse_xml(data, fold_from=next((tier for title, tier in _NATIONWIDE.items() if title in data[:1024]), None))
     title = text(root, "Control/Title")
     if not title:
         raise DecodeError("not a JMA telegram: it has no Control/Title")

@@ -1,10 +1,13 @@
 """Safe XML parsing, and the Control and Head that every telegram has."""
 
 import re
+from collections.abc import Callable
 from datetime import datetime
 
 from lxml import etree
 
+from notifier.areas.table import all_areas
+from notifier.jma.folding import fold_items
 from notifier.model.encoding import NotText, to_text
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import Heading, Telegram
@@ -25,6 +28,13 @@ def _parse(data: bytes) -> Element:
     return etree.fromstring(data, parser)
 
 
+def _parse_folded(data: bytes, start: bytes) -> Element:
+    try:
+        return _parse(fold_items(data, start))
+    except etree.XMLSyntaxError:
+        return _parse(data)  # for an error with the line as the file has it
+
+
 def _parse_resaved(data: bytes, error: etree.XMLSyntaxError) -> Element:
     """An editor that saves in another encoding leaves the declaration saying UTF-8."""
     if not data.startswith(b"<?xml") or "ncoding" in error.msg or "UTF-8" in error.msg:
@@ -38,7 +48,7 @@ def _parse_resaved(data: bytes, error: etree.XMLSyntaxError) -> Element:
     raise DecodeError(f"line {error.lineno}: cut off or not XML ({cause}); get the file again")
 
 
-def parse_xml(data: bytes) -> Element:
+def parse_xml(data: bytes, *, fold_from: bytes | None = None) -> Element:
     if len(data) > MAX_BYTES:
         raise DecodeError(f"larger than the limit of {MAX_BYTES // 2**20} MB")
     if len(data) > 3 * MAX_MARKUP and data.count(b"<") + data.count(b"=") > MAX_MARKUP:
@@ -50,7 +60,7 @@ def parse_xml(data: bytes) -> Element:
         raise DecodeError("an HTML page, probably a server's error page, instead of XML")
     if b"<!doctype" not in opening:
         try:
-            root = _parse(data)
+            root = _parse(data) if fold_from is None else _parse_folded(data, fold_from)
         except etree.XMLSyntaxError as error:
             root = _parse_resaved(data, error)
         if not root.getroottree().docinfo.doctype:
@@ -71,9 +81,27 @@ def _anywhere(path: str) -> str:
     return "/".join(step if step in ("", ".") else "{*}" + step for step in path.split("/"))
 
 
-def children_text(element: Element) -> dict[object, str]:
-    """By qualified tag. Several times faster than look-ups by path, for the nationwide telegrams."""
-    return {child.tag: (child.text or "").strip() for child in element}
+def area_finder(condition: str = "") -> Callable[[Element, Telegram], list[str]]:
+    """Makes a function that gives the codes of an Item's Areas, and notes the name of any that the table lacks."""
+    area = f"b:Area{condition}"
+    codes, areas = (
+        etree.XPath(path, namespaces={"b": BODY_NAMESPACE}, smart_strings=False)
+        for path in (f"{area}/b:Code[1]/text() | {area}[not(b:Code/text())]", area)
+    )
+
+    def find(item: Element, telegram: Telegram) -> list[str]:
+        found: list[str] = codes(item)  # an Area without a code stands for itself, and is in no table
+        if all(map(all_areas().__contains__, found)):
+            return found
+        named = [(text(area, "Code"), text(area, "Name")) for area in areas(item)]
+        for code, name in named:
+            if code.isdecimal():
+                telegram.area_names[code] = name or code
+            else:
+                telegram.report(f"an area without a code ({name[:30]})")
+        return [code for code, _ in named if code.isdecimal()]
+
+    return find
 
 
 def parse_time(value: str) -> float:

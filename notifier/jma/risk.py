@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from notifier.jma.document import BODY, Element, find_all, text
+from notifier.jma.document import BODY, Element, area_finder, find_all, text
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import CALM, Block, Reading, Telegram
 from notifier.model.vocabulary import Source
@@ -20,9 +20,10 @@ _CODES = {
 }
 _CONDITIONS = ("上昇", "継続", "下降", "欠測", "")
 _MUNICIPAL = "二次細分区域"
-_AREA, _SIGNIFICANCY, _NAME, _CODE, _CONDITION = (
-    BODY + tag for tag in ("Area", "Significancy", "Name", "Code", "Condition")
+_ITEM, _AREA, _SIGNIFICANCY, _NAME, _CODE, _CONDITION = (
+    BODY + tag for tag in ("Item", "Area", "Significancy", "Name", "Code", "Condition")
 )
+_FINDERS = {False: area_finder(f'[@codeType="{_MUNICIPAL}"]'), True: area_finder(f'[not(@codeType="{_MUNICIPAL}")]')}
 
 _Entry = tuple[str, str, str, str]  # type, name, code, condition
 
@@ -60,30 +61,24 @@ def _fields(element: Element) -> tuple[str, str, str]:
 
 def _read_info(info: Element, source: Source, telegram: Telegram) -> list[Block]:
     blocks = {hazard: Block(source, hazard, []) for hazard in _HAZARDS.values()}
-    covered: dict[str, dict[str, None]] = {hazard: {} for hazard in blocks}
-    entries: list[_Entry] = []
-    for element in info.iter(_SIGNIFICANCY, _AREA):
-        name, code, condition = _fields(element)
-        if (code_type := element.get("codeType")) is None and element.tag == _SIGNIFICANCY:
-            entries.append((element.get("type", ""), name, code, condition))
-            continue
-        area = code.strip()
-        telegram.area_names[area] = name
-        for entry in entries:
-            hazard, reading, problem = _interpret(source, entry, code_type != _MUNICIPAL)
-            if problem:
-                telegram.report(problem)
-            if hazard is None:
-                continue
-            block = blocks[hazard]
-            covered[hazard][area] = None
-            if reading is None:
-                block.unknown.add(area)
-            elif reading.level > block.readings.get(area, CALM).level:  # a ward can appear twice
-                block.readings[area] = reading
-        entries = []
+    covered: dict[str, list[str]] = {hazard: [] for hazard in blocks}
+    for item in info.iterchildren(_ITEM):
+        entries = [(element.get("type", ""), *_fields(element)) for element in item.iter(_SIGNIFICANCY)]
+        for ward_item, areas_of in _FINDERS.items():
+            areas = areas_of(item, telegram)
+            for entry in entries if areas else ():
+                hazard, reading, problem = _interpret(source, entry, ward_item)
+                if problem:
+                    telegram.report(problem)
+                if hazard is None:
+                    continue
+                covered[hazard] += areas
+                if reading is None:
+                    blocks[hazard].unknown.update(areas)
+                elif reading.level:
+                    blocks[hazard].raise_to(reading, areas)  # a ward can appear twice
     for hazard, block in blocks.items():
-        block.areas = list(covered[hazard])
+        block.areas = covered[hazard]
     return [block for block in blocks.values() if block.areas]
 
 

@@ -4,8 +4,10 @@ from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
+from lxml import etree
+
 from notifier.jma.catalog import TYPES
-from notifier.jma.document import BODY, Element, children_text, parse_time, text
+from notifier.jma.document import BODY, Element, area_finder, parse_time
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import CALM, OLD_WARNING_TYPES, SNAPSHOT, Block, Reading, Telegram
 from notifier.model.timing import JST
@@ -19,9 +21,10 @@ _IN_FORCE = frozenset(
     | {"特別警報から危険警報", "特別警報から警報", "特別警報から注意報"}
 )
 _BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, kind.current_name)}
-_ITEM, _KIND, _AREA, _NAME, _CODE, _STATUS, _CONDITION, _LAST_KIND, _TIME = (
-    BODY + tag for tag in ("Item", "Kind", "Area", "Name", "Code", "Status", "Condition", "LastKind", "DateTime")
+_ITEM, _KIND, _NAME, _CODE, _STATUS, _CONDITION, _LAST_KIND, _TIME = (
+    BODY + tag for tag in ("Item", "Kind", "Name", "Code", "Status", "Condition", "LastKind", "DateTime")
 )
+_areas_of = area_finder()
 
 
 class _Meaning(NamedTuple):
@@ -30,6 +33,11 @@ class _Meaning(NamedTuple):
     readings: tuple[tuple[str, Reading], ...] = ()
     understood: bool = True
     problem: str = ""
+
+
+_Item = tuple[list[str], list[tuple[_Meaning, str]]]  # area codes, and each Kind with its time
+_snapshot_items: dict[bytes, _Item] = {}
+_MOST_ITEMS_RECALLED = 2000
 
 
 def _level(kind: Kind, before_reform: bool) -> int:
@@ -110,42 +118,50 @@ def _read_kind(kind: Element, old_format: bool, before_reform: bool) -> tuple[_M
     return _interpret(*words, old_format, before_reform), time.strip()
 
 
-def read(root: Element, telegram: Telegram) -> None:
-    old_format, snapshot = telegram.type in OLD_WARNING_TYPES, telegram.type == SNAPSHOT
+def _read_item(item: Element, telegram: Telegram) -> _Item:
+    old_format = telegram.type in OLD_WARNING_TYPES
     before_reform = old_format and telegram.reported < REFORM
+    return _areas_of(item, telegram), [_read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
+
+
+def _recall_item(item: Element, telegram: Telegram) -> _Item:
+    """Most of a snapshot is the same as in the last one, and comparing is quicker than reading."""
+    written = etree.tostring(item, encoding="utf-8")
+    if known := _snapshot_items.get(written):
+        return known
+    found = _read_item(item, telegram)
+    if len(_snapshot_items) >= _MOST_ITEMS_RECALLED:
+        _snapshot_items.clear()
+    if not (telegram.area_names or telegram.problems):  # these would not be noted again
+        _snapshot_items[written] = found
+    return found
+
+
+def read(root: Element, telegram: Telegram) -> None:
+    snapshot = telegram.type == SNAPSHOT
     areas: list[str] = []
     blocks = {hazard: Block(Source.WARNING, hazard, areas) for hazard in TYPES[telegram.type].hazards}
     own_blocks = list(blocks.values())
     tiers = root.findall(f'{BODY}Body/{BODY}Warning[@type="{MUNICIPAL_TIER}"]')
     for item in (item for tier in tiers for item in tier.iterchildren(_ITEM)):
-        where = next(map(children_text, item.iterchildren(_AREA)), {})
-        area = where.get(_CODE, "")
-        if not area.isdecimal():
-            telegram.report(f"an area without a code ({text(item, 'Area/Name')[:30]})")
-            continue
-        areas.append(area)
-        telegram.area_names[area] = where.get(_NAME, area)
-        kinds = [_read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
-        understood = bool(kinds)
+        listed, kinds = _recall_item(item, telegram) if snapshot else _read_item(item, telegram)
+        areas += listed
         for meaning, time in kinds:
-            understood &= meaning.understood
             if meaning.problem:
                 telegram.report(meaning.problem)
             for hazard, reading in meaning.readings:
-                block = blocks.get(hazard)
-                if block is None:
+                if hazard not in blocks:
                     # Not this type's hazard. It counts where it is named, and clears nothing elsewhere.
-                    block = blocks[hazard] = Block(Source.WARNING, hazard, [])
-                if area not in block.readings or reading.level > block.readings[area].level:
-                    block.readings[area] = reading
-                    if snapshot:
-                        block.times[area] = _parse_kind_time(time) if time else telegram.reported
-        if not kinds:
-            telegram.report(f"no Kind for area {area}")
-        if not understood:
+                    blocks[hazard] = Block(Source.WARNING, hazard, [])
+                raised = blocks[hazard].raise_to(reading, listed)
+                if snapshot:
+                    stamp = _parse_kind_time(time) if time else telegram.reported
+                    blocks[hazard].times.update(dict.fromkeys(raised, stamp))
+        if not (kinds and listed):
+            telegram.report(f"an Item without a Kind or an Area ({', '.join(listed[:3])})")
+        if not kinds or not all(meaning.understood for meaning, _ in kinds):
             for block in own_blocks:
-                if area not in block.readings:
-                    block.unknown.add(area)
+                block.unknown.update(area for area in listed if area not in block.readings)
     for stray in list(blocks.values())[len(own_blocks) :]:
         stray.areas = list(stray.readings)
         telegram.report(f"a {stray.hazard} warning in a {telegram.type}")

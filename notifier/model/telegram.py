@@ -58,6 +58,14 @@ class Block:
     # Grids only: how many of an area's cells have no value.
     gaps: dict[str, int] = field(default_factory=dict)
 
+    def raise_to(self, reading: Reading, areas: Sequence[str]) -> Sequence[str]:
+        """Where a telegram speaks twice of an area, the higher level counts. Returns the areas that took it."""
+        known = self.readings
+        if not known.keys().isdisjoint(areas):
+            areas = [area for area in areas if area not in known or reading.level > known[area].level]
+        known.update(dict.fromkeys(areas, reading))
+        return areas
+
 
 class Rainfall(NamedTuple):
     place: str

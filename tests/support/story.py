@@ -3,7 +3,7 @@
 import json
 import re
 
-from notifier.areas.table import all_areas, municipalities
+from notifier.areas.table import all_areas, municipalities, offices_of
 from notifier.demo.telegrams import Envelope, area_tag, report, snapshot, tag, warning, warning_items
 from notifier.engine.memory import Memory
 from notifier.engine.reports import Freshness
@@ -11,6 +11,8 @@ from notifier.render.renderer import Wording
 from notifier.service.pipeline import Pipeline
 from notifier.service.setup import Setup
 from tests.support.bot import CHIBA, NOON, write_project
+
+OFFICES = sorted(offices_of("010000"))
 
 
 class Story:
@@ -48,7 +50,7 @@ class Story:
         return self._leave(self.pipeline.engine.tick(self.now, Freshness(**freshness)))
 
 
-def full_snapshot(reported, in_force):
+def full_snapshot(reported, in_force, issued=None):
     """A VPWS50 of JMA's size: all four tiers, and a LastKind and a Property on every Kind in force."""
     tiers = {
         "office": "府県予報区等",
@@ -59,10 +61,17 @@ def full_snapshot(reported, in_force):
     body = ""
     for tier, name in tiers.items():
         areas = [code for code, area in all_areas().items() if area.tier == tier]
-        warned = {code: in_force.get(min(municipalities(code))) for code in areas}
-        body += tag(
-            "Warning", warning_items(areas, warned, stamped=reported - 3600), type=f"気象警報・注意報（{name}）"
-        )
+        # Each office issued at a time of its own, so no two offices' Kinds are alike.
+        items = [
+            warning_items(
+                [code],
+                {code: in_force.get(min(municipalities(code)))},
+                stamped=(issued or {}).get(office, NOON - 300 - OFFICES.index(office)),
+            )
+            for code in areas
+            for office in [min(offices_of(code))]
+        ]
+        body += tag("Warning", *items, type=f"気象警報・注意報（{name}）")
     rating = tag("Significancy", tag("Name", "警戒レベル２"), tag("Code", "21"), type="大雨浸水危険度")
     detail = tag("Property", tag("Type", "大雨浸水危険度"), tag("SignificancyPart", tag("Base", rating)))
     body = re.sub(
