@@ -1,4 +1,4 @@
-"""Rebuilds notifier/areas/*.tsv from JMA's tables. docs/architecture.md says where to get them."""
+"""Rebuilds notifier/areas/*.tsv from JMA's tables."""
 
 import argparse
 import csv
@@ -12,6 +12,12 @@ import jaconv
 
 from notifier.config.text import read_text
 
+INPUTS = {
+    "area_json": "JMA's hierarchy: https://www.jma.go.jp/bosai/common/const/area.json",
+    "city_csv": "the AreaInformationCity sheet of the code tables at https://xml.kishou.go.jp/, saved as CSV",
+    "splits_json": "the parts of each split city, from 9SQ/jma-weather-warning-converter-go on GitHub",
+    "rivers_json": "the cities along each river section, from the same repository",
+}
 MULTI_OFFICE_PREFECTURES = {"01": ("北海道", "Hokkaido"), "46": ("鹿児島県", "Kagoshima"), "47": ("沖縄県", "Okinawa")}
 COMPASS = {"北部": "Northern", "南部": "Southern", "東部": "Eastern", "西部": "Western", "中西部": "Midwestern"}
 # Gone from JMA's tables, but still in archives and in users' old lists: code → (name, kana, successor).
@@ -143,8 +149,8 @@ def write(path: Path, header: str, lines: list[list[str]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("area_json", "city_csv", "splits_json", "rivers_json"):
-        parser.add_argument(name, type=Path)
+    for name, origin in INPUTS.items():
+        parser.add_argument(name, type=Path, help=origin)
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "notifier" / "areas")
     args = parser.parse_args()
 

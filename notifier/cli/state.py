@@ -138,13 +138,13 @@ def kept(
 
 
 def copy_state(
-    target: Annotated[str, typer.Argument(help="An empty database: postgresql://user@host/name. PGPASSWORD is read.")],
+    target: Annotated[str, typer.Argument(help="A new file, or an empty postgresql://user@host/name.")],
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Copy the state to PostgreSQL. Stop the service first."""
+    """Copy the state: to a file as a backup, or to PostgreSQL once the service is stopped."""
     from notifier.store import transfer
     from notifier.store.database import Database
 
     destination = Database(target)
     copied = transfer.copy_state(_database(load(config, with_rules=False)), destination)
-    print(f"Copied {sum(copied.values())} rows to {destination.name}. Now point `state` at it in {config}.")
+    print(f"Copied {sum(copied.values())} rows to {destination.name}. To use the copy, point `state` at it.")

@@ -16,7 +16,7 @@ _MARKER = "#0057ff"
 _KEY = {
     **{bit: (LEVEL_COLOURS[level], GRID_WORDS_EN[level]) for level, bit in reversed(LEVEL_BITS.items())},
     CALM: ("#ffffff", "Low"),
-    OUTSIDE: ("#dbe7f0", "Sea, not assessed"),
+    OUTSIDE: ("#dbe7f0", "Not assessed"),
     UNKNOWN: ("#8a8a8a", "Unknown"),
 }
 _COLOURS = {state: colour for state, (colour, _) in _KEY.items()} | {MISSING: _KEY[UNKNOWN][0]}

@@ -19,7 +19,7 @@ _FORMS = {
         "missed": "【受信できなかった間の発表】{name} {where}",
         "still": "（{name}は発表中）",
         "and": " ／ ",
-        "more": " ほか",
+        "more": "ほか{count}件",
     },
     "en": {
         "rising": "{name}: {where}",
@@ -33,7 +33,7 @@ _FORMS = {
         "missed": "Issued while offline: {name}, {where}",
         "still": " ({name} still in force)",
         "and": " / ",
-        "more": " and more",
+        "more": "{count} more",
     },
 }
 _RESULTS = {
@@ -81,16 +81,11 @@ def _alert_title(notification: Notification, language: str) -> str:
     merged = [i._replace(change=Change.RISING) if i.change is Change.ONGOING and i.name in rising else i for i in items]
     lead, *others = group(merged, language, by_previous=False)
     title = _phrase(lead, language)
-    # A rise must not hide behind something that is easing.
-    news = [
-        one
-        for one in others
-        if one.change == Change.RISING and (lead.change != Change.RISING or one.level == lead.level)
-    ]
-    if news:
-        title += forms["and"] + _phrase(news[0], language)
-    if len(others) > bool(news):
-        title += forms["more"]
+    # A rise must not hide behind a higher level elsewhere.
+    news = [one for one in others if one.change == Change.RISING][:1]
+    title += "".join(forms["and"] + _phrase(one, language) for one in news)
+    if unsaid := len(others) - len(news):
+        title += forms["and"] + forms["more"].format(count=unsaid)
     if lead.change == Change.CLEARED and (remaining := group(notification.remaining[:1], language)):
         worst = remaining[0]
         title += forms["still"].format(name=worst.name) * (worst.level >= lead.level and worst.name != lead.name)

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from notifier.areas.table import all_areas, city_of, municipalities, overlap
+from notifier.areas.table import city_of, municipalities, overlap
 from notifier.engine.events import is_over
 from notifier.engine.items import area_name, event_items, event_keys
 from notifier.engine.memory import PREFIX, Memory
@@ -14,6 +14,7 @@ from notifier.model.telegram import PLACE_PREFIX
 from notifier.model.timing import GRID_STALE_AFTER, HOUR, MINUTE, iso
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, HAZARDS, Change, Source, Status
 from notifier.render.document import item_document
+from notifier.render.names import area_words
 from notifier.service.setup import Setup
 from notifier.store import history, records
 from notifier.store.outbox import Standing
@@ -104,12 +105,17 @@ def _cells(world: World, setup: Setup, places: list[str], now: float) -> dict[st
     return rows
 
 
+def _area(world: World, code: str) -> dict[str, str]:
+    prefecture, name = area_words(code, code, "en")
+    return area_name(world, code)._asdict() | {"en": name, "prefecture_en": prefecture}
+
+
 def _areas(world: World, setup: Setup, now: float) -> tuple[list[dict[str, Any]], int]:
     """Those with something to show, worst first, and how many others are watched."""
     places = [name for name in setup.surveyor.names if name.startswith(PLACE_PREFIX)] if setup.surveyor else []
     rows: list[dict[str, Any]] = []
     for code, cells in sorted(_cells(world, setup, places, now).items()):
-        area = None if code in places else area_name(world, code)._asdict() | {"en": all_areas()[code].en}
+        area = None if code in places else _area(world, code)
         hazards = {hazard: cells[hazard] for hazard in HAZARDS if hazard in cells}
         rows.append({"area": area, "place": None if area else code.removeprefix(PLACE_PREFIX), "hazards": hazards})
     rows.sort(key=lambda row: -max(cell["level"] or 0 for cell in row["hazards"].values()))

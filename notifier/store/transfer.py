@@ -1,5 +1,7 @@
 """Copies a whole state to another database."""
 
+from contextlib import nullcontext
+
 from sqlalchemy import func, select
 
 from notifier.model.errors import NotifierError
@@ -13,9 +15,11 @@ def copy_state(source: Database, target: Database) -> dict[str, int]:
     source.prepare(create=False)
     tables = [table for table in metadata.sorted_tables if table is not schema_version]
     copied = dict.fromkeys((table.name for table in tables), 0)
-    with sole_use(source), sole_use(target):
+    # A copy to PostgreSQL is a move, after which the old service must not go on. A copy to a file is a backup.
+    with sole_use(source) if target.is_shared else nullcontext(), sole_use(target):
         target.prepare()
         with Session(source) as reader, Session(target) as writer, reader.reading() as old, writer.writing() as new:
+            old.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ" if source.is_shared else "BEGIN")
             if any(new.scalar(select(func.count()).select_from(table)) for table in tables):
                 raise NotifierError(f"{target.name}: already holds a state; copy into an empty database")
             for table in tables:

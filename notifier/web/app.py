@@ -65,6 +65,7 @@ def make_app(service: Service) -> Starlette:
             columns=columns,
             colours=LEVEL_COLOURS,
             levelled=LEVELLED_HAZARDS,
+            grid_hazards=service.setup.grid_hazards,
         )
         return HTMLResponse(html, 200 if state else 503, _HEADERS)
 
