@@ -1,0 +1,24 @@
+import importlib
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.support.data import DATA, ROOT
+
+NAMES = ("decoding", "grids", "latency", "fanout", "scale", "idle", "download", "failover", "crash")
+NEED_REAL_DATA = ("decoding", "grids", "latency", "download")
+
+os.environ["PYTHONPATH"] = str(ROOT)
+print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"no benchmark {name!r}; choose from {', '.join(NAMES)}")
+    print(f"\n{name}", flush=True)
+    if name in NEED_REAL_DATA and not DATA.is_dir():
+        print("  skipped: it needs real JMA data; see docs/architecture.md")
+        continue
+    with tempfile.TemporaryDirectory() as folder:
+        for line in importlib.import_module(f"benchmarks.{name}").run(Path(folder)):
+            print(f"  {line}", flush=True)
