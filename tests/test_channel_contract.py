@@ -27,7 +27,7 @@ HTTP_CHANNELS = {
     "chatwork": "type: chatwork, token: SECRET, room: 1, api_url: URL/chatwork/",
     "ntfy": "type: ntfy, topic: SECRET, url: URL/ntfy/",
 }
-EMAIL = "type: email, host: 127.0.0.1, port: PORT, tls: none, from: a@example.jp, to: b@example.jp, username: u, password: SECRET"
+EMAIL = "type: email, host: 127.0.0.1, port: PORT, tls: none, from: a@b.jp, to: c@d.jp, username: u, password: SECRET"
 PINGS = "<!channel> <@U1> <users/all> @everyone [toall] <at>x</at> *b* <script>"
 on_http = pytest.mark.parametrize("channel", HTTP_CHANNELS, indirect=True)
 

@@ -136,6 +136,15 @@ def test_a_copied_state_carries_on_where_it_was(bot, postgres):
     assert changes(bot.open().step()) == [[("茂原市", "rising", 4)], [("茂原市", "cleared", 0)]]
 
 
+def test_a_backup_of_a_running_service_can_be_restored(bot):
+    bot.start(HOME).rain({MOBARA: "03"})
+    bot.step()
+    bot.state = str(bot.folder / "backup.db")
+    copy_state(bot.service.database, Database(bot.state))
+    bot.configure(HOME).rain({})
+    assert changes(bot.open().step()) == [[("茂原市", "cleared", 0)]]
+
+
 def test_of_two_instances_one_polls_and_the_other_can_deliver_and_take_over(bot):
     if not bot.start(HOME).service.database.is_shared:
         with pytest.raises(NotifierError, match="already running"), Service.open(bot.service.setup):

@@ -223,7 +223,7 @@ def test_a_picture_goes_inline_and_to_slack_and_its_failure_drops_nothing(bot, m
     with smtp_server() as mailbox:
         channels = (
             "slack: {type: slack, token: xoxb-1, channel: a, api_url: URL/api/}\n"
-            f"mail: {{type: email, host: 127.0.0.1, port: {mailbox.port}, tls: none, from: a@example.jp, to: b@example.jp}}"
+            f"mail: {{type: email, host: 127.0.0.1, port: {mailbox.port}, tls: none, from: a@b.jp, to: c@d.jp}}"
         )
         bot.start("places: depot, notify: [slack, mail]", config=PLACES + "inbox: inbox", channels=channels)
         (bot.folder / "inbox/grid.bin").write_bytes(grib(national({DEPOT: 4}), NOON))
@@ -246,7 +246,7 @@ def test_decode_draws_a_whole_grid(tmp_path):
 
 def test_a_service_without_grids_never_imports_numpy(bot):
     bot.configure("areas: 茂原市", config="web: {}").rain({MOBARA: "43"})
-    script = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); from notifier.cli import main; main()"
+    script = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); import notifier.__main__"
     done = subprocess.run(
         [sys.executable, "-c", script, "run", "--once"], cwd=bot.folder, capture_output=True, text=True
     )

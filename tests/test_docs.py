@@ -1,0 +1,160 @@
+"""Every example in the docs is run."""
+
+import base64
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+
+from notifier.channels import deliver
+from notifier.channels.base import Attempt, Verdict
+from notifier.cli import app
+from notifier.config.channels import CHANNEL_TYPES
+from notifier.config.rules import RuleSpec
+from notifier.config.settings import Settings
+from notifier.demo.telegrams import warning
+from notifier.model.notification import Trouble
+from notifier.render.renderer import wording_of
+from notifier.service.drills import rehearse
+from notifier.service.notices import operator_notice
+from notifier.service.setup import Setup
+from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
+from tests.support.data import ROOT
+from tests.support.mail import smtp_server
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = [(page.name, *found) for page in PAGES for found in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())]
+RAIN = warning("VPWW55", CHIBA, NOON, {MOBARA: "43"})
+SITES = "channels: {slack: {type: console}, staff: {type: console}}\nplaces: {depot: {lat: 34.5, lon: 132.5}}\ninbox: ."
+
+
+def examples(language, start=""):
+    found = [pytest.param(text, id=page) for page, kind, text in BLOCKS if kind == language and re.match(start, text)]
+    assert found
+    return pytest.mark.parametrize("text", found)
+
+
+def test_every_block_is_of_a_kind_that_is_run():
+    assert {kind for _, kind, _ in BLOCKS} == {"sh", "yaml", "jinja", "json", "text"}
+
+
+def test_every_key_command_and_link_is_in_the_docs():
+    text = "".join(page.read_text() for page in PAGES)
+    keys = [
+        field.alias or name
+        for model in (Settings, RuleSpec, *CHANNEL_TYPES.values())
+        for name, field in model.model_fields.items()
+    ]
+    commands = [one.callback.__name__.replace("_", "-") for one in app.registered_commands]
+    assert [word for word in (*keys, *commands) if not re.search(rf"`{word}\b|\b{word}:", text)] == []
+    for page in PAGES:
+        for target in re.findall(r'(?:\]\(|src=")(?!http|#)([^)#"]+)', page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def can_all_fire(config):
+    assert "warning: " not in cli("check", "--config", config).stdout.replace(
+        f"warning: {config}: only the console", ""
+    )
+    return all(rehearse(rule, NOON).items for rule in Setup.load(config).project.rules)
+
+
+@examples("yaml", "rules:")
+def test_rules_check_cleanly_and_fire(tmp_path, text):
+    config = write_project(tmp_path, config=SITES)
+    (tmp_path / "rules/a.yaml").write_text(text)
+    assert can_all_fire(config)
+
+
+def test_the_shipped_example_rules_check_cleanly_and_fire(tmp_path):
+    config = write_project(tmp_path, config=f"places: {ROOT}/rules/examples/sites.csv\ninbox: .")
+    for file in (ROOT / "rules/examples").glob("*.example"):
+        shutil.copy(file, tmp_path / "rules" / file.stem)
+    assert can_all_fire(config)
+
+
+@examples("yaml", "tests:")
+def test_the_rule_test_passes(tmp_path, text):
+    write_project(tmp_path, config=SITES)
+    (tmp_path / "rules/a.yaml").write_text(next(text for page, _, text in BLOCKS if page == "rules.md"))
+    (tmp_path / "rule-tests").mkdir()
+    (tmp_path / "rule-tests/a.yaml").write_text(text)
+    assert "1 passed" in cli("test", cwd=tmp_path).stdout
+
+
+@examples("yaml", "(?!rules:|tests:)")
+def test_configs_load_and_their_channels_deliver(tmp_path, monkeypatch, receiver, text):
+    for name in re.findall(r"\$\{(\w+)\}", text):
+        special = {
+            "DATABASE_URL": "postgresql://127.0.0.1/x",
+            "WEBHOOK_SECRET": "whsec_" + base64.b64encode(bytes(32)).decode(),
+        }
+        monkeypatch.setenv(name, special.get(name, f"{receiver.url}/{name}" if name.endswith("URL") else "xoxb-1"))
+    shutil.copytree(ROOT / "rules/examples", tmp_path / "rules/examples")
+    setup = Setup.load(write_project(tmp_path, "areas: 全国", config=text.replace("https://example.jp", receiver.url)))
+    receiver.always["/TOKEN_URL"] = 200, {"access_token": "xoxb-1"}
+    with smtp_server() as mailbox:
+        mailbox.password = mailbox.token = "xoxb-1"
+        here = {"api_url": receiver.url + "/api/", "host": "127.0.0.1", "port": mailbox.port, "tls": "none"}
+        for name, settings in setup.project.channels.items():
+            settings = settings.model_copy(update=here | ({"url": receiver.url} if settings.type == "ntfy" else {}))
+            faults = []
+            message = setup.renderer.message(
+                operator_notice(Trouble("test"), (), NOON), wording_of(setup.project, name), faults
+            )
+            assert (
+                deliver(settings, Attempt(message, NOON, settings.recipients[0])).verdict is Verdict.SENT and not faults
+            )
+
+
+@examples("jinja")
+def test_the_template_renders(story, tmp_path, text):
+    (tmp_path / "templates").mkdir()
+    (tmp_path / "templates/short.j2").write_text(text)
+    s = story("template: short")
+    assert "レベル４大雨危険警報: 千葉県 茂原市" in s.arrives(RAIN)[0]["text"] and not s.faults
+
+
+@examples("json")
+def test_the_json_is_what_is_sent(story, text):
+    def same(shown, real):
+        if isinstance(shown, dict):
+            return shown.keys() == real.keys() and all(same(shown[key], real[key]) for key in shown)
+        return shown in ("…", real)
+
+    s = story("name: my-area")
+    s.arrives(RAIN)
+    assert same(json.loads(text), s.messages[0].document)
+
+
+@pytest.mark.parametrize("page", sorted({page for page, kind, _ in BLOCKS if kind == "sh"}))
+def test_the_commands_of_a_page_work_in_order(bot, request, monkeypatch, page):
+    """`run` becomes `run --once`, and every config is pointed at the loopback feed first."""
+    monkeypatch.setenv("SLACK_WEBHOOK_URL", bot.receiver.url + "/slack")
+    if page == "operations.md":
+        monkeypatch.setenv("DATABASE_URL", request.getfixturevalue("postgres").new_database())
+    bot.start("areas: 茂原市").running.close()
+    (bot.folder / "telegram.xml").write_bytes(RAIN.data)
+    folder, ran = bot.folder, 0
+    for _, kind, text in (block for block in BLOCKS if block[0] == page):
+        if kind == "yaml" and "name: school" in text:
+            (folder / "rules/school.yaml").write_text(text)
+        for line in text.splitlines() if kind == "sh" else ():
+            program, *arguments = map(os.path.expandvars, shlex.split(line, comments=True))
+            if program == "make":
+                subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
+                folder = bot.folder / str(ran)  # a quick start begins here
+                folder.mkdir(exist_ok=True)
+            elif program == "cd":
+                config = (folder := folder / arguments[0]) / "config.yaml"
+                config.write_text(re.sub(r"https://www\.data\.jma\S+", bot.feed.url, config.read_text()))
+            elif program != "source":
+                assert program == "notifier"
+                assert arguments[0] == "init" or bot.feed.url in (folder / "config.yaml").read_text()
+                cli(*arguments, *["--once"] * (arguments == ["run"]), cwd=folder)
+            ran += 1
+    assert ran
