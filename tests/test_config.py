@@ -153,6 +153,15 @@ def test_a_sound_rule_gets_no_warning(tmp_path):
     assert list(project_warnings(load_project(write_project(tmp_path, "areas: 千葉県, level: 4")))) == []
 
 
+def test_a_csv_may_use_exponents_but_not_be_empty(tmp_path):
+    config = write_project(tmp_path, "name: 👩\u200d💻, places: all", config="places: shops.csv")
+    (tmp_path / "shops.csv").write_text("name,lat,lon\na,4.3062E+01,141")
+    assert load_project(config).places[0].lat == 43.062
+    (tmp_path / "shops.csv").write_text("name,lat,lon\n")
+    with pytest.raises(ConfigError, match="no place below the header"):
+        load_project(config)
+
+
 @pytest.mark.parametrize("encoding", ["cp932", "utf-8-sig", "utf-16"])
 def test_300_shops_load_from_a_csv_as_excel_saves_it(tmp_path, encoding):
     rows = [

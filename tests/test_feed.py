@@ -124,9 +124,10 @@ def test_a_hanging_download_holds_up_no_other(bot):
     assert max(Counter(bot.feed.fetched()).values()) == 1
 
 
-def test_an_undecodable_telegram_is_kept_and_reported_once(bot):
+@pytest.mark.parametrize("word", ["通常", "気象警報"])
+def test_an_undecodable_or_retitled_telegram_is_kept_and_reported_once(bot, word):
     name = bot.start(HOME).rain({MOBARA: "43"})
-    bot.feed.files[name] = broken = bot.feed.files[name].replace("通常".encode(), b"?")
+    bot.feed.files[name] = broken = bot.feed.files[name].replace(word.encode(), b"?")
     assert bot.step() == bot.step() == [] and bot.troubles() == ["+undecodable"]
     assert bot.feed.fetched().count(name) == 1
     with Session(bot.service.database) as session, session.reading() as connection:

@@ -140,7 +140,7 @@ def parse_duration(typed: str) -> float:
 
 
 def parse_number(typed: str) -> float:
-    if not re.fullmatch(r"[+-]?\d{1,9}([.,]\d+)?", text := narrow(typed)):
+    if not re.fullmatch(r"[+-]?\d{1,9}([.,]\d+)?([eE][+-]?\d\d?)?", text := narrow(typed)):
         raise ValueError(f"{typed[:40]!r} is not a number; write it as in 12.5")
     return float(text.replace(",", "."))
 

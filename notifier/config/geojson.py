@@ -8,6 +8,7 @@ from typing import Any
 from notifier.config.text import read_text
 from notifier.model.errors import ConfigError
 from notifier.model.place import Polygon, Ring
+from notifier.model.spelling import fold
 
 MAX_BYTES = 64 * 2**20
 _CODE_PROPERTIES = ("regioncode", "code", "N03_007")
@@ -29,7 +30,10 @@ def _in_japan(lat: float, lon: float) -> bool:
 
 
 def _ring(points: Any) -> Ring:
-    ring = tuple((float(point[0]), float(point[1])) for point in points)
+    try:
+        ring = tuple((float(point[0]), float(point[1])) for point in points)
+    except ValueError:
+        raise ValueError("a coordinate is not a number; write each point as in [139.77, 35.68]") from None
     if len(ring) < 3:
         raise ValueError("an outline needs at least three points")
     for lon, lat in ring:
@@ -41,16 +45,16 @@ def _ring(points: Any) -> Ring:
 def polygons_in(node: Any) -> list[Polygon]:
     """Raises ValueError with the mend."""
     try:
-        match node["type"]:
-            case "FeatureCollection":
+        match fold(node["type"]):
+            case "featurecollection":
                 return [polygon for feature in node["features"] for polygon in polygons_in(feature)]
-            case "Feature":
+            case "feature":
                 return polygons_in(node["geometry"]) if node["geometry"] else []
-            case "GeometryCollection":
+            case "geometrycollection":
                 return [polygon for part in node["geometries"] for polygon in polygons_in(part)]
-            case "Polygon":
+            case "polygon":
                 return [tuple(map(_ring, node["coordinates"]))] if node["coordinates"] else []
-            case "MultiPolygon":
+            case "multipolygon":
                 return [tuple(map(_ring, rings)) for rings in node["coordinates"] if rings]
             case _:
                 return []

@@ -128,7 +128,9 @@ def load_places(node: Any, config: Path, line: int, files: list[Path]) -> list[P
             entries += [(config, name, value, part.lines[name]) for name, value in part.items()]
         elif isinstance(part, str):
             files.append(config.parent / part)
-            entries += [(files[-1], *row) for row in _csv_rows(files[-1])]
+            if not (rows := list(_csv_rows(files[-1]))):
+                raise ConfigError(f"{files[-1]}:2: no place below the header; add one, or export the file again")
+            entries += [(files[-1], *row) for row in rows]
         elif part is not None:
             raise ConfigError(f"{config}:{line}: places: expected names with positions, or a CSV file's name")
     places: dict[str, Place] = {}

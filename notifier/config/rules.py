@@ -129,7 +129,7 @@ class RuleSpec(Section):
             raise KeyFault("require", "needs `hazards` or `kinds` to list what must all hold")
         if self.repeat is not None and self.repeat < 1:
             raise KeyFault("repeat", "is too short; write it as in 30m, or remove the key")
-        if len(self.name) > 100 or (not self.name.isprintable() and "\u3000" not in self.name):
+        if len(self.name) > 100 or re.search(r"[\x00-\x1f]", self.name):
             raise KeyFault("name", "must be one line of at most 100 characters")
         if len(self.message or "") > 1000:
             raise KeyFault("message", "is longer than the limit of 1,000 characters; shorten it")

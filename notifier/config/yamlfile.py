@@ -166,7 +166,9 @@ def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
     since = f", in what starts on line {begun.line + 1}" if begun and begun.line + 1 != line else ""
     written = text.split("\n")[line - 1]
     mend = "check the indentation, brackets and quotes"
-    if re.search(r"(?<![\"'])\$\{|[\s\[][@%`]", written):
+    if written.startswith("```"):
+        mend = "delete the ``` lines"
+    elif re.search(r"(?<![\"'])\$\{|[\s\[][@%`]", written):
         mend = 'put quotes around a value that starts with ${ or @, as in "${NAME}"'
     return f"{path}:{line}: not valid YAML ({getattr(error, 'problem', 'unreadable')}{since}); {mend}"
 

@@ -23,9 +23,11 @@ class Arrival(NamedTuple):
 
 def _decoded(data: bytes, url: str) -> Arrival:
     try:
-        return Arrival(decode(data, url=url))
+        telegram = decode(data, url=url)
     except DecodeError as error:
         return Arrival(error=str(error), undecodable=data)
+    # Only types that we handle are fetched, so this one has been given a title that we do not know.
+    return Arrival(telegram) if telegram else Arrival(error="an unknown title; update jma-notifier", undecodable=data)
 
 
 class Downloads:
