@@ -226,3 +226,77 @@ def test_mentions_go_by_level_and_never_on_a_fall(story):
         s.warn({MOBARA: code} if code else {})
         heard.append(s.messages[0].mentions)
     assert heard == [[], ["here"], ["here", "channel", "U123"], [], []]
+
+
+def test_a_release_beside_an_area_that_is_still_warned_says_so(story):
+    s = story("areas: 横浜市")
+    s.warn({"1410011": "03", "1410012": "43"}, office="140000")
+    [sent] = s.warn({"1410012": "43"}, office="140000")
+    assert sent["title"].endswith("横浜市南部はレベル４大雨危険警報が発表中）") and "残っていません" not in sent["text"]
+
+
+def test_a_release_beside_something_unreadable_is_no_all_clear(story):
+    s = story(HOME)
+    s.warn({MOBARA: "03"}), s.warn({MOBARA: "99"}, "VPWW56")
+    [sent] = s.warn({})
+    assert sent["unconfirmed"] and "残っていません" not in sent["text"]
+
+
+def test_half_of_an_old_warning_ends_under_its_own_name(story):
+    s = story(HOME)
+    s.warn({MOBARA: Warned("33", condition="土砂災害、浸水害")}, "VPWW53")
+    [sent] = s.warn({MOBARA: Warned("33", "継続", "土砂災害")}, "VPWW53")
+    assert sent["title"] == "【解除】大雨特別警報（浸水害） 千葉県 茂原市（大雨特別警報（土砂災害）は発表中）"
+
+
+def test_a_later_snapshot_undoes_a_wrong_one(story):
+    s = story(HOME)
+    s.warn({MOBARA: "43"})
+    listed = {MOBARA: Warned("43", time=s.now)}
+    assert [s.snapshot(in_force)[0]["level"] for in_force in ({}, listed)] == [0, 4]
+
+
+@pytest.mark.parametrize(("info_type", "change"), [("取消", "withdrawn"), ("訂正", "corrected")])
+def test_an_amendment_reaches_those_who_heard_through_a_snapshot(story, info_type, change):
+    s = story(f"{HOME}, condition: 上昇")
+    s.snapshot({})
+    original = s.now + 60
+    s.snapshot({MOBARA: Warned("43", time=original)})
+    assert s.warn({MOBARA: "03"}, info_type=info_type, reported=original)[0]["items"][0]["change"] == change
+
+
+@pytest.mark.parametrize(("code", "at_once"), [("33", True), ("43", False), ("03", False)])
+def test_a_second_storm_behind_a_closed_window_is_news(story, code, at_once):
+    s = story(f"{HOME}, condition: 上昇, active: '07:00-20:00'")
+    s.warn({MOBARA: "33"})
+    assert s.warn({}, minutes=9 * 60) == []
+    heard = s.warn({MOBARA: code}), s.after(10 * 60)
+    assert [len(sent) for sent in heard] == [at_once, not at_once]
+
+
+def test_a_withdrawal_does_not_swallow_what_was_held_back(story):
+    s = story(f"{HOME}, active: '07:00-20:00'")
+    s.warn({MOBARA: "03"}), s.warn({})
+    s.warn({MOBARA: "03"}, minutes=9 * 60), s.warn({MOBARA: "43"})
+    assert s.warn({}, info_type="取消") == [] and [sent["level"] for sent in s.after(10 * 60)] == [3]
+
+
+def test_a_real_change_after_a_correction_in_one_batch_is_no_correction(story):
+    s = story(HOME)
+    s.warn({MOBARA: "43"})
+    batch = [
+        warning("VPWW55", CHIBA, s.now + 60, {MOBARA: "03"}, Envelope(info_type="訂正", reported=s.now)),
+        warning("VPWW55", CHIBA, s.now + 3600, {MOBARA: "33"}),
+    ]
+    [sent] = s.pipeline.engine.ingest([s.pipeline.read(built.data) for built in batch], s.now + 3600)
+    assert sent.items[0].change == "rising"
+
+
+def test_record_rain_leads_with_the_watched_place(story):
+    s = story(HOME)
+    [sent] = s.arrives(
+        flash(
+            "記録雨", "120020", s.now, Envelope(event_id="K1", headline="東金市で約１２０ミリ。茂原市で約１００ミリ。")
+        )
+    )
+    assert "茂原市 1時間に約100ミリ" in sent["title"]

@@ -190,3 +190,11 @@ def test_a_mention_is_written_in_each_services_syntax(bot, keys, ping):
 def test_fitting_keeps_to_the_limit_and_keeps_the_closing(text, limit):
     fitted = fit(f"title\n{text}\n\ncredit", limit, "ja", utf8_bytes)
     assert utf8_bytes(fitted) <= limit and fitted.startswith("title") and fitted.endswith("credit")
+
+
+def test_a_withdrawal_is_shown_in_the_slack_channel_and_ends_nothing(bot):
+    play(bot.start(HOME, channels=SLACK_BOT), "43")
+    play(bot, None, info_type="取消")
+    bot.running.close()
+    _, reply, update = (request.json for request in bot.receiver.at("/api"))
+    assert reply["reply_broadcast"] and update["text"].startswith("【未確認】")

@@ -76,6 +76,7 @@ def test_init_asks_on_a_terminal(tmp_path, receiver):
     answers = [
         ("watched?", "府中市"),
         ("watched?", "東京都府中市"),
+        ("level?", "４"),
         ("alerts go?", "slack"),
         ("webhook URL", receiver.url + "/slack/x"),
     ]
@@ -213,3 +214,11 @@ def test_the_schemas_take_the_shipped_files_and_refuse_a_typo(tmp_path):
     ):
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(document, schema)
+
+
+def test_check_warns_of_a_template_that_hides_a_release_or_the_credit(tmp_path):
+    write_project(tmp_path, "areas: 茂原市, template: own")
+    (tmp_path / "templates").mkdir()
+    (tmp_path / "templates/own.j2").write_text("大雨です")
+    warnings = cli("check", cwd=tmp_path).stdout
+    assert "gives a release the title of an alert" in warnings and "credit JMA" in warnings

@@ -158,6 +158,9 @@ def test_a_csv_may_use_exponents_but_not_be_empty(tmp_path):
     (tmp_path / "shops.csv").write_text("name,lat,lon\na,4.3062E+01,141")
     assert load_project(config).places[0].lat == 43.062
     (tmp_path / "shops.csv").write_text("name,lat,lon\n")
+    (tmp_path / "metres.csv").write_text("name,lat,lon,半径m\na,35,135,500")
+    with pytest.raises(ConfigError, match="in kilometres"):
+        load_project(write_project(tmp_path / "other", config="places: ../metres.csv"))
     with pytest.raises(ConfigError, match="no place below the header"):
         load_project(config)
 

@@ -257,3 +257,12 @@ def test_replay_reads_grids(tmp_path):
     (tmp_path / "a.bin").write_bytes(grib(national({DEPOT: 4}), NOON))
     write_project(tmp_path, "places: depot", config=PLACES)
     assert "大雨キキクル「危険」" in cli("replay", "a.bin", cwd=tmp_path).stdout
+
+
+def test_a_place_with_most_cells_missing_is_unknown_and_an_old_frame_is_no_fact(story):
+    config = "places: {depot: {lat: 34.521, lon: 132.506, radius_km: 2}}"
+    s = story("places: depot, hazards: 大雨, schedule: '12:10'", "places: depot, repeat: 2h", config=config)
+    s.arrives(grib(national({DEPOT: 1}) * (national({DEPOT: 2}) - 1), NOON))
+    assert s.after(10)[0]["result"] == "unknown"
+    s.arrives(grib(national({DEPOT: 4}), s.now))
+    assert s.after(120)[0]["unconfirmed"]

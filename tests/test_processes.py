@@ -26,6 +26,7 @@ def test_sigterm_exits_0_and_a_restart_repeats_nothing(tmp_path):
             process.send_signal(signal.SIGHUP)
             process.terminate()
             assert process.wait(30) == 0
+        assert "The bot has stopped" in cli("status", "--config", ordeal.config).stdout
         cli("run", "--once", "--config", ordeal.config)
         assert ordeal.verdict()["repeats"] == 0
 

@@ -92,3 +92,24 @@ def test_a_restart_without_a_network_reports_unknown(bot):
     bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:10'")
     bot.feed.faults["*"] = 503, b""
     assert results(bot.open().step(600)) == ["unknown"]
+
+
+def test_not_met_names_what_was_checked_and_any_other_warning(story):
+    s = story(SCHOOL % "")
+    s.snapshot({MOBARA: "43"})
+    [report] = s.after(50)
+    assert (
+        report["title"].endswith("（レベル４大雨危険警報は発表中）")
+        and "暴風警報・大雪警報は発表されていません" in report["text"]
+    )
+
+
+def test_a_report_on_a_warning_that_jma_has_ended_is_unknown(story):
+    s = story("areas: 茂原市, kinds: 洪水警報, schedule: '13:00'")
+    s.snapshot({})
+    [report] = s.after(50)
+    assert report["result"] == "unknown" and "廃止" in report["text"]
+
+
+def test_a_river_report_names_its_river(story):
+    assert "利根川中流部" in story("rivers: 利根川中流部, schedule: '13:00'").after(60)[0]["title"]

@@ -4,9 +4,9 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from notifier.demo.telegrams import Warned
+from notifier.demo.telegrams import Envelope, Warned, river
 from notifier.web.app import serving
-from tests.support.bot import MOBARA, TOGANE
+from tests.support.bot import MOBARA, TOGANE, TONE_RIVER
 from tests.support.browser import chromium, chromium_program
 from tests.support.data import unavailable
 
@@ -94,3 +94,14 @@ def test_healthz_follows_the_services_own_threads(bot, site):
         assert site.get("/healthz").status_code == 200
     finally:
         bot.service.stop()
+    assert site.get("/healthz").status_code == 503
+
+
+def test_a_withdrawn_river_is_unknown_and_a_failed_poll_shows(bot, site):
+    bot.feed.publish(river(TONE_RIVER, "40", bot.now)), bot.step()
+    bot.feed.publish(river(TONE_RIVER, "40", bot.now, Envelope(info_type="取消"))), bot.step()
+    bot.feed.faults["*"] = 503, b""
+    bot.step()
+    state = site.get("/state.json").json()
+    assert {row["hazards"]["flood"]["mark"] for row in state["areas"] if "flood" in row["hazards"]} == {"unknown"}
+    assert state["health"]["poll_error"] == "HTTP 503"

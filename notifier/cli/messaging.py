@@ -46,7 +46,7 @@ def _deliver(setup: "Setup", notification: "Notification") -> None:
                 working.append(destination)
                 print(f"{destination}: sent")
             else:
-                failures.append(f"{destination}: not sent: {outcome.reason}; check this channel in {project.path}")
+                failures.append(f"{destination}: not sent: {outcome.reason}; check it in {project.path} and .env")
     _note_that_they_work(setup, working)
     if failures or faults:
         raise NotifierError(

@@ -35,6 +35,8 @@ def _read(pipeline: "Pipeline", files: Sequence[Path], faults: list[str]) -> Ite
 
     for file in _with_progress(files, "Reading"):
         telegrams, unreadable = read_file(file, pipeline.read)
+        if not (telegrams or unreadable):
+            print(f"{file}: passed over; not a type that jma-notifier handles", file=sys.stderr)
         faults += [f"{one.name}: {one.reason}" for one in unreadable]
         for telegram in telegrams:
             for problem in telegram.problems:
@@ -121,7 +123,7 @@ def explain(file: Path, config: Config = DEFAULT_CONFIG) -> None:
     if faults:
         raise DecodeError("\n".join(faults))
     if not telegrams:
-        print(f"{file}: a type that jma-notifier passes over, so no rule fires")
+        print("No rule fires.")
 
 
 def test(

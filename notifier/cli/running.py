@@ -29,7 +29,7 @@ def run(
         signal.signal(number, lambda caught, _: stop_signals.append(caught))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
-    from notifier.config.lint import project_warnings
+    from notifier.service import logs
     from notifier.service.runner import Service
 
     setup = load(config)
@@ -39,8 +39,7 @@ def run(
             if not service.once(patience=5):
                 raise NotifierError("the poll or a delivery failed; what is undelivered is kept for the next run")
             return
-        for warning in list(project_warnings(setup.project))[:20]:
-            log.warning("%s", warning)
+        logs.warn_of_weak_rules(setup.project)
         if web := setup.settings.web:
             from notifier.web.app import serving
 

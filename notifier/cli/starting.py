@@ -1,6 +1,7 @@
 """init: the questions."""
 
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, Config
 from notifier.model.errors import ConfigError
+from notifier.model.spelling import narrow
 
 
 def _ask_area() -> str:
@@ -23,21 +25,17 @@ def _ask_area() -> str:
             return typed
 
 
-def _ask_channel() -> str:
-    from notifier.cli.scaffold import QUESTIONS
-
-    while (
-        typed := typer.prompt(f"Where should alerts go? ({', '.join(QUESTIONS)})", "slack").strip().lower()
-    ) not in QUESTIONS:
+def _choose(question: str, choices: Collection[str], default: str) -> str:
+    while (typed := narrow(typer.prompt(f"{question} ({', '.join(choices)})", default)).lower()) not in list(choices):
         print("Choose one from the list.")
-    return str(typed)
+    return typed
 
 
 def init(
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Default: here.")] = None,
     config: Config = DEFAULT_CONFIG,
     area: Annotated[str | None, typer.Option(help="The city or prefecture to watch.")] = None,
-    level: Annotated[int, typer.Option(min=1, max=5, help="Alert from this level: 3 is 警報.")] = 3,
+    level: Annotated[int | None, typer.Option(min=1, max=5, help="Alert from this level. Default: 3, 警報.")] = None,
     channel: Annotated[str | None, typer.Option(metavar="TYPE", help="slack, email, teams, line, …")] = None,
     url: Annotated[str | None, typer.Option(help="The channel's webhook address. It is kept in .env.")] = None,
     settings: Annotated[
@@ -51,6 +49,8 @@ def init(
     from notifier.cli.messaging import send_test
 
     path = (folder or Path()) / config
+    if url == "":
+        raise ConfigError("--url: is empty; paste the webhook's address")
     if any("=" not in setting for setting in settings or ()):
         raise ConfigError("--set: write it as KEY=VALUE, such as --set host=smtp.example.jp")
     values = dict(setting.split("=", 1) for setting in settings or ()) | ({"url": url} if url else {})
@@ -59,10 +59,12 @@ def init(
     if values and not channel:
         raise ConfigError("--url and --set need --channel, such as --channel slack")
     if sys.stdin.isatty() and sys.stdout.isatty() and not path.exists():
-        area, channel = area or _ask_area(), channel or _ask_channel()
+        if not area:
+            area, level = _ask_area(), level or int(_choose("From which level? 3 is 警報, 4 危険警報", "2345", "3"))
+        channel = channel or _choose("Where should alerts go?", scaffold.QUESTIONS, "slack")
         for key, question in {} if values else scaffold.QUESTIONS.get(channel, {}).items():
             values[key] = typer.prompt(question, hide_input=key in scaffold.SECRET_KEYS).strip()
-    for file, written in scaffold.write(path, scaffold.Answers(area, level, channel, values, language)):
+    for file, written in scaffold.write(path, scaffold.Answers(area, level or 3, channel, values, language)):
         if not written or file.parent.name not in ("templates", "examples"):
             print(f"{'wrote' if written else 'kept '} {file}")
     place = f"cd {path.parent} && " * (path.parent != Path())

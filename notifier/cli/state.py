@@ -75,6 +75,8 @@ def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     health, words = state["health"], WORDS["en"]
     print(words["fresh"] if health["fresh"] else f"STALE. {words[health['problem']]} {words['see_jma']}")
     print(f"  last poll {_clock(health['polled'])}, last snapshot {_clock(health['pulse'])} (JST)")
+    if health["poll_error"]:
+        print(f"  the last poll FAILED: {health['poll_error']}")
     if health["downloads_waiting"]:
         print(f"  {health['downloads_waiting']} telegram(s) not yet read")
     if health["catching_up"]:

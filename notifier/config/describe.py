@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from notifier.areas.rivers import all_sections
 from notifier.areas.table import full_name, municipalities
 from notifier.config.times import DAY_NAMES
+from notifier.model.place import Place
 from notifier.model.rule import DEFAULT_SOURCES, NATIONWIDE, Rule
 from notifier.model.timing import DAY, EVERY_DAY, Calendar
 from notifier.model.vocabulary import Change, Status
@@ -25,13 +26,20 @@ def _days(calendar: Calendar) -> str:
         if calendar.weekdays == EVERY_DAY
         else "on " + ", ".join(DAY_NAMES[d] for d in sorted(calendar.weekdays))
     )
-    skipped = ["holidays"] * calendar.skip_holidays + [f"{len(calendar.skip_dates)} dates"] * bool(calendar.skip_dates)
+    skipped = ["holidays"] * calendar.skip_holidays + [f"{len(calendar.skip_dates)} date(s)"] * bool(
+        calendar.skip_dates
+    )
     return days + (f" except {' and '.join(skipped)}" if skipped else "")
 
 
 def _area(code: str) -> str:
     count = len(municipalities(code))
     return f"{full_name(code)} ({count} areas)" if count > 1 else f"{full_name(code)} ({code})"
+
+
+def _place(place: Place) -> str:
+    extent = "a polygon" if place.polygons else f"{place.radius_km:g} km around" if place.radius_km else "one cell"
+    return f"{place.name} ({extent}; {f'warnings for {full_name(place.area)}' if place.area else 'no `area`, so no warnings'})"
 
 
 def _what(rule: Rule) -> str:
@@ -60,7 +68,7 @@ def describe(rule: Rule) -> str:
     where = [
         _some(sections[code].name if code in sections else code for code in sorted(rule.rivers)),
         "" if rule.rivers and rule.areas == (NATIONWIDE,) else _some(map(_area, rule.areas)),
-        _some(place.name for place in rule.places),
+        _some(map(_place, rule.places)),
     ]
     status = "" if rule.statuses == {Status.NORMAL} else f" (status {', '.join(sorted(rule.statuses))})"
     return (

@@ -104,6 +104,9 @@ def _csv_rows(path: Path) -> Iterator[tuple[str, dict[str, str], int]]:
                 if not keys:  # titles and notes may stand above the header
                     headings = [_KEY_OF_COLUMN.get(fold(cell)) for cell in cells]
                     keys = headings if {"name", "lat", "lon"} <= set(headings) else []
+                    for cell, key in zip(cells, keys, strict=False):
+                        if key is None and fold(cell).startswith(("半径", "radius")):
+                            raise ConfigError(f"{path}:{reader.line_num}: give {cell} in kilometres, under 半径km")
                     if repeated := [key for key in filter(None, keys) if keys.count(key) > 1]:
                         raise ConfigError(f"{path}:{reader.line_num}: two columns give the {repeated[0]}; rename one")
                 elif any(cells[len(keys) :]):

@@ -24,6 +24,10 @@ def next_id(ledger: Ledger, rule: Rule, status: Status, time: float) -> str:
     return "msg_" + hashlib.sha256(f"{rule.name}|{status}|{ledger.count}|{time}".encode()).hexdigest()[:24]
 
 
+def _spot(item: Item) -> str:
+    return item.area.code if item.area else f"{PLACE_PREFIX}{item.place}"
+
+
 class Draft:
     def __init__(self, world: World, status: Status, rule: Rule, ledger: Ledger, now: float) -> None:
         self.world, self.status, self.rule, self.ledger, self.now = world, status, rule, ledger, now
@@ -50,19 +54,21 @@ class Draft:
             self._note_peak(key, shift, *shift.peak)
         if shift.amends is not None and self._amend(key, shift, told, matches):
             return
-        change = change_for(told, shift, matches)
+        lapsed = held is not None and held.lapsed
+        change = Change.RISING if lapsed and matches else change_for(told, shift, matches)
         if change is None:
             return
-        following = told is not None and told.floor > 0
+        following = told is not None and told.floor > 0 and not (lapsed and matches)
         wanted = change in self.rule.changes
         if change is Change.ONGOING:
             wanted = wanted or (Change.RISING in self.rule.changes if following else shift.insist)
         if (until := self._hold_until(told, shift.now)) > self.now:
-            self.ledger.held[key] = Held(shift.before, shift.insist, until)
+            lapsed |= change is Change.CLEARED and self._opens != self.now
+            self.ledger.held[key] = Held(shift.before, shift.insist, until, lapsed)
             return
         self._record(key, shift, told, matches, sent=wanted)
         if wanted:
-            before = told.reading if told and following else shift.before
+            before = told.reading if told and following else CALM if lapsed else shift.before
             self._add(make_item(self.world, self.rule, key, shift.now, change, before, shift.since), shift)
 
     def _hold_until(self, told: Told | None, reading: Reading) -> float:
@@ -90,8 +96,10 @@ class Draft:
         """A 訂正 or 取消 goes wherever the original went, past any condition, cooldown or window."""
         heard_this = told is not None and told.sent and told.since == shift.amends
         if shift.info_type is InfoType.WITHDRAWAL:
-            if told is None:
-                shift.before, shift.insist = None, True
+            if told is None or told.since != shift.amends:
+                # The rule never got to the original, so what holds now is weighed like any other reading.
+                if not (told and told.floor):
+                    shift.before, shift.insist = None, True
                 return False
             self._record(key, shift, told, matches, sent=heard_this)
             if heard_this:
@@ -193,6 +201,16 @@ class Draft:
             ]
         )
 
+    def _is_unconfirmed(self) -> bool:
+        """Whether the message restates, or speaks of an end beside, something that is unknown just now."""
+        ended = {_spot(item) for item in self.items if item.change in _ENDINGS}
+        restated = (
+            Key(item.source, item.hazard, _spot(item), item.river.code if item.river else "")
+            for item in self.items
+            if item.change is Change.ONGOING and self._lead is None
+        )
+        return self.world.has_doubts_about(ended) or not all(self.world.is_confirmed(key, self.now) for key in restated)
+
     def finish(self, *, threaded: bool, late: bool = False) -> Notification | None:
         ledger = self.ledger
         speaks = bool(self.items or self.missed)
@@ -214,7 +232,8 @@ class Draft:
                 missed=worst_first(self.missed),
                 remaining=self._remaining(),
                 episode=ledger.episode,
-                current=self.current() if threaded else None,
+                current=self.current() if threaded or any(item.change in _ENDINGS for item in self.items) else None,
+                unconfirmed=self._is_unconfirmed(),
             )
             if speaks:
                 ledger.last_sent = self.now

@@ -18,6 +18,8 @@ def apply(recorder: Recorder, telegram: Telegram) -> None:
     withdrawn_at = world.withdrawals.get(series, 0)
     if not telegram.blocks or telegram.issued <= withdrawn_at:
         return
+    if telegram.info_type is not InfoType.ISSUE and telegram.type != SNAPSHOT:
+        _credit_snapshot_facts(world, telegram)
     if telegram.info_type is InfoType.WITHDRAWAL:
         world.withdrawals[series] = telegram.issued
         world.unsaved.add("withdrawals")
@@ -40,6 +42,17 @@ def _learn_names(world: World, telegram: Telegram) -> None:
     if not names.items() <= world.names.items():
         world.names.update(names)
         world.unsaved.add("names")
+
+
+def _credit_snapshot_facts(world: World, telegram: Telegram) -> None:
+    """The telegram that is amended may have reached us only through a snapshot, which names no sender."""
+    for block in telegram.blocks:
+        name = layer_of(telegram, block.source), block.hazard
+        track = world.peek(name)
+        for area in track.facts.keys() & block.areas:
+            fact, stamp = track.facts[area], track.stamps.get(area)
+            if 0 < fact.snapshot < telegram.issued and (stamp is None or stamp.reported < fact.reported):
+                world.edit(name).stamps[area] = Stamp(fact.issued, fact.reported, telegram.editor)
 
 
 def _areas_that_count(world: World, telegram: Telegram, block: Block, name: TrackName) -> set[str]:

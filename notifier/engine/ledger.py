@@ -23,6 +23,8 @@ class Held(NamedTuple):
     before: Reading | None
     insist: bool
     until: float
+    # It fell out of the rule while the window was closed, so a return is a new rise.
+    lapsed: bool = False
 
 
 @dataclass(slots=True)

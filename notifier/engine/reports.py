@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from notifier.areas.rivers import all_sections
-from notifier.areas.table import city_of, full_name, municipalities, offices_of
+from notifier.areas.table import city_of, municipalities, offices_of
 from notifier.engine.events import is_over
 from notifier.engine.index import takes_this_tier, watches_where
 from notifier.engine.items import event_items, event_keys, event_reading, make_item
@@ -13,7 +13,6 @@ from notifier.engine.world import Key, World
 from notifier.model.notification import Item, Result, worst_first
 from notifier.model.rule import NATIONWIDE, Rule
 from notifier.model.telegram import PLACE_PREFIX, Reading
-from notifier.model.timing import GRID_STALE_AFTER
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, Change, Source
 
 
@@ -27,7 +26,7 @@ class Finding(NamedTuple):
     result: Result
     items: list[Item]
     others: list[Item]  # in force in the rule's areas, though not what it asks about
-    uncovered: list[str]
+    uncovered: list[str]  # area codes, and names of places and rivers
 
 
 def _prefixes(rule: Rule) -> set[str] | None:
@@ -67,13 +66,6 @@ def _all_hold_in_one_area(rule: Rule, matched: list[tuple[Key, Reading, Item]]) 
     )
 
 
-def _is_covered(world: World, key: Key, now: float) -> bool:
-    stamp = world.stamp(key)
-    if stamp is None or world.in_doubt(key):
-        return False
-    return key.source is Source.WARNING or now - stamp.issued < GRID_STALE_AFTER
-
-
 def _hazards_to_cover(rule: Rule) -> dict[str, list[Source]]:
     """Rivers and bulletins say nothing while calm, so for them a live feed is all the cover there is."""
     topics, needed = rule.criteria.topics, {}
@@ -92,19 +84,24 @@ def _hazards_to_cover(rule: Rule) -> dict[str, list[Source]]:
 def _uncovered(world: World, rule: Rule, now: float, freshness: Freshness) -> list[str]:
     needed, missing = _hazards_to_cover(rule), []
     sources_used = {source for source, _ in rule.criteria.topics}
+    only_ended_kinds = rule.criteria.topics == {(Source.WARNING, "flood")}
     unread = {office for source, office in freshness.unread if source in sources_used}
     for leaf in sorted({leaf for area in rule.watched_areas for leaf in municipalities(area)}):
         covered = all(
-            any(_is_covered(world, Key(s, hazard, code), now) for s in sources for code in (leaf, city_of(leaf)))
+            any(world.is_confirmed(Key(s, hazard, code), now) for s in sources for code in (leaf, city_of(leaf)))
             and not any(world.in_doubt(Key(s, hazard, leaf)) for s in sources)
             for hazard, sources in needed.items()
         )
-        if not covered or (offices_of(leaf) & unread and not rule.rivers):
-            missing.append(full_name(leaf))
+        if (
+            not covered
+            or (only_ended_kinds and city_of(leaf) in world.reformed)
+            or (offices_of(leaf) & unread and not rule.rivers)
+        ):
+            missing.append(leaf)
     grid_hazards = {hazard for source, hazard in rule.criteria.topics if source is Source.KIKIKURU}
     for place in rule.places:
         keys = [Key(Source.KIKIKURU, hazard, PLACE_PREFIX + place.name) for hazard in grid_hazards]
-        if not all(_is_covered(world, key, now) for key in keys):
+        if not all(world.is_confirmed(key, now) for key in keys):
             missing.append(place.name)
     if rule.rivers and unread:  # a link does not say which river it is about
         missing += [all_sections()[code].name if code in all_sections() else code for code in sorted(rule.rivers)]
@@ -115,11 +112,7 @@ def _uncovered(world: World, rule: Rule, now: float, freshness: Freshness) -> li
 def examine(world: World, rule: Rule, now: float, freshness: Freshness) -> Finding:
     found = list(_in_force(world, rule, now))
     matched = [entry for entry in found if rule.criteria.matches(entry[0].source, entry[0].hazard, entry[1])]
-    certain = [
-        entry
-        for entry in matched
-        if entry[0].source not in (Source.WARNING, Source.RISK, Source.KIKIKURU) or _is_covered(world, entry[0], now)
-    ]
+    certain = [entry for entry in matched if entry[2].bulletin or world.is_confirmed(entry[0], now)]
     met = _all_hold_in_one_area(rule, certain) if rule.require_all else bool(certain)
     uncovered = [] if met else _uncovered(world, rule, now, freshness)
     if freshness.stale or (not met and (uncovered or len(certain) < len(matched))):

@@ -54,6 +54,8 @@ class Recorder:
         if telegram.info_type is InfoType.ISSUE:
             if shift.telegram is not telegram and (shift.peak is None or shift.now.rank > shift.peak[0].rank):
                 shift.peak = shift.now, shift.since
-            if shift.info_type is InfoType.WITHDRAWAL:
-                shift.info_type = InfoType.CORRECTION
+            if shift.info_type is InfoType.WITHDRAWAL and now.rank < (shift.before or CALM).rank:
+                shift.info_type = InfoType.CORRECTION  # less than was told, yet nothing has eased
+            else:
+                shift.info_type, shift.amends = InfoType.ISSUE, None
         shift.now, shift.since, shift.telegram = now, since, telegram

@@ -43,7 +43,10 @@ def _apply_hazard(recorder: Recorder, telegram: Telegram, block: Block, listed: 
             continue
         issued = max(fact.issued if fact else 0, stamp.issued if stamp else 0)
         reported = max(fact.reported if fact else 0, stamp.reported if stamp else 0)
-        if time is None or time == reported or area in track.doubts:
+        if fact and fact.snapshot and time and area not in track.doubts and (stamp is None or stamp.issued < horizon):
+            # Only an earlier snapshot stands against this one, and that may have been wrong.
+            is_newer = stamp is None or time >= stamp.reported
+        elif time is None or time == reported or area in track.doubts:
             is_newer = issued < horizon or (time or 0) > reported or _corrects(telegram, fact)
         else:
             is_newer = time > reported

@@ -1,12 +1,13 @@
 """What is in force, and how recently each area was spoken for. One World per status."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
 from notifier.areas.table import city_of
 from notifier.model.telegram import CALM, SNAPSHOT, Bulletin, Heading, Reading, River, Telegram
+from notifier.model.timing import GRID_STALE_AFTER
 from notifier.model.vocabulary import Source
 
 # A layer is one family of telegrams that replace each other. The warning source has several.
@@ -132,6 +133,16 @@ class World:
 
     def in_doubt(self, key: Key) -> bool:
         return any(key.area in self.peek((layer, key.hazard)).doubts for layer in _layers(key))
+
+    def is_confirmed(self, key: Key, now: float) -> bool:
+        """Whether JMA's last word on it was readable, and is not too old to hold."""
+        stamp = self.stamp(key)
+        if stamp is None or self.in_doubt(key):
+            return False
+        return key.source not in (Source.KIKIKURU, Source.RISK) or now - stamp.issued < GRID_STALE_AFTER
+
+    def has_doubts_about(self, areas: Collection[str]) -> bool:
+        return any(not track.doubts.isdisjoint(areas) for track in self.tracks.values())
 
     def facts(self, prefixes: Container[str] | None = None) -> Iterator[tuple[Key, Fact]]:
         """Everything in force and what has been released; if asked, only for codes that start so."""

@@ -48,11 +48,14 @@ class Surveyor:
         cells = grid.cells[footprints.cells]
         states = np.bitwise_or.reduceat(cells, footprints.starts).tolist()
         missing = np.add.reduceat(cells & ASSESSED == 0, footprints.starts, dtype=np.intp).tolist()
-        for name, bits, gaps in zip(footprints.names, states, missing, strict=True):
+        absent = np.add.reduceat(cells == MISSING, footprints.starts, dtype=np.intp)
+        # A few coastal cells are always missing. More missing than assessed is an outage.
+        blind = (absent > np.diff(footprints.starts, append=len(cells)) - missing).tolist()
+        for name, bits, gaps, is_blind in zip(footprints.names, states, missing, blind, strict=True):
             if gaps:
                 block.gaps[name] = gaps
             if level := level_of(bits):
                 block.readings[name] = readings[level]._replace(gaps=gaps) if gaps else readings[level]
-            if bits & UNKNOWN or (bits & MISSING and not bits & ASSESSED):
+            if bits & UNKNOWN or is_blind:
                 block.unknown.add(name)
         return telegram

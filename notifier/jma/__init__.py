@@ -1,11 +1,14 @@
 """Bytes → readings, one module per telegram family."""
 
+import re
 from collections.abc import Callable
 
+from notifier.areas.table import municipalities
 from notifier.jma import bulletins, landslide, risk, rivers, tornado, warnings
 from notifier.jma.catalog import TYPES, looks_like_a_warning, type_by_title
-from notifier.jma.document import Element, parse_xml, read_envelope, text
+from notifier.jma.document import Element, find_all, parse_xml, read_envelope, text
 from notifier.model.errors import DecodeError
+from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import Block, Bulletin, River, Telegram
 from notifier.model.vocabulary import InfoType, Source
 
@@ -28,13 +31,16 @@ _NATIONWIDE = {
 }
 
 
-def _name_what_is_withdrawn(telegram: Telegram) -> None:
+def _name_what_is_withdrawn(root: Element, telegram: Telegram) -> None:
     """A 取消 may have no body at all, so its type and identity say what it concerns."""
+    named = [text(area, "Code") for area in find_all(root, ".//Area")]
+    named += re.findall(r"_(\d{6})\.xml$", telegram.heading.url or "")
+    areas = sorted({leaf for code in named if code != NATIONWIDE for leaf in municipalities(code)})
     for source, hazard in sorted(TYPES[telegram.type].topics):
         if source is Source.BULLETIN:
             telegram.bulletins.append(Bulletin(bulletins.event_name(telegram), hazard, "", ()))
         else:
-            telegram.blocks.append(Block(source, hazard, ()))
+            telegram.blocks.append(Block(source, hazard, areas))
     if telegram.type == "VXKO":
         telegram.river = River(telegram.event_id, "")
 
@@ -52,7 +58,7 @@ def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
         return None
     telegram = read_envelope(root, known.code, url)
     if telegram.info_type is InfoType.WITHDRAWAL:
-        _name_what_is_withdrawn(telegram)
+        _name_what_is_withdrawn(root, telegram)
         return telegram
     try:
         _READERS[known.code](root, telegram)

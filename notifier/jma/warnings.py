@@ -66,8 +66,12 @@ def _interpret(
     if status not in _IN_FORCE:
         problem = f"unknown status {status[:20]!r} on {kind.name}, read as in force"
     name = name[:60] or (kind.name if old_format else kind.current_name)
-    if old_format and kind.hazard == "heavy_rain" and condition:
-        name += f"（{condition[:20]}）"
+    # An old 大雨警報（土砂災害、浸水害） is two readings that end apart, so each is named for its own half.
+    halves = (
+        {"landslide": "（土砂災害）", "heavy_rain": "（浸水害）"}
+        if old_format and kind.hazard == "heavy_rain" and condition
+        else {}
+    )
     level, last, announced = _level(kind, before_reform), KINDS.get(last_code), status == "発表"
     previous_level, previous_name = None, ""
     if last is not None and last.hazard == kind.hazard:
@@ -82,7 +86,7 @@ def _interpret(
                     level,
                     significancy(Source.WARNING, hazard, level),
                     kind.code,
-                    name,
+                    name + halves.get(hazard, ""),
                     announced,
                     previous_level,
                     previous_name,

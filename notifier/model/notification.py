@@ -85,6 +85,7 @@ class Notification:
     # The data behind it may be out of date, or was put together without a snapshot.
     stale: bool = False
     partial: bool = False
+    unconfirmed: bool = False  # part of what it speaks of was withdrawn, unreadable or is too old
     missed: list[Item] = field(default_factory=list)  # came and went while we were away
     remaining: list[Item] = field(default_factory=list)  # still in force where something ended
     episode: str | None = None

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from notifier.areas.table import full_name
 from notifier.model.notification import Item, Notification
 from notifier.model.timing import iso
 
@@ -47,13 +48,18 @@ def data_of(notification: Notification) -> dict[str, Any]:
         "late": notification.late,
         "stale": notification.stale,
         "partial": notification.partial,
+        "unconfirmed": notification.unconfirmed,
         "reminder": notification.reminder,
         "message": rule.message if rule else None,
         "remaining": list(map(item_document, notification.remaining)),
         "missed": list(map(item_document, notification.missed)),
     }
     if notification.result and notification.due:
-        data |= {"result": notification.result.value, "due": iso(notification.due), "uncovered": notification.uncovered}
+        data |= {
+            "result": notification.result.value,
+            "due": iso(notification.due),
+            "uncovered": list(map(full_name, notification.uncovered)),
+        }
     if notification.trouble:
         data |= {"trouble": notification.trouble._asdict(), "recovered": notification.recovered}
     return data

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from notifier.model.notification import Item
+from notifier.model.notification import Item, Notification
 from notifier.model.timing import jst
-from notifier.model.vocabulary import LEVEL_COLOURS, Source
+from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
 from notifier.render.names import in_brief, rainfall_words, spot, warning_name
 
 
@@ -17,7 +17,7 @@ class Group:
     name: str  # of what is in force; for something that has ended, of what ended
     jma_name: str
     previous: str
-    is_event: bool
+    is_wide: bool  # a bulletin for a region, which may concern only part of it
     where: str  # in brief
     lines: list[str]  # every area, one line for each prefecture
     since: str
@@ -49,6 +49,14 @@ def where_in_brief(items: Sequence[Item], language: str) -> str:
     return in_brief(spots, language)
 
 
+def still_matching_elsewhere(notification: Notification) -> list[Item]:
+    """A release in one area must not read as the end for all that the rule watches."""
+    if not any(item.change in (Change.CLEARED, Change.WITHDRAWN) for item in notification.items):
+        return []
+    said = {(item.area, item.place, item.hazard) for item in (*notification.items, *notification.remaining)}
+    return [item for item in notification.current or () if (item.area, item.place, item.hazard) not in said]
+
+
 def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> list[Group]:
     """In the order of the items, which is worst first."""
     alike: dict[object, list[Item]] = defaultdict(list)
@@ -68,7 +76,7 @@ def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> 
                 name=warning_name(first, first.name, first.level or first.previous_level or 0, language),
                 jma_name=first.name,
                 previous=warning_name(first, previous, first.previous_level or 0, language),
-                is_event=first.source is Source.BULLETIN,
+                is_wide=first.source is Source.BULLETIN and first.hazard != "tornado",
                 where=where_in_brief(members, language),
                 lines=_lines(members, language),
                 since=f"{jst(since):%m/%d %H:%M}" if since else "",

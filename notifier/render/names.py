@@ -30,6 +30,10 @@ def warning_name(item: Item, name: str, level: int, language: str) -> str:
     return f"Level {level} {words}" if "レベル" in name else words
 
 
+def kind_name(label: str, language: str) -> str:
+    return _KINDS_BY_NAME[label].english_name if language == "en" and label in _KINDS_BY_NAME else label
+
+
 def area_words(code: str, seen_as: str, language: str) -> tuple[str, str]:
     """The prefecture, empty where the name already holds it, and the area."""
     area, prefecture = all_areas().get(code), prefecture_of(code)

@@ -11,14 +11,14 @@ from notifier.config.channels import WebhookSettings
 from notifier.config.project import Project
 from notifier.model.errors import ConfigError
 from notifier.model.message import Letter, Message
-from notifier.model.notification import Item, Notification, Purpose, Trouble
-from notifier.model.timing import iso, jst, wall_clock
-from notifier.model.vocabulary import LEVEL_COLOURS, Change, Status
+from notifier.model.notification import Notification, Purpose, Trouble
+from notifier.model.timing import iso
+from notifier.model.vocabulary import Change, Status
 from notifier.render.document import data_of
 from notifier.render.groups import group
-from notifier.render.names import link_for
 from notifier.render.templates import TemplateFault, Templates, built_in
-from notifier.render.titles import mark, title_of
+from notifier.render.titles import mark
+from notifier.render.variables import variables_for
 
 MAX_TITLE = 250
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e]")
@@ -53,16 +53,6 @@ def marked_late(message: Message) -> Message:
 
 def _tidy(text: str) -> str:
     return _BLANK_LINES.sub("\n\n", _CONTROLS.sub(" ", text)).strip()
-
-
-def _not_said_already(notification: Notification) -> list[Item]:
-    said = {(item.area, item.place, item.name) for item in notification.items if item.level}
-    return [item for item in notification.remaining if (item.area, item.place, item.name) not in said]
-
-
-def _advice_level(notification: Notification) -> int:
-    official = (item for item in notification.items if "レベル" in item.name and item.change is not Change.WITHDRAWN)
-    return max((item.level for item in official), default=0)
 
 
 class Renderer:
@@ -119,7 +109,7 @@ class Renderer:
     def message(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
         language, rule = wording.language, notification.rule
         data = data_of(notification)
-        variables = self._variables(notification, data, language)
+        variables = variables_for(notification, data, language)
         text = ""
         if notification.purpose is not Purpose.REFRESH:
             text = self._render(
@@ -139,7 +129,7 @@ class Renderer:
             link=variables["link"],
             mentions=notification.mentions,
             episode=notification.episode,
-            prominent=any(item.is_news_of_danger for item in notification.items),
+            prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.items),
         )
         data.update(title=title, text=message.text)
         variables |= {"title": title, "text": message.text, "body": message.body}
@@ -156,29 +146,6 @@ class Renderer:
         elif wording.form.startswith("body:"):
             message.custom_body = self._custom_body(wording, notification, variables | message.document, faults)
         return message
-
-    def _variables(self, notification: Notification, data: dict[str, Any], language: str) -> dict[str, Any]:
-        return {
-            "result": None,
-            "trouble": None,
-            "recovered": False,
-            "uncovered": [],
-            **data,
-            "title": title_of(notification, language),
-            "language": language,
-            "groups": group(notification.items, language),
-            "remaining_groups": group(_not_said_already(notification), language),
-            "missed_groups": group(notification.missed, language, by_previous=False),
-            "nothing_remains": any(item.change is Change.CLEARED for item in notification.items)
-            and not notification.remaining,
-            "advice_level": _advice_level(notification),
-            "colour": LEVEL_COLOURS[notification.level],
-            "time": wall_clock(notification.time),
-            "due_time": f"{jst(notification.due or notification.time):%H:%M}",
-            "link": ""
-            if notification.trouble
-            else link_for(notification.items or notification.missed, notification.rule, language),
-        }
 
     def _render(
         self, usual: str, chosen: str | None, language: str, variables: dict[str, Any], faults: list[Trouble]

@@ -1,5 +1,6 @@
 """Rehearses a rule with a made-up telegram, marked 訓練."""
 
+import re
 import time
 import uuid
 from dataclasses import replace
@@ -38,9 +39,18 @@ def template_faults(setup: Setup) -> list[str]:
         (rule.template, bool(rule.schedule), tuple(sorted(with_bodies.intersection(rule.notify)))): rule
         for rule in project.rules
     }
+    advice = []
     for rule in samples.values():
         try:
-            setup.renderer.letters(rehearse(rule, time.time()), faults)
+            rise = rehearse(rule, time.time())
         except ValueError:
             continue  # the rule's own warnings say so
-    return [f"{fault.detail}; the built-in template would be used" for fault in dict.fromkeys(faults)]
+        release = replace(rise, items=[item._replace(change=Change.CLEARED, level=0) for item in rise.items])
+        first, second = (setup.renderer.letters(one, faults)[0].message for one in (rise, release))
+        if first.title == second.title and Change.CLEARED in rule.changes and not rule.schedule:
+            advice.append(
+                f"{rule.origin}: its template gives a release the title of an alert; start with {{{{ title }}}}"
+            )
+        if not re.search("気象庁|JMA|Meteorological", first.text):
+            advice.append(f"{rule.origin}: its template does not credit JMA, as JMA's terms ask; add 出典：気象庁")
+    return [*advice, *(f"{fault.detail}; the built-in template would be used" for fault in dict.fromkeys(faults))]

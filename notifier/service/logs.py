@@ -3,7 +3,10 @@
 import logging
 import sys
 from collections.abc import Iterable
+from itertools import islice
 
+from notifier.config.lint import project_warnings
+from notifier.config.project import Project
 from notifier.model.timing import jst
 
 _secrets: set[str] = set()
@@ -18,6 +21,11 @@ def scrub(text: str) -> str:
         if secret in text:
             text = text.replace(secret, "<secret>")
     return text
+
+
+def warn_of_weak_rules(project: Project) -> None:
+    for warning in islice(project_warnings(project), 20):
+        logging.getLogger("notifier").warning("%s", warning)
 
 
 class _Formatter(logging.Formatter):

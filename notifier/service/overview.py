@@ -11,7 +11,7 @@ from notifier.engine.items import area_name, event_items, event_keys
 from notifier.engine.memory import PREFIX, Memory
 from notifier.engine.world import SNAPSHOT_TRACK, Fact, Key, World
 from notifier.model.telegram import PLACE_PREFIX
-from notifier.model.timing import GRID_STALE_AFTER, HOUR, MINUTE, iso
+from notifier.model.timing import HOUR, MINUTE, iso
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, HAZARDS, Change, Source, Status
 from notifier.render.document import item_document
 from notifier.render.names import area_words
@@ -31,7 +31,11 @@ def _iso(when: float | None) -> str | None:
 def health(connection: Connection, now: float) -> dict[str, Any]:
     """Times are Unix seconds."""
     unknown = {"checked": None, "problem": "starting", "polled": None, "pulse": None}
-    found = unknown | {"downloads_waiting": 0, "catching_up": False} | records.load_document(connection, "health")
+    found = (
+        unknown
+        | {"downloads_waiting": 0, "catching_up": False, "poll_error": ""}
+        | records.load_document(connection, "health")
+    )
     if isinstance(checked := found["checked"], float | int) and now - checked > STOPPED_AFTER:
         return found | {"problem": "stopped", "fresh": False}
     return found | {"fresh": found["problem"] is None}
@@ -80,10 +84,9 @@ def _cell(world: World, key: Key, fact: Fact, now: float) -> dict[str, Any] | No
 
 
 def _is_doubted(world: World, key: Key, now: float) -> bool:
-    stamp = world.stamp(key) or world.stamp(key._replace(area=city_of(key.area)))
-    if stamp is None or world.in_doubt(key):
-        return True
-    return key.source in (Source.KIKIKURU, Source.RISK) and now - stamp.issued > GRID_STALE_AFTER
+    return world.in_doubt(key) or not any(
+        world.is_confirmed(key._replace(area=a), now) for a in (key.area, city_of(key.area))
+    )
 
 
 def _cells(world: World, setup: Setup, places: list[str], now: float) -> dict[str, dict[str, dict[str, Any]]]:
@@ -102,6 +105,9 @@ def _cells(world: World, setup: Setup, places: list[str], now: float) -> dict[st
     for key in keys:
         if _is_doubted(world, key, now):
             rows[key.area].setdefault(key.hazard, _UNKNOWN)
+    for key in world.doubted_rivers():
+        for leaf in municipalities(key.area) & setup.watched_leaves:
+            rows[leaf].setdefault(key.hazard, _UNKNOWN)
     return rows
 
 

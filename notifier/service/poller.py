@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -54,6 +54,13 @@ class Poller:
     def close(self) -> None:
         self._downloads.close()
         self.lock.session.close()
+
+    def sign_off(self) -> None:
+        """So that `status` says at once that nobody is watching."""
+        with suppress(StoreError), self.lock.writing(self._term) as connection:
+            records.save_documents(
+                connection, {"health": records.load_document(connection, "health") | {"problem": "stopped"}}
+            )
 
     def _load_pipeline(self, setup: Setup) -> None:
         with self.lock.session.reading() as connection:
@@ -254,6 +261,7 @@ class Poller:
             "checked": now,
             "problem": problem or ("starting" if never_heard else None),
             "polled": cursor.polled,
+            "poll_error": cursor.error,
             "pulse": watchdog.pulse(setup, cursor, self._world),
             "downloads_waiting": len(cursor.queue),
             "catching_up": cursor.gap is not None,

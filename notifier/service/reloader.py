@@ -35,4 +35,5 @@ class Reloader:
         logs.hide(setup.project.secrets())
         self.error, self._project = "", setup.project
         log.info("reloaded %d rules", len(setup.project.rules))
+        logs.warn_of_weak_rules(setup.project)
         return setup

@@ -104,7 +104,11 @@ class Service:
         self.dispatcher.stop()
         self._dispatching.join()
         stopping.join(2)
-        return not stopping.is_alive()
+        if stopping.is_alive():
+            return False
+        if self.poller.is_leader:
+            self.poller.sign_off()
+        return True
 
     def _warm_up(self) -> None:
         self.setup.renderer.warm_up()

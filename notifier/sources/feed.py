@@ -130,7 +130,7 @@ class Feed:
             missed = needed_at_start(wanted, self.cursor.snapshot_listed, now)
         else:
             missed = needed_after_gap(wanted, gap.since - SHORT_FEED_HOLDS, now)
-        batch.catching_up |= bool(self._enqueue(missed, now))
+        batch.catching_up |= any(entry.updated < now - SHORT_FEED_HOLDS for entry in self._enqueue(missed, now))
         if _reaches(long, gap.until):
             self.cursor.gap = None
 

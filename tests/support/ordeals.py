@@ -6,24 +6,24 @@ import subprocess
 import threading
 import time
 from collections import Counter, defaultdict
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from notifier.demo.telegrams import Envelope, flash, snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, FaultyFeed, command, write_project
 from tests.support.receiver import HANG, Receiver
 
 DESTINATIONS = ("a", "b", "c")
+IN_FLIGHT_WITHIN = 1  # seconds of a fault
 
 
 class MoodyReceiver(Receiver):
-    """Remembers when each message was accepted, and in which life of the process."""
+    """While moody, fails, hangs and answers 429 at all but the first destination."""
 
     def __init__(self, seed):
         super().__init__()
-        self.random, self.moody, self.life = random.Random(seed), False, 0
+        self.random, self.moody = random.Random(seed), False
 
     def answer(self, request):
-        request.life = self.life
         if self.moody and request.path != "/a" and self.random.random() < 0.12:
             return self.random.choice([(500, ""), (429, "", {"Retry-After": 1}), HANG])
         time.sleep(0.01)  # widens the moment in which a kill finds a send in flight
@@ -33,7 +33,7 @@ class MoodyReceiver(Receiver):
 class Ordeal:
     def __init__(self, folder, state="state.db", seed=0):
         self.folder, self.feed, self.receiver = folder, FaultyFeed(), MoodyReceiver(seed)
-        self.random, self.processes, self.published, self.faults = random.Random(seed), [], 0, 0
+        self.random, self.processes, self.published, self.faults = random.Random(seed), [], 0, []
         self.levels, self.issued = 0, time.time() // 1 - 60
         channels = "".join(
             f"  {name}: {{type: webhook, url: '{self.receiver.url}/{name}', timeout: 0.5s}}\n" for name in DESTINATIONS
@@ -86,7 +86,7 @@ class Ordeal:
 
     def arrivals(self, name):
         return [
-            (int(r.json["data"]["telegram"]["headline"]), r.headers["webhook-id"], r.life)
+            (int(r.json["data"]["telegram"]["headline"]), r.headers["webhook-id"], r.at)
             for r in self.receiver.accepted(f"/{name}")
         ]
 
@@ -100,12 +100,11 @@ class Ordeal:
         self.receiver.wait_for(lambda: all(map(has_the_last, names)), timeout)
 
     def strike(self, act):
+        self.faults.append(time.monotonic())
         act()
-        self.faults += 1
-        self.receiver.life += 1
 
     def verdict(self):
-        """Raises unless all arrived in order, each under one id, with at most one repeat for each fault."""
+        """Raises unless all arrived in order, each under one id, and only sends in flight at a fault were repeated."""
         repeats, ids = Counter(), defaultdict(set)
         for name in DESTINATIONS:
             arrivals = self.arrivals(name)
@@ -113,12 +112,15 @@ class Ordeal:
             assert order == list(range(1, self.published + 1)), (name, order)
             for number, identity, _ in arrivals:
                 ids[number].add(identity)
-            repeats[name] = len(arrivals) - self.published
+            for (number, _, at), (following, _, _) in pairwise(arrivals):
+                if number == following:
+                    repeats[name] += 1
+                    assert any(abs(fault - at) < IN_FLIGHT_WITHIN for fault in self.faults), (name, number)
         assert all(len(found) == 1 for found in ids.values())
-        assert max(repeats.values()) <= self.faults, repeats
+        assert max(repeats.values(), default=0) <= len(self.faults), repeats
         assert not any("Traceback" in line for process in self.processes for line in process.log)
         return {
-            "faults": self.faults,
+            "faults": len(self.faults),
             "deliveries": self.published * len(DESTINATIONS),
             "lost": 0,
             "repeats": repeats.total(),
@@ -135,17 +137,13 @@ def crash_run(folder, kills, seed=0):
             for _ in range(ordeal.random.randint(1, 3)):
                 ordeal.publish()
                 time.sleep(ordeal.random.uniform(0, 0.25))
-            process.kill()
-            ordeal.strike(process.wait)
+            ordeal.strike(process.kill)
+            process.wait()
             process = ordeal.launch()
         ordeal.receiver.moody = False
         ordeal.wait_until_delivered(timeout=300)
         process.terminate()
         assert process.wait(30) == 0
-        for name in DESTINATIONS:
-            # A repeat comes only after a kill, never twice within one life of the process.
-            lives = Counter((number, life) for number, _, life in ordeal.arrivals(name))
-            assert max(lives.values()) <= 2 and sum(count > 1 for count in lives.values()) <= kills // 10 + 1
         return ordeal.verdict()
 
 
