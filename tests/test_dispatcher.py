@@ -40,8 +40,9 @@ def test_retries_back_off_keep_the_order_and_the_id(bot):
     assert len({request.headers["webhook-id"] for request in bot.receiver.at("/hook")[:4]}) == 1
 
 
-def test_retry_after_is_honoured_across_a_restart(bot):
-    bot.start(HOME).receiver.script["/hook"].append((429, "", {"Retry-After": 200}))
+@pytest.mark.parametrize("status", [429, 503])
+def test_retry_after_is_honoured_across_a_restart(bot, status):
+    bot.start(HOME).receiver.script["/hook"].append((status, "", {"Retry-After": 200}))
     bot.rain({MOBARA: "03"})
     assert bot.step() == bot.open().step(199) == []
     assert len(bot.step(1)) == 1
@@ -163,3 +164,10 @@ def test_of_two_instances_one_polls_and_the_other_can_deliver_and_take_over(bot)
             second.once()
         second.poller.poll(), second.once()
         assert changes(bot.news("/hook")) == [[("茂原市", "rising", 4)]]
+
+
+def test_a_destination_that_refuses_everything_is_told_each_time_and_counts_as_broken(bot):
+    bot.start(HOME).receiver.always["/hook"] = 400, ""
+    for code in ("10", "03", "43", "33", "43"):
+        bot.rain({MOBARA: code}), bot.step()
+    assert sorted(bot.troubles()) == ["+destination_broken"] + ["+message_refused"] * 5

@@ -136,9 +136,28 @@ def test_an_undecodable_or_retitled_telegram_is_kept_and_reported_once(bot, word
 
 def test_an_error_page_in_place_of_a_telegram_is_asked_for_again(bot):
     bot.feed.faults[bot.start(HOME).rain({MOBARA: "43"})] = 200, b"<html>busy</html>"
-    assert bot.step() == []
+    assert [bot.step() for _ in range(4)] == [[]] * 4 and bot.troubles() == ["+undecodable"]
     bot.feed.faults.clear()
     assert len(bot.step()) == 1
+
+
+def test_giving_up_on_a_download_is_told_and_is_no_recovery(bot):
+    bot.feed.faults[bot.start(HOME).feed.publish(river(TONE_RIVER, "40", bot.now))] = 404, b""
+    for seconds in [20] * 8 + [DAY, 20, 20, 20]:
+        bot.now += seconds
+        bot.snapshot({}), bot.step(0)
+    assert bot.troubles() == ["+download_failed", "+download_given_up"]
+
+
+def test_a_stop_soon_after_the_first_start_still_restores_rivers(bot):
+    bot.configure("areas: 千葉県").feed.faults["extra_l.xml"] = bot.feed.answer("extra_l.xml")
+    bot.feed.publish(river(TONE_RIVER, "40", bot.now - 1200))
+    for _ in range(2):
+        bot.rain({}), bot.snapshot({}), bot.feed.forget_before(bot.now - 600)
+        assert bot.open().step() == []
+        bot.now += 900
+    bot.feed.faults.clear()
+    assert [sent["level"] for sent in bot.step(-890)] == [4]
 
 
 def test_an_unknown_code_reaches_the_operator(bot):

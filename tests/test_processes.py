@@ -1,10 +1,11 @@
 """The real process, under signals and faults."""
 
 import signal
+import threading
 
 import pytest
 
-from tests.support.bot import cli
+from tests.support.bot import MOBARA, Bot, cli
 from tests.support.ordeals import Ordeal, crash_run, failover_run
 
 
@@ -39,3 +40,28 @@ def test_sighup_reloads_and_a_second_process_is_refused(tmp_path):
         process.terminate()
         process.wait(30)
         assert any("reloaded 1 rules" in line for line in process.log)
+
+
+def test_waits_longer_than_the_lease_lose_and_repeat_nothing(tmp_path, postgres):
+    """One download hangs through a catch-up, while a second bot stops in the middle of a slow send."""
+    with (
+        Bot(tmp_path / "a", postgres.new_database()) as polling,
+        Bot(tmp_path / "b", postgres.new_database()) as sending,
+    ):
+        sending.start("areas: 茂原市", channels="hook: {type: webhook, url: URL/hook, timeout: 60s}")
+        arrived, answer = threading.Event(), sending.receiver.answer
+        sending.receiver.answer = lambda request: (arrived.set(), polling.feed.released.wait(60), answer(request))[2]
+        sending.rain({MOBARA: "43"}), sending.service.poller.poll()
+        dispatching = threading.Thread(target=sending.service.dispatcher.run)
+        dispatching.start()
+        assert arrived.wait(30)
+        sending.service.dispatcher.stop()
+
+        polling.start("areas: 茂原市").now += 700
+        polling.feed.hanging.add(polling.rain({}, kind="VPWW56"))
+        polling.rain({MOBARA: "33"})
+        assert [sent["level"] for sent in polling.step()] == [5]
+
+        polling.feed.released.set()
+        dispatching.join()
+        assert len(sending.open().step()) == 1

@@ -113,3 +113,27 @@ def test_a_report_on_a_warning_that_jma_has_ended_is_unknown(story):
 
 def test_a_river_report_names_its_river(story):
     assert "利根川中流部" in story("rivers: 利根川中流部, schedule: '13:00'").after(60)[0]["title"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "snapshot", "result"),
+    [
+        ("hazards: 洪水", True, "unknown"),
+        ("kinds: 暴風警報", False, "unknown"),
+        ("kinds: [暴風警報, 特別警報]", True, "not_met"),
+    ],
+)
+def test_an_open_gap_is_unknown_for_what_no_snapshot_has_repaired(bot, keys, snapshot, result):
+    bot.start(f"areas: 茂原市, {keys}, schedule: '12:25'").feed.faults["extra_l.xml"] = 503, b""
+    bot.now += 1480
+    bot.rain({}, kind="VPWW59")
+    if snapshot:
+        bot.snapshot({})
+    assert results(bot.step(20)) == [result]
+
+
+def test_after_a_machines_sleep_the_feed_comes_before_the_report(bot):
+    bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:03'").rain({MOBARA: "05"}, kind="VPWW58")
+    bot.now += 200
+    bot.service.poller.tick(), bot.service.dispatcher.drain()
+    assert results(bot.news("/hook")) == ["met"]

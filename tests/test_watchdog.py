@@ -11,6 +11,7 @@ from notifier.demo.telegrams import warning
 from notifier.model.errors import NotifierError
 from notifier.model.timing import DAY
 from notifier.service.runner import Service
+from notifier.store import outbox
 from tests.support.bot import CHIBA, MOBARA, TOGANE, changes
 
 HOME = "areas: 茂原市"
@@ -162,3 +163,35 @@ def test_a_file_that_stays_cut_off_is_reported(bot):
 
 def test_a_missing_inbox_is_told(bot):
     assert bot.start(HOME, config="inbox: nowhere").troubles() == ["+inbox_unreadable"]
+    assert bot.open().step() == bot.troubles() == []
+
+
+def test_a_disk_with_room_only_for_small_writes_is_not_healthy(bot, monkeypatch):
+    enqueue = outbox.enqueue
+
+    def no_room(connection, letters, now):
+        if letters:
+            connection.exec_driver_sql("INSERT INTO no_room VALUES (1)")
+
+    bot.start(HOME, config="heartbeat: URL/ping").rain({MOBARA: "33"})
+    monkeypatch.setattr(outbox, "enqueue", no_room)
+    assert [bot.step(60) for _ in range(3)] == [[]] * 3 and not bot.succeeded
+    assert bot.troubles() == ["+store_failed"] and len(bot.receiver.at("/ping")) == 1
+    monkeypatch.setattr(outbox, "enqueue", enqueue)
+    assert len(bot.step()) == 1 and bot.troubles() == ["-store_failed"]
+
+
+def test_snapshots_that_cannot_be_read_are_one_trouble(bot):
+    bot.start(HOME)
+    for _ in range(6):
+        bot.now += 600
+        bot.feed.files[bot.snapshot({})] = b"<Report></Report>"
+        bot.step(0)
+    assert bot.troubles() == ["+undecodable", "+no_snapshot"]
+
+
+def test_a_long_feed_that_never_answers_is_told(bot):
+    bot.feed.faults["extra_l.xml"] = 403, b""
+    bot.start(HOME).now += 7300
+    bot.snapshot({}), bot.step()
+    assert bot.troubles() == ["+gap_unfilled"]

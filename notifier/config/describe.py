@@ -39,7 +39,8 @@ def _area(code: str) -> str:
 
 def _place(place: Place) -> str:
     extent = "a polygon" if place.polygons else f"{place.radius_km:g} km around" if place.radius_km else "one cell"
-    return f"{place.name} ({extent}; {f'warnings for {full_name(place.area)}' if place.area else 'no `area`, so no warnings'})"
+    warnings = f"warnings for {full_name(place.area)}" if place.area else "no `area`, so no warnings"
+    return f"{place.name} ({extent}; {warnings})"
 
 
 def _what(rule: Rule) -> str:

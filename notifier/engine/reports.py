@@ -15,6 +15,8 @@ from notifier.model.rule import NATIONWIDE, Rule
 from notifier.model.telegram import PLACE_PREFIX, Reading
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, Change, Source
 
+ANYWHERE = ""
+
 
 class Freshness(NamedTuple):
     stale: bool = False
@@ -81,11 +83,26 @@ def _hazards_to_cover(rule: Rule) -> dict[str, list[Source]]:
     return needed
 
 
+def _unread_offices(rule: Rule, freshness: Freshness) -> set[str]:
+    what = rule.criteria
+    named = what.hazards | {kind.hazard for kind in what.kinds}
+    used = {source for source, _ in what.topics}
+    asked = {source for source, hazard in what.topics if hazard in named or what.sources == {source}}
+    offices = set()
+    for source, office in freshness.unread:
+        if source is Source.RIVER and source in asked:
+            offices.add(ANYWHERE)  # a river floods beyond the office that reports it
+        elif source in asked or (
+            source in used and (source is Source.WARNING or (source is Source.RIVER and office != ANYWHERE))
+        ):
+            offices.add(office)
+    return offices
+
+
 def _uncovered(world: World, rule: Rule, now: float, freshness: Freshness) -> list[str]:
     needed, missing = _hazards_to_cover(rule), []
-    sources_used = {source for source, _ in rule.criteria.topics}
     only_ended_kinds = rule.criteria.topics == {(Source.WARNING, "flood")}
-    unread = {office for source, office in freshness.unread if source in sources_used}
+    unread = _unread_offices(rule, freshness)
     for leaf in sorted({leaf for area in rule.watched_areas for leaf in municipalities(area)}):
         covered = all(
             any(world.is_confirmed(Key(s, hazard, code), now) for s in sources for code in (leaf, city_of(leaf)))
@@ -95,7 +112,7 @@ def _uncovered(world: World, rule: Rule, now: float, freshness: Freshness) -> li
         if (
             not covered
             or (only_ended_kinds and city_of(leaf) in world.reformed)
-            or (offices_of(leaf) & unread and not rule.rivers)
+            or (not rule.rivers and unread & {ANYWHERE, *offices_of(leaf)})
         ):
             missing.append(leaf)
     grid_hazards = {hazard for source, hazard in rule.criteria.topics if source is Source.KIKIKURU}

@@ -6,6 +6,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -79,15 +80,19 @@ class Dispatcher:
         self._claims.session.close()
 
     def run(self) -> None:
-        while not (self._stopping.is_set() and not self._busy):
+        failures_while_stopping = 0
+        while True:
             wait = self._turn()
-            if self._stopping.is_set() and (self.store_error or not self._busy):
+            failures_while_stopping += self._stopping.is_set() and self.store_error is not None
+            if self._stopping.is_set() and (failures_while_stopping > 2 or not self._busy):
                 return
             self._wake.wait(wait)
 
     def drain(self, *, patience: float = 0, limit: float = 50, until_stuck: bool = False) -> bool:
         """Sends all that is due, or will be within `patience` seconds. True where nothing is left."""
         ends = time.monotonic() + limit
+        with suppress(StoreError):
+            self._claims.session.ping()  # one that has lapsed during a long poll is closed, and so opened afresh
         self._must_look = True
         while True:
             wait = self._turn()
@@ -107,6 +112,8 @@ class Dispatcher:
                 self._record()
             if (self._must_look or not backed_up) and not self._stopping.is_set():
                 self._hand_out()
+            else:
+                self._claims.session.ping()
         except StoreError as error:
             if self.store_error is None:
                 log.error("%s", error)
@@ -234,14 +241,16 @@ class Dispatcher:
         self, connection: Connection, setup: Setup, job: _Job, settled: outbox.Settled, now: float
     ) -> None:
         name, error = settled.standing.name, settled.error or ""
-        if settled.standing.failing and settled.state == "pending":
+        if settled.standing.failing and settled.state != "sent":
             Notices(connection, setup, now).raise_(Trouble("destination_broken", name, error), lasting=True)
         elif job.head.standing.failing and not settled.standing.failing:
             Notices(connection, setup, now).clear(Trouble("destination_broken", name))
         if settled.state == "refused":
             self.has_refusals = True
             self._divert(connection, setup, name, outbox.undiverted(connection, name, job.head.seq))
-            Notices(connection, setup, now).raise_(Trouble("message_refused", name, f"{error}: {job.message.title}"))
+            # Each lost alert is told. A refused notice is told once a day, or it would be told of for ever.
+            subject = name if job.message.purpose == "operator" else f"{name} ({job.message.id[-6:]})"
+            Notices(connection, setup, now).raise_(Trouble("message_refused", subject, f"{error}: {job.message.title}"))
 
     def _report(self, results: Sequence[tuple[_Job, Outcome, outbox.Settled]]) -> None:
         sent: dict[str, list[str]] = {}

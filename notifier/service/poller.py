@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any
 
 from notifier.engine.memory import PREFIX, Memory
 from notifier.model.errors import StoreError
@@ -12,11 +11,12 @@ from notifier.model.notification import Notification, Trouble
 from notifier.model.telegram import SNAPSHOT
 from notifier.model.timing import HOUR, MINUTE, Clock
 from notifier.model.vocabulary import Status
-from notifier.service import watchdog
+from notifier.service.freshness import freshness
 from notifier.service.notices import Notices
 from notifier.service.pipeline import Pipeline
 from notifier.service.setup import Setup
 from notifier.service.tile_watch import TileWatch
+from notifier.service.watchdog import Signs, Watchdog
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
@@ -38,18 +38,24 @@ class Poller:
     def __init__(self, setup: Setup, database: Database, clock: Clock, on_commit: Callable[[], None]) -> None:
         self.setup, self.lock = setup, PollerLock(database)
         self.last_turn = clock()
-        self.store_error: StoreError | None = None
+        # Stands until every source has been read and stored again. A small write may pass where an alert does not.
+        self.error: Exception | None = None
         self.reload_error = ""
         self.notices: list[Trouble] = []  # from other threads, told at the next commit
         self.is_fresh = False
         self._clock, self._on_commit = clock, on_commit
         self._downloads = Downloads()
         self._term: int | None = None
+        self._tiles: TileWatch | None = None
         self._last_poll = self._pruned = float("-inf")
 
     @property
     def is_leader(self) -> bool:
         return self.lock.term is not None
+
+    @property
+    def store_error(self) -> StoreError | None:
+        return self.error if isinstance(self.error, StoreError) else None
 
     def close(self) -> None:
         self._downloads.close()
@@ -76,17 +82,19 @@ class Poller:
             seen = {source: records.load_seen(connection, source) for source in ("feed", "inbox")}
             tiles = records.load_document(connection, "tiles")
             lasting = (row for row in records.load_troubles(connection) if row["lasting"])
-            self._open = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
-        self._open.pop("destination_broken", None)  # the dispatcher's own
+            told = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
+        told.pop("destination_broken", None)  # the dispatcher's own
+        self._watchdog = Watchdog(setup, self.cursor, told)
         self._feed = Feed(settings.feed.url, Interest(setup.project.rules), self.cursor, seen["feed"], self._downloads)
         self._inbox = settings.inbox and Inbox(settings.inbox, seen["inbox"], lambda data: self._pipeline.read(data))
-        self._tiles = tile_source and TileWatch(tile_source, tiles, min(MINUTE, 3 * settings.feed.interval))
+        started = self._tiles.started if self._tiles and self.error else float("-inf")
+        every = min(MINUTE, 3 * settings.feed.interval)
+        self._tiles = TileWatch(tile_source, tiles, every, started) if tile_source else None
         self._has_polled = not settings.feed.enabled
         if self._has_polled:
             self.cursor.failures, self.cursor.gap = 0, None
             self.cursor.queue.clear()
         self._saved: tuple[float, object] = (float("-inf"), None)
-        self._unseen: tuple[float | None, list[str]] = (None, [])
         self._next_scan, self._term = 0.0, term
         if not self._pipeline.engine.has_newcomers:
             self._pipeline.engine.ingest([], self._clock(), settling=True)  # notes rules that have been removed
@@ -97,18 +105,18 @@ class Poller:
         try:
             yield
         except StoreError as error:
-            if self.store_error is None:
+            if self.error is None:
                 log.error("%s", error)
-            self._term, self.store_error = None, error
+            self._term, self.error = None, error
         except Exception as error:
             log.exception("the poller failed, and starts again from the stored state")
-            self._term = None
+            self._term, self.error = None, error
             self.notices[:] = [*self.notices[-10:], Trouble("internal_error", type(error).__name__)]
 
     def _lead(self) -> bool:
         was_leader = self.is_leader
         if not self.lock.acquire():
-            self.store_error = None
+            self.error = None
             return False
         if not was_leader and self.lock.session.database.is_shared:
             log.info("this instance polls")
@@ -132,7 +140,9 @@ class Poller:
         with self._guarded():
             if not self._lead():
                 return
-            if not self._has_polled and self._clock() - self._last_poll >= self.setup.settings.feed.interval:
+            feed = self.setup.settings.feed
+            # After a start, or a machine's sleep, the feed comes before any report.
+            if feed.enabled and self._clock() - self._last_poll >= feed.interval + MINUTE * self._has_polled:
                 self._poll()
             if self.cursor.queue:
                 self._process(self._feed.stragglers(self._clock(), wait=thorough))
@@ -141,8 +151,10 @@ class Poller:
             due, notifications = engine.next_due(), []
             # A report that fell due during a stop must wait for the news of that stop.
             if self._has_polled and due is not None and due <= now:
-                notifications = engine.tick(now, watchdog.freshness(self.setup, self.cursor, self._world, now))
+                notifications = engine.tick(now, freshness(self.setup, self.cursor, self._world, now))
             self._commit(Batch("feed"), notifications, force=thorough)
+            if self._has_polled and (self._tiles is None or self._tiles.has_looked):
+                self.error = None
             if now - self._pruned > HOUR:
                 self._prune(now)
 
@@ -186,86 +198,48 @@ class Poller:
         return self._pipeline.take(replace(batch, telegrams=usable), self._clock())
 
     def _lasting_troubles(self, now: float) -> dict[str, Trouble]:
-        setup, world = self._pipeline.setup, self._world
-        if self._unseen[0] != world.snapshot_time:
-            self._unseen = world.snapshot_time, watchdog.unseen_areas(setup, world)
-        tile_fault = self._tiles.fault if self._tiles else ""
-        lacks_snapshot = self.cursor.interest and self._feed.interest.in_type(SNAPSHOT) and world.snapshot_time is None
-        found = [
-            watchdog.data_trouble(setup, self.cursor, world, now),
-            *watchdog.feed_troubles(self.cursor, now),
-            self._open.get("grid_unknown") if tile_fault else watchdog.grid_trouble(setup, world, now),
-            Trouble("tiles_failed", detail=tile_fault) if tile_fault else None,
-            Trouble("no_snapshot") if lacks_snapshot else None,
-            Trouble("area_unseen", watchdog.some(self._unseen[1])[:200]) if self._unseen[1] else None,
-            Trouble("inbox_unreadable", detail=self._inbox.error) if self._inbox and self._inbox.error else None,
-            Trouble("reload_failed", detail=self.reload_error) if self.reload_error else None,
-        ]
-        troubles = {trouble.kind: trouble for trouble in found if trouble}
-        if self.cursor.failures:
-            # While the feed cannot be read, nothing about it can be said to have recovered.
-            troubles = {
-                kind: self._open[kind] for kind in ("feed_stale", "feed_unreachable") if kind in self._open
-            } | troubles
-        elif not self._has_polled and "feed_stale" not in self._open:
-            troubles.pop("feed_stale", None)  # after a stop, the snapshot has yet to be looked for
-        return troubles
+        signs = Signs(
+            has_polled=self._has_polled,
+            wants_snapshots=bool(self.cursor.interest) and self._feed.interest.in_type(SNAPSHOT),
+            tile_fault=self._tiles.fault if self._tiles else "",
+            inbox_fault=self._inbox.error if self._inbox else "",
+            reload_fault=self.reload_error,
+        )
+        return self._watchdog.troubles(self._world, signs, now)
 
     def _commit(self, batch: Batch, notifications: Sequence[Notification], *, force: bool = False) -> None:
-        now, cursor, engine = self._clock(), self.cursor, self._pipeline.engine
-        one_offs = [*self.notices, *engine.skipped_reports]
-        told_notices = len(self.notices)
-        one_offs += [
-            Trouble("not_understood", f"{t.type}: {problem}") for t in batch.telegrams for problem in t.problems[:3]
-        ]
-        one_offs += [Trouble("undecodable", file.name, file.reason) for file in batch.unreadable]
+        now, cursor, engine, told = self._clock(), self.cursor, self._pipeline.engine, self._watchdog.told
+        from_other_threads = list(self.notices)
+        one_offs = [*from_other_threads, *engine.skipped_reports, *batch.troubles()]
         lasting, documents = self._lasting_troubles(now), engine.memory.take_changes()
-        position = repr(
-            (cursor.validators, cursor.failures, cursor.gap, cursor.queue, self._tiles and self._tiles.document)
-        )
-        subjects_changed = {(t.kind, t.subject) for t in lasting.values()} != {
-            (t.kind, t.subject) for t in self._open.values()
-        }
-        news = notifications or one_offs or documents or subjects_changed or not batch.is_empty
+        tiles = self._tiles.document if self._tiles else {}
+        position = repr((cursor.validators, cursor.failures, cursor.gap, cursor.queue, tiles))
+        troubles_changed = {one[:2] for one in lasting.values()} != {one[:2] for one in told.values()}
+        news = notifications or one_offs or documents or troubles_changed or not batch.is_empty
         if not (force or news or position != self._saved[1] or now - self._saved[0] >= SIGN_OF_LIFE_EVERY):
             return
         letters = self._pipeline.letters(notifications, one_offs)
-        health = self._health(lasting, now)
-        documents |= {
-            "feed": cursor.to_document(),
-            "health": health,
-            "tiles": self._tiles.document if self._tiles else {},
-        }
+        health = self._watchdog.health(self._world, lasting, now)
         with self.lock.writing(self._term) as connection:
-            records.save_documents(connection, documents)
+            records.save_documents(
+                connection, documents | {"feed": cursor.to_document(), "health": health, "tiles": tiles}
+            )
             records.save_seen(connection, batch.source, batch.seen, batch.gone, now)
             outbox.enqueue(connection, letters, now)
             for file in batch.unreadable[: records.MAX_KEPT]:
                 records.keep_file(connection, *file, now)
             notices = Notices(connection, self._pipeline.setup, now)
             notices.raise_all(one_offs)
-            if subjects_changed:
-                notices.replace(self._open, lasting)
+            if batch.given_up and "download_failed" not in lasting:
+                records.close_trouble(connection, Trouble("download_failed"))  # which is no recovery
+            if troubles_changed:
+                notices.replace(told, lasting)
         if news:
             self._on_commit()
-        del self.notices[:told_notices]
+        del self.notices[: len(from_other_threads)]
         engine.skipped_reports.clear()
-        self._open, self._saved, self.store_error = lasting, (now, position), None
+        self._watchdog.told, self._saved = lasting, (now, position)
         self.is_fresh = health["problem"] is None
-
-    def _health(self, troubles: dict[str, Trouble], now: float) -> dict[str, Any]:
-        cursor, setup = self.cursor, self._pipeline.setup
-        problem = next((kind for kind in ("feed_unreachable", "feed_stale") if kind in troubles), None)
-        never_heard = (cursor.polled if setup.settings.feed.enabled else cursor.last_arrival) is None
-        return {
-            "checked": now,
-            "problem": problem or ("starting" if never_heard else None),
-            "polled": cursor.polled,
-            "poll_error": cursor.error,
-            "pulse": watchdog.pulse(setup, cursor, self._world),
-            "downloads_waiting": len(cursor.queue),
-            "catching_up": cursor.gap is not None,
-        }
 
     def _prune(self, now: float) -> None:
         with self.lock.writing(self._term) as connection:

@@ -24,9 +24,13 @@ def settle(head: Head, outcome: Outcome, rate: tuple[float, int], now: float, *,
     standing = standing._replace(error=outcome.reason)
     if outcome.verdict is Verdict.REFUSED:
         state = "pending" if outcome.try_plain and not head.plain else "refused"
+        failures = before.failures + (state == "refused")
+        standing = standing._replace(failures=failures, failing=before.failing or failures >= FAILING_AFTER)
         return Settled(head, state, True, outcome.reason, standing, None)
     backoff = min(_FIRST_WAIT[outcome.verdict] * 2 ** min(before.failures, 10), _LONGEST_WAIT[outcome.verdict])
-    wait = max(backoff * random.uniform(0.8, 1), min(outcome.retry_after, _LONGEST_RETRY_AFTER))
+    asked = min(outcome.retry_after, _LONGEST_RETRY_AFTER)
+    wait = max(backoff * random.uniform(0.8, 1), asked)
+    standing = standing._replace(paced_until=max(paced_until, now + asked))  # which no restart or reload cuts short
     failing = outcome.verdict is Verdict.BROKEN or before.failures + 1 >= FAILING_AFTER or wait > 2 * MINUTE
     standing = standing._replace(
         not_before=max(standing.not_before, now + wait), failures=before.failures + 1, failing=before.failing or failing

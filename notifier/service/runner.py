@@ -50,6 +50,10 @@ class Service:
             service = cls(setup, database, clock)
             stack.callback(service.dispatcher.close)
             stack.callback(service.poller.close)
+            if database.is_shared:
+                closing = threading.Event()
+                stack.callback(closing.set)
+                threading.Thread(target=service._keep_the_lock, args=(closing,), name="lease", daemon=True).start()
             yield service
 
     @property
@@ -64,7 +68,7 @@ class Service:
     def is_healthy(self) -> bool:
         poller = self.poller
         working = poller.is_leader and self.clock() - poller.last_turn < _HUNG_AFTER and poller.is_fresh
-        return working and not (poller.store_error or self.dispatcher.store_error or self.dispatcher.is_stuck)
+        return working and not (poller.error or self.dispatcher.store_error or self.dispatcher.is_stuck)
 
     def once(self, *, patience: float = 0) -> bool:
         """One poll and its deliveries. False where either fell short."""
@@ -72,7 +76,7 @@ class Service:
         self.poller.tick(thorough=True)
         delivered = self.dispatcher.drain(patience=patience)
         self.look_after()
-        if self.poller.store_error or self.dispatcher.has_refusals:
+        if self.poller.error or self.dispatcher.has_refusals:
             return False
         return delivered and not (self.poller.is_leader and self.poller.cursor.failures)
 
@@ -93,8 +97,6 @@ class Service:
         scheduler.add_job(self.poller.tick, executor="poller")  # the first tick polls
         scheduler.add_job(self.reload, "interval", seconds=min(interval, 2))
         scheduler.add_job(self.look_after, "interval", seconds=min(interval, 5))
-        if self.database.is_shared:
-            scheduler.add_job(self._keep_the_lock, "interval", seconds=2)
         scheduler.start()
 
     def stop(self) -> bool:
@@ -115,11 +117,12 @@ class Service:
         for channel in self.setup.project.channels.values():
             sender_for(channel.type)
 
-    def _keep_the_lock(self) -> None:
+    def _keep_the_lock(self, closing: threading.Event) -> None:
         """A long download must not look like a freeze; a poller that hangs must."""
-        if self.poller.is_leader and self.clock() - self.poller.last_turn < _HUNG_AFTER:
-            with suppress(StoreError):
-                self.poller.lock.acquire()
+        while not closing.wait(2):
+            if self.clock() - self.poller.last_turn < _HUNG_AFTER:
+                with suppress(StoreError):
+                    self.poller.lock.keep()
 
     def reload(self) -> None:
         setup = self.reloader.check()

@@ -9,12 +9,12 @@ if TYPE_CHECKING:
 
 
 class TileWatch:
-    def __init__(self, source: "TileSource", document: dict[str, Any], every: float) -> None:
+    def __init__(self, source: "TileSource", document: dict[str, Any], every: float, started: float) -> None:
         self._source, self._every = source, every
         if document.get("digest") == source.digest:
             source.complete = dict(document["complete"])
         self.document = {"digest": source.digest, "complete": dict(source.complete), "fault": document.get("fault", "")}
-        self._started = float("-inf")
+        self.started, self.has_looked = started, False
         self._running: Future[tuple[list[Grid], str]] | None = None
 
     @property
@@ -22,13 +22,13 @@ class TileWatch:
         return str(self.document["fault"])
 
     def grids(self, now: float, *, wait: bool) -> list["Grid"]:
-        if self._running is None and now - self._started >= self._every:
+        if self._running is None and now - self.started >= self._every:
             pool = ThreadPoolExecutor(1, thread_name_prefix="tiles")
-            self._started, self._running = now, pool.submit(self._source.poll, now)
+            self.started, self._running = now, pool.submit(self._source.poll, now)
             pool.shutdown(wait=False)
         if self._running is None or not (wait or self._running.done()):
             return []
-        running, self._running = self._running, None
+        running, self._running, self.has_looked = self._running, None, True
         grids, fault = running.result()
         self.document |= {"complete": dict(self._source.complete), "fault": fault}
         return grids

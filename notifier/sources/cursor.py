@@ -22,7 +22,11 @@ class Gap(NamedTuple):
     since: float
     until: float
     noticed: float
-    at_start: bool = False
+    at_start: bool = False  # the long feed had not caught up with the short one when the picture was put together
+
+    @property
+    def is_downtime(self) -> bool:
+        return self.since < self.until or not self.at_start
 
 
 @dataclass(slots=True)

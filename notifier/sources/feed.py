@@ -20,7 +20,6 @@ SHORT_FEED_HOLDS = 10 * MINUTE
 GIVE_UP_AFTER = DAY
 _STRAGGLER_PATIENCE = 1.5
 _RETRIES_AT_ONCE = downloads.WORKERS // 2
-_DAMAGED_TRIES = 3
 _FEED_ERRORS = (http.NetError, DecodeError)
 
 
@@ -99,9 +98,10 @@ class Feed:
         cursor, known_before = self.cursor, bool(self.cursor.interest)
         if short is not None:
             if known_before and self._has_gap(short, batch.catching_up):
-                since = min(cursor.newest or cursor.polled or now, cursor.gap.since if cursor.gap else now)
-                until = short.entries[-1].updated if short.entries else now
-                cursor.gap = Gap(since, until, cursor.gap.noticed if cursor.gap else now)
+                earlier = cursor.gap or Gap(now, now, now)
+                since = min(cursor.newest or cursor.polled or now, earlier.since)
+                until = short.entries[-1].updated if short.entries else now - SHORT_FEED_HOLDS
+                cursor.gap = Gap(since, until, now if batch.catching_up else earlier.noticed, earlier.at_start)
                 cursor.validators.pop("extra_l", None)
                 batch.catching_up = True
             if batch.settling:
@@ -110,7 +110,7 @@ class Feed:
                 self._enqueue(self._wanted(short.entries), now)
             if short.entries and (newest := min(short.entries[0].updated, now)) >= cursor.newest:
                 cursor.landmarks, cursor.newest = [entry.id for entry in short.entries[:10]], newest
-        if cursor.gap and not (batch.settling and cursor.gap.at_start):
+        if cursor.gap and (cursor.gap.is_downtime or not batch.settling):
             self._fill_gap(cursor.gap, batch, now)
 
     def _has_gap(self, short: Listing, been_away: bool) -> bool:
@@ -126,10 +126,8 @@ class Feed:
         if long is None:
             return
         wanted = self._wanted(long.entries)
-        if gap.at_start:
-            missed = needed_at_start(wanted, self.cursor.snapshot_listed, now)
-        else:
-            missed = needed_after_gap(wanted, gap.since - SHORT_FEED_HOLDS, now)
+        missed = needed_after_gap(wanted, gap.since - SHORT_FEED_HOLDS, now) if gap.is_downtime else []
+        missed += needed_at_start(wanted, self.cursor.snapshot_listed, now) if gap.at_start else []
         batch.catching_up |= any(entry.updated < now - SHORT_FEED_HOLDS for entry in self._enqueue(missed, now))
         if _reaches(long, gap.until):
             self.cursor.gap = None
@@ -153,7 +151,7 @@ class Feed:
             self._enqueue(
                 (entry for entry in self._wanted(short.entries) if entry.updated > cursor.newest - 5 * MINUTE), now
             )
-        if not (cursor.gap and not cursor.gap.at_start):
+        if not (cursor.gap and cursor.gap.is_downtime):
             self._pass_over(wanted, batch)
         cursor.interest = self.interest.digest
 
@@ -215,26 +213,39 @@ class Feed:
             if arrival is None:
                 continue
             failures = item.failures + 1
-            if arrival.undecodable is not None:
+            if arrival.undecodable is not None and arrival.error != item.error:
                 batch.unreadable.append(Unreadable(item.entry.name, arrival.error, arrival.undecodable))
-                # An error page or half a file may be whole next time; a whole telegram will not change.
-                hopeless = failures >= _DAMAGED_TRIES or arrival.undecodable.rstrip().endswith(b"Report>")
-            else:
-                hopeless = now - item.noticed > GIVE_UP_AFTER
-            if arrival.error and not hopeless:
+            # An error page or half a file may be whole next time; a whole telegram will not change.
+            is_whole = (arrival.undecodable or b"").rstrip().endswith(b"Report>")
+            hopeless = now - item.noticed > GIVE_UP_AFTER or arrival.error.startswith("larger than")
+            if arrival.error and not (is_whole or hopeless):
                 log.warning("%s: %s; will try again", item.entry.name, arrival.error)
                 cursor.queue[key] = Queued(item.entry, item.noticed, failures, 0 if failures < 5 else 2, arrival.error)
                 self._fetcher.forget([key])
                 continue
             if arrival.error:
                 cursor.lost.append(item.entry)
+                batch.given_up += [] if is_whole else [item.entry.name]
             elif arrival.telegram:
                 batch.telegrams.append(arrival.telegram)
             del cursor.queue[key]
             self.seen.add(key)
             batch.seen.append(key)
+        self._drop_superseded_snapshots(batch)
         cursor.lost = [entry for entry in cursor.lost if entry.updated > now - 3 * HOUR]
         return batch
+
+    def _drop_superseded_snapshots(self, batch: Batch) -> None:
+        newest = max((t.issued for t in batch.telegrams if t.type == SNAPSHOT and t.is_real_issue), default=0)
+        queue = self.cursor.queue
+        old = [
+            item.entry
+            for item in queue.values()
+            if item.failures and item.entry.type == SNAPSHOT and item.entry.updated < newest
+        ]
+        for entry in old:
+            del queue[entry.id]
+        self._pass_over(old, batch)
 
 
 def _reaches(long: Listing, moment: float) -> bool:

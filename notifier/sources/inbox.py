@@ -37,7 +37,7 @@ def read_file(path: Path, read: Callable[[bytes], Telegram | None]) -> tuple[lis
 class Inbox:
     def __init__(self, folder: Path, seen: set[str], read: Callable[[bytes], Telegram | None]) -> None:
         self.folder, self.seen, self._read = folder, seen, read
-        self.error = ""
+        self.error: str | None = None  # until the first scan
         self.listing_took = 0.0
         self._waiting: dict[str, float] = {}
 

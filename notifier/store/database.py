@@ -112,6 +112,13 @@ class Session:
                 with suppress(SQLAlchemyError):
                     connection.close()
 
+    def ping(self) -> None:
+        """Keeps a leased session from being ended."""
+        with self._lock:
+            if self._connection is not None:
+                with self.reading() as connection:
+                    connection.exec_driver_sql("SELECT 1")
+
     def _settings(self) -> list[str]:
         if not self.database.is_shared:
             return ["PRAGMA journal_mode=WAL", "PRAGMA synchronous=FULL", "PRAGMA journal_size_limit=8388608"]

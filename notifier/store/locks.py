@@ -52,8 +52,12 @@ class PollerLock:
         """Differs after any break, in which another instance may have written. None while not held."""
         return self._held_in if self._held_in == self.session.generation else None
 
+    def keep(self) -> None:
+        """Call every few seconds, from any thread."""
+        if self.term is not None:
+            self.session.ping()
+
     def acquire(self) -> bool:
-        """Also keeps the session alive, so call it every few seconds."""
         with self.session.reading() as connection:
             if self.session.database.is_shared:
                 question = "true" if self.term is not None else f"pg_try_advisory_lock({_POLLER_LOCK})"

@@ -156,10 +156,9 @@ def divert(connection: Connection, rows: Sequence[Any], wording: str, targets: C
 
 def retry_now(connection: Connection, names: Sequence[str]) -> None:
     """Except where the destination itself asked us to wait."""
-    asked_to_wait = destinations.c.error.in_(("HTTP 429", "ratelimited", "rate_limited"))
     for chunk in in_chunks(names):
-        mended = destinations.c.name.in_(chunk), destinations.c.failing, ~asked_to_wait
-        connection.execute(update(destinations).where(*mended).values(not_before=0))
+        mended = destinations.c.name.in_(chunk), destinations.c.failing
+        connection.execute(update(destinations).where(*mended).values(not_before=destinations.c.paced_until))
 
 
 def mark_working(connection: Connection, name: str) -> None:
