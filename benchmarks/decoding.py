@@ -57,9 +57,9 @@ def compare(setup, name, files):
 
     series = iter(files)
     bare, steady = medians(lambda: etree.fromstring(files[0]), lambda: apply(running, next(series)), rounds=ROUNDS)
-    [first] = medians(from_nothing)
+    bare_again, first = medians(lambda: etree.fromstring(files[0]), from_nothing)
     yield versus(f"{name} of {len(files[0]) / 1e6:.1f} MB, in a running service", steady, bare, "the bare parse")
-    yield versus(f"{name}, into an empty state", first, bare, "the bare parse")
+    yield versus(f"{name}, into an empty state", first, bare_again, "the bare parse")
 
 
 def run(folder):

@@ -51,3 +51,8 @@ def run(folder):
         total = feeds + sum(size[kind][column] + HEADER_BYTES for kind in kinds) / days
         yield f"Chiba, telegrams {name}: {total / 1e6:.0f} MB a day, {total / LIMIT:.1%} of JMA's limit"
     yield f"of which the feeds themselves: {feeds / 1e6:.0f} MB"
+    week = [entry for entry in wanted if entry.type == "VXKO" and entry.updated > entries[0].updated - 7 * 86400]
+    long_feed = len(gzip.compress((DATA / "feeds/extra_l_20220714.xml").read_bytes(), 6))
+    for column, name in enumerate(("gzipped", "uncompressed")):
+        start = FEED_BYTES + long_feed + size["VPWS50"][column] + len(week) * (size["VXKO"][column] + HEADER_BYTES)
+        yield f"a first start, with {len(week)} river forecasts, telegrams {name}: {start / 1e6:.1f} MB"

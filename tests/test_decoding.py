@@ -13,6 +13,7 @@ from lxml import etree
 from notifier.areas.table import municipalities
 from notifier.demo.telegrams import Envelope, Warned, flash, old_bulletin, river, snapshot, warning
 from notifier.jma import decode
+from notifier.jma.folding import Folding, fold_items
 from notifier.model.errors import DecodeError
 from notifier.net import http
 from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE, TONE_RIVER, command
@@ -138,6 +139,14 @@ def test_folding_changes_nothing_that_is_read(in_force):
         for one in (data, data.replace(b"<Item>", b"<!-- <Item> --><Item>"))
     )
     assert folded == whole
+
+
+def test_folding_shrinks_a_full_snapshot_and_keeps_its_times():
+    data = full_snapshot(NOON, {MOBARA: ["43", "14"], "1310100": ["43", "14"]}).data
+    assert (
+        len(fold_items(data, Folding('<Warning type="気象警報・注意報（市町村等）">'.encode(), False))) < len(data) / 2
+    )
+    assert decode(data).blocks[0].times == decode(data + b"<!-- -->").blocks[0].times != {}
 
 
 def test_a_cut_off_snapshot_is_refused_and_not_read_as_a_shorter_one():

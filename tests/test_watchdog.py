@@ -192,6 +192,7 @@ def test_snapshots_that_cannot_be_read_are_one_trouble(bot):
 
 def test_a_long_feed_that_never_answers_is_told(bot):
     bot.feed.faults["extra_l.xml"] = 403, b""
-    bot.start(HOME).now += 7300
-    bot.snapshot({}), bot.step()
+    bot.start(HOME)
+    for _ in range(15):
+        bot.snapshot({}), bot.step(500)
     assert bot.troubles() == ["+gap_unfilled"]

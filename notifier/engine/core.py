@@ -93,12 +93,10 @@ class Engine:
                     first_is_news and (shift.telegram.type != "VXKO" or not shift.now.announced)
                 )
             for rule in index.rules_for(key):
-                if rule in newcomers:
+                if rule in newcomers or not self._may_concern(status, rule, key, shift):
                     continue
                 draft = drafts.get(rule)
                 if draft is None:
-                    if not self._may_concern(status, rule, key, shift):
-                        continue
                     draft = drafts[rule] = self._draft(status, rule, now)
                 if key in recorder.replaced:
                     draft.ledger.told.pop(key, None)
@@ -128,7 +126,7 @@ class Engine:
     def _may_concern(self, status: Status, rule: Rule, key: Key, shift: Shift) -> bool:
         """Spares a rule that neither matches nor remembers the key a rewrite of its ledger."""
         ledger = self.memory.ledgers.get((status, rule.name))
-        if shift.peak or (ledger and (key in ledger.told or key in ledger.held)):
+        if shift.peak or shift.amends or (ledger and (key in ledger.told or key in ledger.held)):
             return True
         return rule.criteria.matches(key.source, key.hazard, shift.now)
 

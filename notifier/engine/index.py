@@ -43,7 +43,9 @@ class RuleIndex:
         self._by_name: dict[str, list[Rule]] = defaultdict(list)
         self._names_by_ground: dict[str, list[str]] = defaultdict(list)
         self._found: dict[Key, tuple[Rule, ...]] = {}
+        self._topics: set[tuple[Source, str]] = set()
         for rule in rules:
+            self._topics |= rule.criteria.topics
             for name in {*rule.watched_areas, *(PLACE_PREFIX + place.name for place in rule.places)}:
                 self._by_name[name].append(rule)
         for name in self._by_name:
@@ -52,6 +54,10 @@ class RuleIndex:
                     self._names_by_ground[patch].append(name)
 
     def rules_for(self, key: Key) -> tuple[Rule, ...]:
+        if key[:2] not in self._topics:
+            return ()
+        if not self._names_by_ground and not key.area.startswith(PLACE_PREFIX):
+            key = Key(key.source, key.hazard, NATIONWIDE, key.river)  # with only nationwide rules, all areas are alike
         found = self._found.get(key)
         if found is None:
             found = self._found[key] = self._look_up(key)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from notifier.engine.world import Fact, Key, TrackName, World, source_of
 from notifier.model.telegram import CALM, Reading, Telegram
-from notifier.model.vocabulary import InfoType
+from notifier.model.vocabulary import InfoType, Source
 
 
 @dataclass(slots=True)
@@ -43,7 +43,7 @@ class Recorder:
             facts.pop(area, None)
         else:
             facts[area] = fact
-        effective = self.world.fact(key)
+        effective = self.world.fact(key) if source is Source.WARNING else fact  # only warnings have several layers
         now, since = (effective.reading, effective.since) if effective else (CALM, telegram.reported)
         if before is not None and before.says_the_same_as(now):
             return

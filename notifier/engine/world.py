@@ -103,7 +103,7 @@ class World:
 
     def edit(self, name: TrackName) -> Track:
         self.unsaved.add(name)
-        return self.tracks.setdefault(name, Track())
+        return self.tracks.get(name) or self.tracks.setdefault(name, Track())
 
     def note_reformed(self, areas: Iterable[str]) -> None:
         if not (cities := set(map(city_of, areas))) <= self.reformed:
@@ -120,10 +120,12 @@ class World:
         return best
 
     def stamp(self, key: Key) -> Stamp | None:
-        stamps = [self.peek((layer, key.hazard)).stamps.get(key.area) for layer in _layers(key)]
-        if key.source is Source.WARNING:
-            stamps.append(self.peek(SNAPSHOT_TRACK).stamps.get(key.area))
-        return max(filter(None, stamps), default=None)
+        newest = self.peek(SNAPSHOT_TRACK).stamps.get(key.area) if key.source is Source.WARNING else None
+        for layer in _layers(key):
+            stamp = self.tracks.get((layer, key.hazard), _EMPTY).stamps.get(key.area)
+            if stamp and (newest is None or stamp > newest):
+                newest = stamp
+        return newest
 
     def reading(self, key: Key) -> Reading | None:
         """None where no telegram has covered the area and hazard."""

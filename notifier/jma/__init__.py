@@ -7,6 +7,7 @@ from notifier.areas.table import municipalities
 from notifier.jma import bulletins, landslide, risk, rivers, tornado, warnings
 from notifier.jma.catalog import TYPES, looks_like_a_warning, type_by_title
 from notifier.jma.document import Element, find_all, parse_xml, read_envelope, text
+from notifier.jma.folding import Folding
 from notifier.model.errors import DecodeError
 from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import Block, Bulletin, River, Telegram
@@ -24,10 +25,11 @@ _READERS: dict[str, Callable[[Element, Telegram], None]] = {
     "VPHW50": tornado.read,
     "VPHW51": tornado.read,
 }
-# The telegrams that are worth folding, and where the part of each that we read begins.
-_NATIONWIDE = {
-    f"<Title>{TYPES[code].title}<".encode(): start.encode()
-    for code, start in (("VPRN50", "<Body"), ("VPWS50", f'<Warning type="{warnings.MUNICIPAL_TIER}">'))
+_FOLDINGS = {
+    TYPES["VPRN50"].title.encode(): Folding(b"<Body", keeps_properties=True),
+    TYPES["VPWS50"].title.encode(): Folding(
+        f'<Warning type="{warnings.MUNICIPAL_TIER}">'.encode(), keeps_properties=False
+    ),
 }
 
 
@@ -47,7 +49,8 @@ def _name_what_is_withdrawn(root: Element, telegram: Telegram) -> None:
 
 def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
     """One XML telegram, or None for a type that we do not handle. Raises DecodeError."""
-    root = parse_xml(data, fold_from=next((tier for title, tier in _NATIONWIDE.items() if title in data[:1024]), None))
+    written_title = data[:1024].partition(b"<Title>")[2].partition(b"<")[0]
+    root = parse_xml(data, folding=_FOLDINGS.get(written_title))
     title = text(root, "Control/Title")
     if not title:
         raise DecodeError("not a JMA telegram: it has no Control/Title")

@@ -7,7 +7,7 @@ from datetime import datetime
 from lxml import etree
 
 from notifier.areas.table import all_areas
-from notifier.jma.folding import fold_items
+from notifier.jma.folding import Folding, fold_items
 from notifier.model.encoding import NotText, to_text
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import Heading, Telegram
@@ -28,9 +28,9 @@ def _parse(data: bytes) -> Element:
     return etree.fromstring(data, parser)
 
 
-def _parse_folded(data: bytes, start: bytes) -> Element:
+def _parse_folded(data: bytes, folding: Folding) -> Element:
     try:
-        return _parse(fold_items(data, start))
+        return _parse(fold_items(data, folding))
     except etree.XMLSyntaxError:
         return _parse(data)  # for an error with the line as the file has it
 
@@ -48,7 +48,7 @@ def _parse_resaved(data: bytes, error: etree.XMLSyntaxError) -> Element:
     raise DecodeError(f"line {error.lineno}: cut off or not XML ({cause}); get the file again")
 
 
-def parse_xml(data: bytes, *, fold_from: bytes | None = None) -> Element:
+def parse_xml(data: bytes, *, folding: Folding | None = None) -> Element:
     if len(data) > MAX_BYTES:
         raise DecodeError(f"larger than the limit of {MAX_BYTES // 2**20} MB")
     if len(data) > 3 * MAX_MARKUP and data.count(b"<") + data.count(b"=") > MAX_MARKUP:
@@ -60,7 +60,7 @@ def parse_xml(data: bytes, *, fold_from: bytes | None = None) -> Element:
         raise DecodeError("an HTML page, probably a server's error page, instead of XML")
     if b"<!doctype" not in opening:
         try:
-            root = _parse(data) if fold_from is None else _parse_folded(data, fold_from)
+            root = _parse(data) if folding is None else _parse_folded(data, folding)
         except etree.XMLSyntaxError as error:
             root = _parse_resaved(data, error)
         if not root.getroottree().docinfo.doctype:

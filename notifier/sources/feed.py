@@ -96,12 +96,14 @@ class Feed:
 
     def _take_listing(self, short: Listing | None, batch: Batch, now: float) -> None:
         cursor, known_before = self.cursor, bool(self.cursor.interest)
+        if cursor.gap and batch.catching_up:
+            cursor.gap = cursor.gap._replace(noticed=now)  # time away is no time spent waiting for the long feed
         if short is not None:
             if known_before and self._has_gap(short, batch.catching_up):
                 earlier = cursor.gap or Gap(now, now, now)
                 since = min(cursor.newest or cursor.polled or now, earlier.since)
-                until = short.entries[-1].updated if short.entries else now - SHORT_FEED_HOLDS
-                cursor.gap = Gap(since, until, now if batch.catching_up else earlier.noticed, earlier.at_start)
+                until = min([now - SHORT_FEED_HOLDS, *(entry.updated for entry in short.entries[-1:])])
+                cursor.gap = earlier._replace(since=since, until=until)
                 cursor.validators.pop("extra_l", None)
                 batch.catching_up = True
             if batch.settling:
