@@ -1,4 +1,5 @@
 import importlib
+import multiprocessing
 import os
 import platform
 import sys
@@ -10,6 +11,13 @@ from tests.support.data import DATA, ROOT
 NAMES = ("decoding", "grids", "latency", "fanout", "scale", "idle", "download", "failover", "crash")
 NEED_REAL_DATA = ("decoding", "grids", "latency", "download")
 
+
+def run(name):
+    with tempfile.TemporaryDirectory() as folder:
+        for line in importlib.import_module(f"benchmarks.{name}").run(Path(folder)):
+            print(f"  {line}", flush=True)
+
+
 os.environ["PYTHONPATH"] = str(ROOT)
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
 for name in sys.argv[1:] or NAMES:
@@ -19,6 +27,9 @@ for name in sys.argv[1:] or NAMES:
     if name in NEED_REAL_DATA and not DATA.is_dir():
         print("  skipped: it needs real JMA data; see docs/architecture.md")
         continue
-    with tempfile.TemporaryDirectory() as folder:
-        for line in importlib.import_module(f"benchmarks.{name}").run(Path(folder)):
-            print(f"  {line}", flush=True)
+    # A process each, so that none is measured with another's memory.
+    process = multiprocessing.get_context("fork").Process(target=run, args=(name,))
+    process.start()
+    process.join()
+    if process.exitcode:
+        sys.exit(f"{name} failed")

@@ -12,7 +12,7 @@ from lxml import etree
 
 from notifier.areas.table import municipalities
 from notifier.demo.telegrams import Envelope, Warned, flash, old_bulletin, river, snapshot, warning
-from notifier.jma import decode
+from notifier.jma import decode, warnings
 from notifier.jma.folding import Folding, fold_items
 from notifier.model.errors import DecodeError
 from notifier.net import http
@@ -147,6 +147,12 @@ def test_folding_shrinks_a_full_snapshot_and_keeps_its_times():
         len(fold_items(data, Folding('<Warning type="気象警報・注意報（市町村等）">'.encode(), False))) < len(data) / 2
     )
     assert decode(data).blocks[0].times == decode(data + b"<!-- -->").blocks[0].times != {}
+
+
+def test_only_the_last_snapshot_is_remembered():
+    for number in range(3):
+        decode(snapshot(NOON + 600 * number, {MOBARA: "43"}).data)
+    assert len(warnings._snapshot_items) == 2  # the warned, and all the calm
 
 
 def test_a_cut_off_snapshot_is_refused_and_not_read_as_a_shorter_one():

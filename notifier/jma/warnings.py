@@ -36,8 +36,7 @@ class _Meaning(NamedTuple):
 
 
 _Item = tuple[list[str], list[tuple[_Meaning, str]]]  # area codes, and each Kind with its time
-_snapshot_items: dict[bytes, _Item] = {}
-_MOST_ITEMS_RECALLED = 2000
+_snapshot_items: dict[bytes, _Item] = {}  # of the last snapshot only
 
 
 def _level(kind: Kind, before_reform: bool) -> int:
@@ -128,16 +127,13 @@ def _read_item(item: Element, telegram: Telegram) -> _Item:
     return _areas_of(item, telegram), [_read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
 
 
-def _recall_item(item: Element, telegram: Telegram) -> _Item:
+def _recall_items(items: list[Element], telegram: Telegram) -> list[_Item]:
     """Most of a snapshot is the same as in the last one, and comparing is quicker than reading."""
-    written = etree.tostring(item, encoding="utf-8")
-    if known := _snapshot_items.get(written):
-        return known
-    found = _read_item(item, telegram)
-    if len(_snapshot_items) >= _MOST_ITEMS_RECALLED:
-        _snapshot_items.clear()
+    written = [etree.tostring(item, encoding="utf-8") for item in items]
+    found = [_snapshot_items.get(xml) or _read_item(item, telegram) for xml, item in zip(written, items, strict=True)]
+    _snapshot_items.clear()
     if not (telegram.area_names or telegram.problems):  # these would not be noted again
-        _snapshot_items[written] = found
+        _snapshot_items.update(zip(written, found, strict=True))
     return found
 
 
@@ -147,8 +143,8 @@ def read(root: Element, telegram: Telegram) -> None:
     blocks = {hazard: Block(Source.WARNING, hazard, areas) for hazard in TYPES[telegram.type].hazards}
     own_blocks = list(blocks.values())
     tiers = root.findall(f'{BODY}Body/{BODY}Warning[@type="{MUNICIPAL_TIER}"]')
-    for item in (item for tier in tiers for item in tier.iterchildren(_ITEM)):
-        listed, kinds = _recall_item(item, telegram) if snapshot else _read_item(item, telegram)
+    items = [item for tier in tiers for item in tier.iterchildren(_ITEM)]
+    for listed, kinds in _recall_items(items, telegram) if snapshot else (_read_item(item, telegram) for item in items):
         areas += listed
         for meaning, time in kinds:
             if meaning.problem:
