@@ -32,7 +32,7 @@ def _postgres_engine(state: str) -> Engine:
         }
         return create_engine(url, poolclass=NullPool, isolation_level="AUTOCOMMIT", connect_args=limits)
     except ImportError:
-        raise ConfigError("state: PostgreSQL needs its driver; run: pip install 'jma-notifier[postgres]'") from None
+        raise ConfigError("state: PostgreSQL needs its driver; run: pip install 'psycopg[binary]'") from None
     except (ArgumentError, ValueError):
         raise ConfigError("state: not a database address; write postgresql://user:password@host/database") from None
 
