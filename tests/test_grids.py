@@ -215,11 +215,11 @@ def test_too_many_tiles_is_an_error_of_the_config(story, tiles):
         story("places: depot", config=f"{PLACES}kikikuru: {{tiles: '{tiles.url}', max_tiles: 3}}")
 
 
-@pytest.mark.parametrize("picture_works", [True, False])
-def test_a_picture_goes_inline_and_to_slack_and_its_failure_drops_nothing(bot, monkeypatch, picture_works):
+@pytest.mark.parametrize("broken", [None, "notifier.render.picture.draw", "notifier.grids.sketch.sketch"])
+def test_a_picture_goes_inline_and_to_slack_and_its_failure_drops_nothing(bot, monkeypatch, broken):
     (bot.folder / "inbox").mkdir()
-    if not picture_works:
-        monkeypatch.setattr("notifier.render.picture.draw", lambda sketch: 1 / 0)
+    if broken:
+        monkeypatch.setattr(broken, lambda *_: 1 / 0)
     with smtp_server() as mailbox:
         channels = (
             "slack: {type: slack, token: xoxb-1, channel: a, api_url: URL/api/}\n"
@@ -230,7 +230,7 @@ def test_a_picture_goes_inline_and_to_slack_and_its_failure_drops_nothing(bot, m
         bot.step(), bot.running.close()
     pictures = [part.get_content() for part in mailbox.mails[0].walk() if part.get_content_type() == "image/png"]
     pictures += [request.body for request in bot.receiver.at("/upload")]
-    assert len(bot.receiver.at("/api/chat.postMessage")) == 1 and len(pictures) == 2 * picture_works
+    assert len(bot.receiver.at("/api/chat.postMessage")) == 1 and len(pictures) == (0 if broken else 2)
     for png in pictures:
         image = Image.open(io.BytesIO(png))
         assert image.getpixel((240, (image.height - 104) // 2)) == (170, 0, 170)

@@ -5,6 +5,7 @@ import threading
 
 import pytest
 
+from notifier.service.runner import Service
 from tests.support.bot import MOBARA, Bot, cli
 from tests.support.ordeals import Ordeal, crash_run, failover_run
 
@@ -65,3 +66,15 @@ def test_waits_longer_than_the_lease_lose_and_repeat_nothing(tmp_path, postgres)
         polling.feed.released.set()
         dispatching.join()
         assert len(sending.open().step()) == 1
+
+
+def test_two_instances_share_one_pace(tmp_path, postgres):
+    with Bot(tmp_path, postgres.new_database()) as bot:
+        bot.start("areas: 茂原市", channels="hook: {type: webhook, url: URL/hook, pace: 10s}")
+        bot.rain({MOBARA: "03"}), bot.rain({MOBARA: "43"})
+        assert [sent["level"] for sent in bot.step()] == [3]
+        with Service.open(bot.service.setup, clock=lambda: bot.now) as second:
+            for seconds, levels in ((9, []), (1, [4])):
+                bot.now += seconds
+                second.once()
+                assert [sent["level"] for sent in bot.news("/hook")] == levels

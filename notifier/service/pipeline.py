@@ -1,5 +1,6 @@
 """Bytes → telegrams → notifications → letters. `run`, `replay` and `demo` all go through here."""
 
+import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,8 @@ from notifier.sources.batch import Batch
 
 if TYPE_CHECKING:
     from notifier.grids.cells import Grid
+
+log = logging.getLogger(__name__)
 
 LATE_AFTER = 10 * MINUTE
 _GRID_LATE_AFTER = 30 * MINUTE  # a frame is some twenty minutes old when it appears
@@ -78,7 +81,10 @@ class Pipeline:
         for notification in notifications:
             for letter in self.setup.renderer.letters(notification, faults):
                 if self._grids and letter.key.endswith((":html", ":thread")):
-                    letter.message.sketch = self._sketch(notification)
+                    try:
+                        letter.message.sketch = self._sketch(notification)
+                    except Exception:
+                        log.exception("the picture failed; the alert goes without it")
                 letters.append(letter)
         return letters
 
