@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.support.data import DATA, ROOT
 
-NAMES = ("decoding", "grids", "latency", "fanout", "scale", "idle", "download", "failover", "crash")
+NAMES = ("decoding", "grids", "latency", "fanout", "scale", "idle", "download", "failover", "crash", "storms")
 NEED_REAL_DATA = ("decoding", "grids", "latency", "download")
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 from notifier.demo.telegrams import Built, tag
 from notifier.jma.catalog import TYPES
 from notifier.model.telegram import SNAPSHOT
-from notifier.model.timing import iso
+from notifier.model.timing import Clock, iso
 
 
 class Listed(NamedTuple):
@@ -39,6 +39,9 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
+    def date_time_string(self, timestamp: float | None = None) -> str:
+        return super().date_time_string(self.server.clock() if self.server.clock else timestamp)
+
     def log_message(self, *_: object) -> None:
         """Silent: `requests` has the record."""
 
@@ -47,8 +50,12 @@ class LoopbackFeed(ThreadingHTTPServer):
     request_queue_size = 128
     compression = 1
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock | None = None) -> None:
+        """With a clock, each listing says when it last changed, as JMA's do."""
         super().__init__(("127.0.0.1", 0), _Handler)
+        self.clock = clock
+        self.updated: dict[str, float] = {}
+        self._served: dict[str, list[Listed]] = {}
         self.url = f"http://127.0.0.1:{self.server_port}/feed/"
         self.files: dict[str, bytes] = {}
         self.listings: dict[str, list[Listed]] = {name: [] for name in ("extra", "regular", "extra_l", "regular_l")}
@@ -79,6 +86,10 @@ class LoopbackFeed(ThreadingHTTPServer):
         if listing is None:
             return (200, self.files[name]) if name in self.files else (404, b"")
         entries = []
+        if self.clock:
+            if self._served.get(name) != listing:
+                self._served[name], self.updated[name] = list(listing), self.clock()
+            entries.append(tag("updated", iso(self.updated[name])))
         for file, title, updated in reversed(listing):
             link = f"http://127.0.0.1:{self.server_port}/data/{file}"
             entries.append(

@@ -147,12 +147,19 @@ def old_bulletin(kind: str, areas: Sequence[str], issued: float, envelope: Envel
     return report(kind, min(offices_of(areas[0])), issued, envelope, body)
 
 
-def river(section: str, code: str, issued: float, envelope: Envelope = PLAIN) -> Built:
+def _flooded(city: str) -> str:
+    area = tag("Area", tag("Name", "観測所"), tag("City", all_areas()[city].name), tag("CityCode", city))
+    return tag(
+        "Item", tag("Kind", tag("Property", tag("Type", "浸水想定地区"))), tag("Areas", area, codeType="水位観測所")
+    )
+
+
+def river(section: str, code: str, issued: float, envelope: Envelope = PLAIN, cities: Sequence[str] = ()) -> Built:
     level, known = int(code[0]), all_sections()[section]
     name = f"{level_label(level)}氾濫{LEVEL_WORDS[level]}" if level in LEVEL_WORDS else "レベル２氾濫注意報解除"
     about = tag("Name", name) + tag("Code", code) + tag("Condition", f"{name}（発表）")
     tier = "指定河川洪水予報（予報区域）"
     information = _information(tier, about, tag("Area", tag("Name", known.name), tag("Code", section)), tier)
-    return report(
-        "VXKO", min(offices_of(known.cities[0])), issued, envelope._replace(event_id=section), "", information
-    )
+    body = tag("Warning", *map(_flooded, cities), type="指定河川洪水予報") if cities else ""
+    office = min(offices_of(known.cities[0]))
+    return report("VXKO", office, issued, envelope._replace(event_id=section), body, information)

@@ -46,8 +46,8 @@ def cli(*arguments, cwd=None, expect=0):
 
 
 class FaultyFeed(LoopbackFeed):
-    def __init__(self):
-        super().__init__()
+    def __init__(self, clock=None):
+        super().__init__(clock)
         self.faults, self.hanging, self.released = {}, set(), threading.Event()
 
     def answer(self, name):
@@ -74,7 +74,7 @@ class Bot(ExitStack):
     def __init__(self, folder, state=None):
         super().__init__()
         self.folder, self.state, self.now = folder, state or "state.db", NOON
-        self.feed, self.receiver = self.enter_context(FaultyFeed()), self.enter_context(Receiver())
+        self.feed, self.receiver = self.enter_context(FaultyFeed(lambda: self.now)), self.enter_context(Receiver())
         self.running, self._read = self.enter_context(ExitStack()), {}
 
     def configure(self, *rules, channels="", config="", interval="20s"):

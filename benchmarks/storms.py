@@ -1,0 +1,36 @@
+"""Two thousand storms before the judge of the six promises."""
+
+import logging
+import os
+import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from tests.storms.judge import Broken
+from tests.storms.run import play
+
+STORMS = int(os.environ.get("STORMS", 2000))
+FIRST = int(os.environ.get("FIRST_STORM", 0))
+
+
+def verdict(seed):
+    logging.disable()
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            return play(Path(folder), seed), None
+        except Broken as broken:
+            return Counter(), f"storm {seed}: {broken}"
+
+
+def run(folder):
+    checks, faults = Counter(), []
+    with ProcessPoolExecutor() as pool:
+        for tested, fault in pool.map(verdict, range(FIRST, FIRST + STORMS)):
+            checks += tested
+            if fault:
+                faults.append(fault)
+                yield fault
+    yield f"{STORMS} storms, {len(faults)} with a broken promise"
+    yield "times put to the test: " + ", ".join(f"promise {n} {count:,}" for n, count in sorted(checks.items()))
+    assert not faults

@@ -1,0 +1,1 @@
+"""Seeded storms through the live service, and the judge of what it says."""

@@ -1,0 +1,111 @@
+"""Random rules, and what the manual says that each one means."""
+
+from dataclasses import dataclass, replace
+
+from tests.storms.weather import CITIES, MINUTE, RIVERS, STARTS
+
+KINDS = {
+    "大雨警報": ("heavy_rain", 3),
+    "土砂災害危険警報": ("landslide", 4),
+    "暴風警報": ("wind", 3),
+    "特別警報": (None, 5),
+}
+
+
+def _clock(minutes):
+    return f"{12 + minutes // 60}:{minutes % 60:02}"
+
+
+@dataclass(frozen=True)
+class Wish:
+    name: str
+    cities: tuple
+    level: int = 0
+    hazards: tuple = ()
+    kinds: tuple = ()
+    codes: tuple = ()
+    rivers: tuple = ()
+    condition: tuple = ()
+    cooldown: int = 0  # minutes, as are the rest
+    repeat: int = 0
+    closed: tuple = ()
+    hold_level_5: bool = False
+    reports: tuple = ()
+    drills: bool = False
+
+    def written(self):
+        keys = {"name": self.name, "areas": [CITIES[city] for city in self.cities], "level": self.level}
+        keys |= {key: list(getattr(self, key)) for key in ("hazards", "kinds", "codes", "rivers", "condition")}
+        keys |= {key: f"{getattr(self, key)}m" for key in ("cooldown", "repeat") if getattr(self, key)}
+        if self.closed:
+            hours = f"{_clock(self.closed[1])}-{_clock(self.closed[0])}"
+            keys["active"] = {"hours": hours, "hold_level_5": self.hold_level_5}
+        keys |= {"schedule": list(map(_clock, self.reports)), "status": ["通常", "訓練"] * self.drills}
+        return ", ".join(f"{key}: {value}" for key, value in keys.items() if value)
+
+    def matches(self, spot, level):
+        code = level * 10 + (spot.hazard != "wind")
+        kinds = (hazard in (None, spot.hazard) and level >= least for hazard, least in map(KINDS.get, self.kinds))
+        return (
+            level >= max(self.level, 1)
+            and spot.city in self.cities
+            and spot.hazard in (self.hazards or [spot.hazard])
+            and spot.river in (self.rivers or [spot.river])
+            and code in (self.codes or [code])
+            and (not self.kinds or any(kinds))
+        )
+
+    def reaches(self, spot, level):
+        """Whether it matches this level or a lower one."""
+        return any(self.matches(spot, lower) for lower in range(2, level + 1))
+
+    @property
+    def wants_record_rain(self):
+        narrowed = self.hazards or self.kinds or self.codes or self.rivers or self.reports
+        return not narrowed and self.level <= 4 and self.sends("rising")
+
+    def sends(self, change):
+        return not self.condition or change in self.condition or (change == "cleared" and "falling" in self.condition)
+
+    def may_speak(self, now, level=0):
+        is_closed = self.closed and self.closed[0] <= (now - STARTS) / MINUTE < self.closed[1]
+        return not is_closed or (level == 5 and not self.hold_level_5)
+
+
+def _what(chance):
+    return chance.choice(
+        [
+            {},
+            {"level": chance.randint(3, 5)},
+            {"level": chance.randint(3, 4), "hazards": ("heavy_rain", "landslide")},
+            {"kinds": tuple(chance.sample(list(KINDS), 2))},
+            {"codes": chance.choice([(41, 51), (31, 51), (41,)])},
+            {"rivers": (chance.choice(list(RIVERS)),), "level": chance.choice([0, 4])},
+        ]
+    )
+
+
+def _when(chance):
+    closes = chance.randint(10, 150)
+    return {
+        "condition": chance.choice([(), (), (), ("rising",), ("rising", "cleared"), ("falling",)]),
+        "cooldown": chance.choice([0, 0, 15, 60]),
+        "repeat": chance.choice([0, 0, 20]),
+        "closed": chance.choice([(), (), (closes, closes + chance.randint(20, 80))]),
+        "hold_level_5": chance.random() < 0.2,
+    }
+
+
+def wish(chance, name):
+    cities = tuple(chance.sample(list(CITIES), chance.randint(1, 2)))
+    if chance.random() < 0.2:
+        return Wish(name, cities, **_what(chance), reports=tuple(sorted(chance.sample(range(20, 220, 10), 4))))
+    return Wish(name, cities, **_what(chance), **_when(chance), drills=chance.random() < 0.1)
+
+
+def edited(chance, old):
+    if old.reports:
+        return old
+    if chance.random() < 0.6:
+        return replace(old, **_when(chance))
+    return replace(Wish(old.name, old.cities, **_what(chance)), **_when(chance))
