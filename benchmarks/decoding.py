@@ -8,11 +8,11 @@ from lxml import etree
 
 from benchmarks.tools import medians, versus
 from notifier.areas.table import municipalities
-from notifier.engine.memory import Memory
+from notifier.decide.memory import Memory
 from notifier.jma import warnings
 from notifier.model.timing import iso
-from notifier.service.pipeline import Pipeline
-from notifier.service.setup import Setup
+from notifier.pipeline.pipeline import Pipeline
+from notifier.pipeline.setup import Setup
 from tests.support.bot import NOON, write_project
 from tests.support.data import DATA
 from tests.support.story import OFFICES, full_snapshot

@@ -8,12 +8,12 @@ import psutil
 
 from benchmarks.tools import medians, seconds, versus
 from notifier.areas.table import municipalities, offices_of
+from notifier.decide.memory import Memory
 from notifier.demo.telegrams import Envelope, flash, warning
-from notifier.engine.memory import Memory
 from notifier.jma import decode
 from notifier.model.message import Letter, Message
-from notifier.service.pipeline import Pipeline
-from notifier.service.setup import Setup
+from notifier.pipeline.pipeline import Pipeline
+from notifier.pipeline.setup import Setup
 from notifier.store import outbox
 from notifier.store.database import Session
 from tests.support.bot import CHIBA, MOBARA, NOON, Bot, cli, write_project

@@ -10,18 +10,17 @@ import subprocess
 
 import pytest
 
-from notifier.channels import deliver
+from notifier.channels import CHANNEL_TYPES, deliver, settings_for
 from notifier.channels.base import Attempt, Verdict
 from notifier.cli import app
-from notifier.config.channels import CHANNEL_TYPES
 from notifier.config.rules import RuleSpec
 from notifier.config.settings import Settings
+from notifier.delivery.notices import operator_notice
 from notifier.demo.telegrams import warning
 from notifier.model.notification import Trouble
+from notifier.pipeline.setup import Setup
+from notifier.rehearsal.drills import rehearse
 from notifier.render.renderer import wording_of
-from notifier.service.drills import rehearse
-from notifier.service.notices import operator_notice
-from notifier.service.setup import Setup
 from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
 from tests.support.data import ROOT
 from tests.support.mail import smtp_server
@@ -46,7 +45,7 @@ def test_every_key_command_and_link_is_in_the_docs():
     text = "".join(page.read_text() for page in PAGES)
     keys = [
         field.alias or name
-        for model in (Settings, RuleSpec, *CHANNEL_TYPES.values())
+        for model in (Settings, RuleSpec, *map(settings_for, CHANNEL_TYPES))
         for name, field in model.model_fields.items()
     ]
     commands = [one.callback.__name__.replace("_", "-") for one in app.registered_commands]
@@ -60,7 +59,8 @@ def can_all_fire(config):
     assert "warning: " not in cli("check", "--config", config).stdout.replace(
         f"warning: {config}: only the console", ""
     )
-    return all(rehearse(rule, NOON).items for rule in Setup.load(config).project.rules)
+    setup = Setup.load(config)
+    return all(rehearse(setup, rule, NOON).items for rule in setup.project.rules)
 
 
 @examples("yaml", "rules:")

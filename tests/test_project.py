@@ -8,26 +8,42 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-import pytest
-
 from notifier.demo.telegrams import Envelope, flash
 from tests.support.bot import CHIBA, MOBARA, NOON, changes
 from tests.support.data import ROOT, unavailable
 
-BASE = {"model", "areas"}
-MAY_IMPORT = {
-    **dict.fromkeys(("model", "areas", "jma", "grids", "engine", "config"), BASE),
-    "net": {"config"},
-    **dict.fromkeys(("sources", "store", "render"), BASE | {"jma", "grids", "config", "net"}),
-    "channels": BASE | {"config", "net", "render"},
-}
+# Each may import from the rows above it.
+LAYERS = [
+    {"model", "words"},
+    {"areas"},
+    {"jma", "grids", "situation", "config"},
+    {"decide", "net", "store"},
+    {"sources", "channels"},
+    {"project"},
+    {"render"},
+    {"pipeline"},
+    {"delivery", "rehearsal"},
+    {"service"},
+    {"web", "demo"},
+    {"cli"},
+]
 STORED_RULE = "areas: 茂原市, cooldown: 5m"
 
 
-@pytest.mark.parametrize("room", MAY_IMPORT)
-def test_each_room_imports_only_from_those_below_it(room):
-    source = "".join(file.read_text() for file in (ROOT / "notifier" / room).glob("*.py"))
-    assert set(re.findall(r"from notifier\.(\w+)", source)) - {room} <= MAY_IMPORT[room]
+def imports_of(room):
+    source = "".join(file.read_text() for file in (ROOT / "notifier" / room).rglob("*.py"))
+    return set(re.findall(r"from notifier\.(\w+)", source)) - {room}
+
+
+def test_no_import_runs_upward():
+    assert set().union(*LAYERS) == {file.parent.name for file in (ROOT / "notifier").glob("*/__init__.py")}
+    for number, rooms in enumerate(LAYERS):
+        for room in rooms:
+            assert imports_of(room) <= set().union(*LAYERS[:number]), room
+
+
+def test_the_core_does_no_input_or_output():
+    assert imports_of("situation") | imports_of("decide") == {"model", "areas", "situation"}
 
 
 def test_a_state_of_the_first_format_opens_whole(bot):

@@ -1,11 +1,13 @@
 """River sections that have flood forecasts, and the cities along them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
-from notifier.areas.table import prefecture_of, read_rows
+from notifier.areas.table import city_of, offices_of, overlap, prefecture_of, read_rows
+from notifier.model.rule import Rule
 from notifier.model.spelling import fold, narrow, suggest
 
 _REACH = re.compile("[上中下]流.*$")
@@ -25,6 +27,30 @@ class Section(NamedTuple):
 @cache
 def all_sections() -> dict[str, Section]:
     return {code: Section(code, name, tuple(cities.split())) for code, name, cities in read_rows("rivers.tsv")}
+
+
+@cache
+def _reporting_offices() -> dict[str, set[str]]:
+    found: dict[str, set[str]] = defaultdict(set)
+    for section in all_sections().values():
+        offices = {office for city in section.cities for office in offices_of(city)}
+        for city in section.cities:
+            found[city_of(city)] |= offices
+    return dict(found)
+
+
+def river_offices(area: str) -> set[str]:
+    """The forecast areas that may report a river which floods an area. None where it has no such river."""
+    return _reporting_offices().get(city_of(area), set())
+
+
+def ground_of(rule: Rule) -> tuple[str, ...]:
+    """The areas that a rule's messages can speak of. With `rivers`, those are the rivers' cities."""
+    if not (rule.rivers and rule.rivers <= all_sections().keys()):
+        return rule.watched_areas
+    cities = (city for code in sorted(rule.rivers) for city in all_sections()[code].cities)
+    along = tuple(city for city in cities if any(overlap(area, city) for area in rule.watched_areas))
+    return along or rule.watched_areas
 
 
 def search_sections(query: str) -> list[Section]:

@@ -1,4 +1,4 @@
-"""The network out. A channel is a module with `send(settings, attempt) -> Outcome`, which tries once."""
+"""The network out. A channel is one module: its `SETTINGS`, and `send(settings, attempt)`, which tries once."""
 
 import importlib
 import logging
@@ -7,10 +7,19 @@ from functools import cache
 from typing import Any
 
 from notifier.channels.base import Attempt, Outcome, Verdict
-from notifier.config.channels import ChannelSettings
+from notifier.channels.settings import ChannelSettings
 from notifier.net.http import NetError
 
 log = logging.getLogger(__name__)
+
+
+CHANNEL_TYPES = ("console", "slack", "email", "webhook", "teams", "google_chat", "discord", "line", "chatwork", "ntfy")
+
+
+def settings_for(channel_type: str) -> type[ChannelSettings]:
+    """A channel's module, and so its libraries, load only where it is used."""
+    model: type[ChannelSettings] = importlib.import_module(f"{__name__}.{channel_type}").SETTINGS
+    return model
 
 
 @cache

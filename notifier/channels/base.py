@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from notifier.config.channels import ChannelSettings
+from notifier.channels.settings import ChannelSettings
 from notifier.model.message import Message
 from notifier.net import http
 

@@ -4,11 +4,24 @@ from urllib.parse import urlencode
 
 from notifier.channels.base import Attempt, Outcome, by_status
 from notifier.channels.fitting import fit
-from notifier.config.channels import ChatworkSettings
+from notifier.channels.settings import ChannelSettings
+from notifier.config.addresses import FolderUrl, Secret
+from notifier.config.fields import Whole
 from notifier.net import http
 
 _LIMIT = 20_000  # of 65,535
 _INERT = str.maketrans("[]", "［］")
+
+
+class ChatworkSettings(ChannelSettings):
+    default_pace = (2, 4)  # 10 posts in ten seconds
+
+    token: Secret
+    room: Whole
+    api_url: FolderUrl = "https://api.chatwork.com/"
+
+
+SETTINGS = ChatworkSettings
 
 
 def _mention(whom: str) -> str:

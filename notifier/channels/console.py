@@ -3,7 +3,9 @@
 import sys
 
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict
-from notifier.config.channels import ChannelSettings
+from notifier.channels.settings import ChannelSettings
+
+SETTINGS = ChannelSettings
 
 
 def send(settings: ChannelSettings, attempt: Attempt) -> Outcome:

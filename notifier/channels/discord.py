@@ -7,11 +7,18 @@ import httpx
 
 from notifier.channels.base import Attempt, Outcome, by_status, json_in, post_json
 from notifier.channels.fitting import clip, fit
-from notifier.config.channels import DiscordSettings
+from notifier.channels.settings import UrlSettings
 from notifier.model.vocabulary import LEVEL_COLOURS
 
 _CONTENT, _DESCRIPTION = 2000, 4096
 _MARKUP = re.compile(r"[\\*_~`|\[\]<>#]")
+
+
+class DiscordSettings(UrlSettings):
+    default_pace = (2, 4)
+
+
+SETTINGS = DiscordSettings
 
 
 def _inert(text: str, link: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-_CUT = {"ja": "…（長いため省略。続きは気象庁のページで）", "en": "… (shortened; see JMA's page for the rest)"}
+from notifier.words import say
 
 
 def utf8_bytes(text: str) -> int:
@@ -31,5 +31,5 @@ def fit(text: str, limit: int, language: str, size: Callable[[str], int] = utf16
     while len(paragraphs) > 1 and size(longer := f"\n\n{paragraphs[-1]}{closing}") <= limit // 3:
         closing = longer
         paragraphs.pop()
-    closing = f"\n{_CUT[language]}{closing}"
+    closing = f"\n{say(language, 'channel', 'shortened')}{closing}"
     return clip("\n\n".join(paragraphs), limit - size(closing), size) + closing

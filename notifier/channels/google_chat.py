@@ -4,10 +4,17 @@ import httpx
 
 from notifier.channels.base import Attempt, Outcome, by_status, post_json, to_json
 from notifier.channels.fitting import fit
-from notifier.config.channels import GoogleChatSettings
+from notifier.channels.settings import UrlSettings
 
 _LIMIT = 12_000  # bytes; about the 4,096 Japanese characters that Chat shows
 _INERT = str.maketrans("<>", "＜＞")
+
+
+class GoogleChatSettings(UrlSettings):
+    default_pace = (1, 1)
+
+
+SETTINGS = GoogleChatSettings
 
 
 def send(settings: GoogleChatSettings, attempt: Attempt) -> Outcome:

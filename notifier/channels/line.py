@@ -2,11 +2,28 @@
 
 import uuid
 
+from pydantic import Field
+
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_status, post_json
 from notifier.channels.fitting import fit
-from notifier.config.channels import LineSettings
+from notifier.channels.settings import ChannelSettings
+from notifier.config.addresses import FolderUrl, Secret
+from notifier.config.fields import Text, Words
 
 _LIMIT = 5000
+
+
+class LineSettings(ChannelSettings):
+    token: Secret
+    to: Words[Text] = Field(description="User, group or room IDs.")
+    api_url: FolderUrl = "https://api.line.me/"
+
+    @property
+    def recipients(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.to))
+
+
+SETTINGS = LineSettings
 
 
 def send(settings: LineSettings, attempt: Attempt) -> Outcome:

@@ -1,10 +1,24 @@
 """ntfy. Sent as JSON, since a header cannot hold Japanese."""
 
+from pydantic import Field
+
 from notifier.channels.base import Attempt, Outcome, by_status, post_json, to_json
 from notifier.channels.fitting import clip, fit, utf8_bytes
-from notifier.config.channels import NtfySettings
+from notifier.channels.settings import ChannelSettings
+from notifier.config.addresses import FolderUrl, Secret
 
 _LIMIT = 3000  # bytes; with the title it stays under the 4,096 past which a message becomes an attachment
+
+
+class NtfySettings(ChannelSettings):
+    default_pace = (5, 30)
+
+    topic: Secret = Field(description="Whoever knows it can read it, so it is treated as a secret.")
+    url: FolderUrl = "https://ntfy.sh/"
+    token: Secret | None = None
+
+
+SETTINGS = NtfySettings
 
 
 def send(settings: NtfySettings, attempt: Attempt) -> Outcome:

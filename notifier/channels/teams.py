@@ -4,9 +4,16 @@ from typing import Any
 
 from notifier.channels.base import Attempt, Outcome, by_status, post_json, to_json
 from notifier.channels.fitting import fit
-from notifier.config.channels import TeamsSettings
+from notifier.channels.settings import UrlSettings
 
 _LIMIT = 20_000  # of about 28 KB for the whole request
+
+
+class TeamsSettings(UrlSettings):
+    default_pace = (15, 5)  # 25 posts in five minutes
+
+
+SETTINGS = TeamsSettings
 
 
 def _paragraphs(text: str, **style: str) -> list[dict[str, Any]]:

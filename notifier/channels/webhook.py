@@ -1,12 +1,54 @@
 """Any HTTP endpoint, signed per Standard Webhooks."""
 
+import base64
+import re
 from datetime import UTC, datetime
+from typing import Self
 
+from pydantic import Field, model_validator
 from standardwebhooks import Webhook
 
 from notifier.channels.base import Attempt, Outcome, by_status, to_json
-from notifier.config.channels import WebhookSettings
+from notifier.channels.settings import UrlSettings
+from notifier.config.addresses import Secret
+from notifier.config.fields import KeyFault, Text
 from notifier.net import http
+
+_HEADER_NAME = re.compile(r"[A-Za-z0-9_-]+")
+
+
+class WebhookSettings(UrlSettings):
+    secret: Secret | None = Field(None, description="whsec_ and base64, to sign per Standard Webhooks.")
+    headers: dict[str, Secret] = Field(default_factory=dict)
+    template: Text | None = Field(None, description="A template for the body, instead of the default JSON.")
+
+    @model_validator(mode="after")
+    def _check_headers_and_secret(self) -> Self:
+        if not all(_HEADER_NAME.fullmatch(name) for name in self.headers):
+            raise KeyFault("headers", "a header's name may hold only ASCII letters, digits, - and _")
+        if self.secret and not self.signing_key:
+            raise KeyFault("secret", "is not base64; make one with: echo whsec_$(openssl rand -base64 32)")
+        return self
+
+    @property
+    def signing_key(self) -> bytes:
+        encoded = self.secret.get_secret_value().removeprefix("whsec_") if self.secret else ""
+        try:
+            return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+        except ValueError:
+            return b""
+
+    @property
+    def content_type(self) -> str:
+        given = (value for name, value in self.headers.items() if name.lower() == "content-type")
+        return next((value.get_secret_value() for value in given), "application/json")
+
+    @property
+    def body_template(self) -> str | None:
+        return self.template
+
+
+SETTINGS = WebhookSettings
 
 
 def send(settings: WebhookSettings, attempt: Attempt) -> Outcome:

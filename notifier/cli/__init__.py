@@ -31,6 +31,7 @@ def _options(
 
 for _command in (
     starting.init,
+    starting.template,
     running.run,
     running.demo,
     inspecting.check,

@@ -46,7 +46,7 @@ def _grid(data: bytes, png: Path | None) -> dict[str, Any]:
     import numpy as np
 
     from notifier.grids import cells, grib, sketch
-    from notifier.render.picture import draw
+    from notifier.grids.picture import draw
 
     fields = [
         {"time": iso(one.time), "parameter": f"{one.category}.{one.number}", "forecast_time": one.forecast_time}

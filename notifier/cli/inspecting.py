@@ -14,9 +14,9 @@ from notifier.model.errors import DecodeError, NotifierError
 
 def check(config: Config = DEFAULT_CONFIG) -> None:
     """Validate the config, rules and templates, and say what each rule watches."""
-    from notifier.config.describe import describe
-    from notifier.config.lint import project_warnings
-    from notifier.service.drills import template_faults
+    from notifier.project.describe import describe
+    from notifier.project.lint import project_warnings
+    from notifier.rehearsal.drills import template_faults
     from notifier.service.watchdog import some
 
     setup = load(config)
@@ -92,6 +92,6 @@ class SchemaOf(StrEnum):
 
 def schema(of: SchemaOf, config: Config = DEFAULT_CONFIG) -> None:
     """Print a JSON Schema, for completion in editors."""
-    from notifier.config.schema import config_schema, rules_schema
+    from notifier.project.schema import config_schema, rules_schema
 
     print(json.dumps(config_schema() if of is SchemaOf.CONFIG else rules_schema(), ensure_ascii=False, indent=1))

@@ -11,7 +11,7 @@ from notifier.model.errors import ConfigError, NotifierError, StoreError
 
 if TYPE_CHECKING:
     from notifier.model.notification import Notification
-    from notifier.service.setup import Setup
+    from notifier.pipeline.setup import Setup
 
 
 def _note_that_they_work(setup: "Setup", destinations: list[str]) -> None:
@@ -60,11 +60,11 @@ def send_test(
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="Rehearse this rule, marked as a drill.")] = None,
 ) -> None:
     """Send a test message to a channel, or rehearse a rule."""
+    from notifier.delivery.notices import operator_notice
     from notifier.model.notification import Trouble
     from notifier.model.spelling import suggest
     from notifier.model.vocabulary import Status
-    from notifier.service.drills import rehearse
-    from notifier.service.notices import operator_notice
+    from notifier.rehearsal.drills import rehearse
 
     setup = load(config, with_rules=rule is not None)
     rules = {one.name: one for one in setup.project.rules}
@@ -74,7 +74,9 @@ def send_test(
         raise ConfigError(f"unknown rule {rule!r}; {suggest(rule, rules)}")
     try:
         channels = (setup.project.channel_named(channel),) if channel else ()
-        notification = rehearse(rules[rule], time.time()) if rule else operator_notice(Trouble("test"), (), time.time())
+        notification = (
+            rehearse(setup, rules[rule], time.time()) if rule else operator_notice(Trouble("test"), (), time.time())
+        )
     except ValueError as error:
         raise ConfigError(f"{rule or config}: {error}") from None
     notification.channels = channels or notification.channels

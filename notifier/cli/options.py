@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from notifier.service.setup import Setup
+    from notifier.pipeline.setup import Setup
 
 DEFAULT_CONFIG = Path("config.yaml")
 Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The config file.")]
@@ -15,9 +15,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def load(config: Path, *, label: str = "", with_rules: bool = True) -> "Setup":
-    from notifier.config.project import load_project
+    from notifier.pipeline.setup import Setup
+    from notifier.project.loading import load_project
     from notifier.service import logs
-    from notifier.service.setup import Setup
 
     logs.log_to_stderr()
     project = load_project(config, with_rules=with_rules)

@@ -15,8 +15,8 @@ from notifier.model.errors import ConfigError, DecodeError, NotifierError
 if TYPE_CHECKING:
     from notifier.model.message import Letter
     from notifier.model.telegram import Telegram
-    from notifier.service.pipeline import Pipeline
-    from notifier.service.setup import Setup
+    from notifier.pipeline.pipeline import Pipeline
+    from notifier.pipeline.setup import Setup
 
 T = TypeVar("T")
 
@@ -68,11 +68,11 @@ def replay(
 ) -> None:
     """Run saved telegrams through the rules, on their own clock."""
     from notifier.config.rule_tests import parse_moment
-    from notifier.engine.memory import Memory
+    from notifier.decide.memory import Memory
     from notifier.model.notification import Trouble
+    from notifier.pipeline.pipeline import Pipeline
+    from notifier.rehearsal.replay import files_in, play
     from notifier.render.renderer import Wording
-    from notifier.service.pipeline import Pipeline
-    from notifier.service.replay import files_in, play
 
     try:
         ends = parse_moment(until) if until else None
@@ -84,7 +84,7 @@ def replay(
         setup.project.operator = ()  # the person who would be told is at this terminal
     pipeline, faults, troubles = Pipeline(setup, Memory()), list[str](), list[Trouble]()
     telegrams, letters, count = list(_read(pipeline, files_in(paths), faults)), [], 0
-    for notification in play(pipeline.engine, telegrams, ends):
+    for notification in play(pipeline, telegrams, ends):
         count += 1
         message = setup.renderer.message(
             notification, Wording(setup.project.language_of(notification.channels[0])), troubles
@@ -106,19 +106,19 @@ def replay(
 
 def explain(file: Path, config: Config = DEFAULT_CONFIG) -> None:
     """Say why each rule does or does not fire on a telegram, taken as the first one seen."""
-    from notifier.engine.explain import explain as reasons
-    from notifier.engine.memory import Memory
+    from notifier.decide.memory import Memory
     from notifier.model.timing import wall_clock
-    from notifier.service.pipeline import Pipeline
+    from notifier.pipeline.pipeline import Pipeline
+    from notifier.rehearsal.explain import explain as reasons
+    from notifier.rehearsal.explain import first_seen
 
     setup, faults = load(config), list[str]()
     telegrams = list(_read(Pipeline(setup, Memory()), [file], faults))
     for telegram in telegrams:
-        engine = Pipeline(setup, Memory()).engine
-        fired = engine.ingest([telegram], telegram.issued)
+        situation, news = first_seen(telegram)
         print(f"{telegram.type} {telegram.heading.title}, {wall_clock(telegram.reported)}, {telegram.status}")
         for rule in setup.project.rules:
-            verdict, *why = reasons(engine, rule, telegram, fired)
+            verdict, *why = reasons(rule, telegram, situation, news)
             print(f"\n{rule.name}: {verdict}", *(f"  - {line}" for line in why), sep="\n")
     if faults:
         raise DecodeError("\n".join(faults))
@@ -132,7 +132,7 @@ def test(
 ) -> None:
     """Run your own rule tests."""
     from notifier.config.rule_tests import load_rule_tests
-    from notifier.service.rule_testing import failures_of
+    from notifier.rehearsal.rule_testing import failures_of
 
     setup, failed = load(config), 0
     tests = load_rule_tests(paths or [setup.settings.tests])

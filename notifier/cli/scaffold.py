@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from notifier.areas.search import resolve
 from notifier.areas.table import full_name
-from notifier.config.project import load_project
-from notifier.config.schema import config_schema, rules_schema
-from notifier.config.shipped import SHIPPED
 from notifier.config.text import read_text
 from notifier.model.errors import ConfigError
+from notifier.project.loading import load_project
+from notifier.project.schema import config_schema, rules_schema
+from notifier.project.shipped import SHIPPED
 
 QUESTIONS: dict[str, dict[str, str]] = {
     "slack": {"url": "Slack's incoming webhook URL (not shown as you paste)"},
@@ -71,9 +71,7 @@ def _area(typed: str) -> str:
 
 
 def _files(config_name: str, answers: Answers) -> dict[str, str]:
-    shipped = [
-        file for folder in ("rules", "templates") for file in sorted((SHIPPED / folder).rglob("*")) if file.is_file()
-    ]
+    shipped = [file for file in sorted((SHIPPED / "rules").rglob("*")) if file.is_file()]
     files = {file.relative_to(SHIPPED).as_posix(): read_text(file) for file in shipped}
     config = "# yaml-language-server: $schema=schemas/config.json\n" + read_text(SHIPPED / "config.yaml")
     config = re.sub("(?m)^language: .*", lambda _: f"language: {answers.language}", config)

@@ -44,7 +44,7 @@ def init(
     language: Annotated[str, typer.Option(help="Of the messages: ja or en.")] = "ja",
     send: Annotated[bool, typer.Option("--test/--no-test", help="End with a test message.")] = True,
 ) -> None:
-    """Write a working config, rules and templates. Overwrites nothing."""
+    """Write a working config and rules. Overwrites nothing."""
     from notifier.cli import scaffold
     from notifier.cli.messaging import send_test
 
@@ -65,9 +65,42 @@ def init(
         for key, question in {} if values else scaffold.QUESTIONS.get(channel, {}).items():
             values[key] = typer.prompt(question, hide_input=key in scaffold.SECRET_KEYS).strip()
     for file, written in scaffold.write(path, scaffold.Answers(area, level or 3, channel, values, language)):
-        if not written or file.parent.name not in ("templates", "examples"):
+        if not written or file.parent.name != "examples":
             print(f"{'wrote' if written else 'kept '} {file}")
     place = f"cd {path.parent} && " * (path.parent != Path())
     print(f"\nNext: {place}notifier check, then notifier run. More rules to copy are in rules/examples/.\n", flush=True)
     if channel and send:
         send_test(channel, path)
+
+
+def template(
+    name: Annotated[str | None, typer.Argument(help="Such as alert, or alert.en. Without it, lists them.")] = None,
+    config: Config = DEFAULT_CONFIG,
+) -> None:
+    """Copy a built-in template into your project, to edit."""
+    from notifier.config.text import read_text
+    from notifier.model.spelling import suggest
+    from notifier.project.loading import load_project
+    from notifier.render.copies import is_unedited
+    from notifier.words import built_in_templates
+
+    settings, built_in = load_project(config, with_rules=False).settings, built_in_templates()
+
+    def is_edited(file: Path) -> bool:
+        return file.exists() and not is_unedited(file.name, read_text(file))
+
+    if name is None:
+        for known in built_in:
+            print(f"{known:<16}{'yours' if is_edited(settings.templates / known) else 'built-in'}")
+        return
+    typed = narrow(name).lower()
+    spellings = (typed + ending for ending in ("", ".j2", f".{settings.language}.j2", ".html.j2"))
+    found = next((spelling for spelling in spellings if spelling in built_in), None)
+    if found is None:
+        raise ConfigError(f"no built-in template {name!r}; {suggest(typed, built_in)}")
+    file = settings.templates / found
+    if is_edited(file):
+        raise ConfigError(f"{file}: has your edits, and is never overwritten; rename it first")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(built_in[found], encoding="utf-8")
+    print(f"wrote {file}\nOnce you edit it, it replaces the built-in one. Then run: notifier check")

@@ -15,7 +15,7 @@ from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_jso
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from notifier.service.setup import Setup
+    from notifier.pipeline.setup import Setup
     from notifier.store.database import Database
 
 
@@ -64,7 +64,7 @@ def _print_in_force(state: dict[str, Any]) -> None:
 def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     """Show what is in force, and how the bot is."""
     from notifier.service.overview import overview
-    from notifier.web.words import WORDS
+    from notifier.words import phrases
 
     setup = load(config)
     with _reading(setup) as connection:
@@ -72,7 +72,7 @@ def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     if as_json:
         print_json(state)
         return
-    health, words = state["health"], WORDS["en"]
+    health, words = state["health"], phrases("en")["page"]
     print(words["fresh"] if health["fresh"] else f"STALE. {words[health['problem']]} {words['see_jma']}")
     print(f"  last poll {_clock(health['polled'])}, last snapshot {_clock(health['pulse'])} (JST)")
     if health["poll_error"]:
@@ -111,7 +111,8 @@ def history(
         if as_json:
             print_json(row)
             continue
-        print(f"{_clock(row['created'])}  {row['title']}  [{row['rule'] or row['purpose']}]")
+        why = ": ".join(filter(None, (row["rule"] or row["purpose"], row["reason"])))
+        print(f"{_clock(row['created'])}  {row['title']}  [{why}]")
         for one in row["deliveries"]:
             print(
                 f"    {one['destination']}: {one['state']}"

@@ -8,8 +8,8 @@ from pathlib import Path
 from notifier.demo.feed import LoopbackFeed
 from notifier.demo.telegrams import Built, Envelope, Warned, flash, old_bulletin, snapshot, warning
 from notifier.model.timing import MINUTE
+from notifier.pipeline.setup import Setup
 from notifier.service.runner import Service
-from notifier.service.setup import Setup
 
 _CHIBA, _MOBARA, _TOGANE = "120000", "1221000", "1221300"
 RULES = """\
@@ -48,7 +48,7 @@ def play(language: str, narrate: Callable[[str], None]) -> bool:
     def clock() -> float:
         return now
 
-    with tempfile.TemporaryDirectory() as folder, LoopbackFeed() as feed:
+    with tempfile.TemporaryDirectory() as folder, LoopbackFeed(clock) as feed:
         config = Path(folder, "config.yaml")
         config.write_text(f"language: {language}\nrules: rules.yaml\nfeed: {{url: '{feed.url}'}}\n", encoding="utf-8")
         Path(folder, "rules.yaml").write_text(RULES, encoding="utf-8")

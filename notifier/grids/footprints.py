@@ -1,6 +1,7 @@
 """Which cells a place or a municipality touches."""
 
 import math
+import zlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -86,6 +87,7 @@ class Footprints:
         self.names = [name for name, _ in on_grid]
         self.cells: Indexes = np.concatenate([np.empty(0, np.intp), *(cells for _, cells in on_grid)])
         self.starts: Indexes = np.cumsum([0, *(len(cells) for _, cells in on_grid)])[:-1]
+        self.outlines = {name: zlib.crc32(cells.tobytes()) for name, cells in on_grid}
         self._by_name = dict(zip(self.names, np.split(self.cells, self.starts[1:]), strict=False))
 
     def of(self, name: str) -> Indexes | None:

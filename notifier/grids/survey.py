@@ -39,7 +39,7 @@ class Surveyor:
 
     def survey(self, grid: Grid) -> Telegram:
         footprints = self.footprints(grid.geometry)
-        block = Block(Source.KIKIKURU, grid.hazard, footprints.names)
+        block = Block(Source.KIKIKURU, grid.hazard, footprints.names, outlines=footprints.outlines)
         heading = Heading(grid.type, PRODUCTS[grid.hazard], "気象庁", "", grid.time)
         telegram = Telegram(heading, grid.time, grid.status, blocks=[block])
         if not footprints.names:
@@ -47,15 +47,14 @@ class Surveyor:
         readings = {level: reading_at(grid.hazard, level) for level in GRID_WORDS}
         cells = grid.cells[footprints.cells]
         states = np.bitwise_or.reduceat(cells, footprints.starts).tolist()
-        missing = np.add.reduceat(cells & ASSESSED == 0, footprints.starts, dtype=np.intp).tolist()
-        absent = np.add.reduceat(cells == MISSING, footprints.starts, dtype=np.intp)
-        # A few coastal cells are always missing. More missing than assessed is an outage.
-        blind = (absent > np.diff(footprints.starts, append=len(cells)) - missing).tolist()
-        for name, bits, gaps, is_blind in zip(footprints.names, states, missing, blind, strict=True):
+        assessed = np.add.reduceat(cells & ASSESSED != 0, footprints.starts, dtype=np.intp).tolist()
+        missing = np.add.reduceat(cells == MISSING, footprints.starts, dtype=np.intp).tolist()
+        for name, bits, known, gaps in zip(footprints.names, states, assessed, missing, strict=True):
             if gaps:
                 block.gaps[name] = gaps
             if level := level_of(bits):
                 block.readings[name] = readings[level]._replace(gaps=gaps) if gaps else readings[level]
-            if bits & UNKNOWN or is_blind:
+            # A few coastal cells are always missing. More missing than assessed is an outage.
+            if bits & UNKNOWN or gaps > known:
                 block.unknown.add(name)
         return telegram

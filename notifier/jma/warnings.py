@@ -4,8 +4,6 @@ from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from lxml import etree
-
 from notifier.jma.catalog import TYPES
 from notifier.jma.document import BODY, Element, area_finder, parse_time
 from notifier.model.errors import DecodeError
@@ -35,8 +33,7 @@ class _Meaning(NamedTuple):
     problem: str = ""
 
 
-_Item = tuple[list[str], list[tuple[_Meaning, str]]]  # area codes, and each Kind with its time
-_snapshot_items: dict[bytes, _Item] = {}  # of the last snapshot only
+_NOTHING = _Meaning()
 
 
 def _level(kind: Kind, before_reform: bool) -> int:
@@ -54,7 +51,7 @@ def _interpret(
     name: str, code: str, status: str, condition: str, last_code: str, old_format: bool, before_reform: bool
 ) -> _Meaning:
     if status == NOTHING_IN_FORCE or (code == "00" and status in ("解除", "発表", "継続")):
-        return _Meaning()
+        return _NOTHING
     kind = KINDS.get(code) or _BY_NAME.get(name)
     problem = "" if code in KINDS else f"unknown warning code {code[:8]!r} ({name[:30]}, {status[:20]})"
     if kind is None:
@@ -121,47 +118,37 @@ def _read_kind(kind: Element, old_format: bool, before_reform: bool) -> tuple[_M
     return _interpret(*words, old_format, before_reform), time.strip()
 
 
-def _read_item(item: Element, telegram: Telegram) -> _Item:
-    old_format = telegram.type in OLD_WARNING_TYPES
-    before_reform = old_format and telegram.reported < REFORM
-    return _areas_of(item, telegram), [_read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
-
-
-def _recall_items(items: list[Element], telegram: Telegram) -> list[_Item]:
-    """Most of a snapshot is the same as in the last one, and comparing is quicker than reading."""
-    written = [etree.tostring(item, encoding="utf-8") for item in items]
-    found = [_snapshot_items.get(xml) or _read_item(item, telegram) for xml, item in zip(written, items, strict=True)]
-    _snapshot_items.clear()
-    if not (telegram.area_names or telegram.problems):  # these would not be noted again
-        _snapshot_items.update(zip(written, found, strict=True))
-    return found
-
-
 def read(root: Element, telegram: Telegram) -> None:
     snapshot = telegram.type == SNAPSHOT
     areas: list[str] = []
     blocks = {hazard: Block(Source.WARNING, hazard, areas) for hazard in TYPES[telegram.type].hazards}
     own_blocks = list(blocks.values())
     tiers = root.findall(f'{BODY}Body/{BODY}Warning[@type="{MUNICIPAL_TIER}"]')
-    items = [item for tier in tiers for item in tier.iterchildren(_ITEM)]
-    for listed, kinds in _recall_items(items, telegram) if snapshot else (_read_item(item, telegram) for item in items):
+    old_format = telegram.type in OLD_WARNING_TYPES
+    before_reform = old_format and telegram.reported < REFORM
+    for item in (item for tier in tiers for item in tier.iterchildren(_ITEM)):
+        listed = _areas_of(item, telegram)
+        kinds = [_read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
         areas += listed
         for meaning, time in kinds:
             if meaning.problem:
                 telegram.report(meaning.problem)
+            if snapshot and time and len(kinds) == 1 and meaning == _NOTHING:
+                telegram.calm_since.update(dict.fromkeys(listed, _parse_kind_time(time)))
             for hazard, reading in meaning.readings:
                 if hazard not in blocks:
                     # Not this type's hazard. It counts where it is named, and clears nothing elsewhere.
                     blocks[hazard] = Block(Source.WARNING, hazard, [])
                 raised = blocks[hazard].raise_to(reading, listed)
                 if snapshot:
-                    stamp = _parse_kind_time(time) if time else telegram.reported
+                    # An undated warning counts as new, and an undated release as old.
+                    stamp = _parse_kind_time(time) if time else telegram.reported * bool(reading.level)
                     blocks[hazard].times.update(dict.fromkeys(raised, stamp))
         if not (kinds and listed):
             telegram.report(f"an Item without a Kind or an Area ({', '.join(listed[:3])})")
         if not kinds or not all(meaning.understood for meaning, _ in kinds):
-            for block in own_blocks:
-                block.unknown.update(area for area in listed if area not in block.readings)
+            for block in own_blocks:  # the unknown Kind may have taken the place of any other
+                block.unknown.update(listed)
     for stray in list(blocks.values())[len(own_blocks) :]:
         stray.areas = list(stray.readings)
         telegram.report(f"a {stray.hazard} warning in a {telegram.type}")

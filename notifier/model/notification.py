@@ -31,21 +31,43 @@ class Item(NamedTuple):
     places: tuple[str, ...] = ()  # the rule's places that name this item's area
     river: River | None = None
     bulletin: Bulletin | None = None
+    unconfirmed: bool = False  # the last that was heard, which may no longer hold
+
+    @property
+    def subject(self) -> object:
+        return self.area, self.place, self.source, self.hazard, self.river
+
+    @property
+    def has_lapsed(self) -> bool:
+        """Only says that what was in force is now unknown."""
+        return self.unconfirmed and self.change in (Change.ONGOING, Change.WITHDRAWN)
 
     @property
     def is_news_of_danger(self) -> bool:
         if self.change is Change.CORRECTED:
             return self.level > (self.previous_level or 0)
-        return self.change in (Change.RISING, Change.ONGOING)
+        return self.change in (Change.RISING, Change.ONGOING) and not self.has_lapsed
+
+    @property
+    def eases(self) -> bool:
+        """Whether a reader could take it for good news."""
+        return not self.is_news_of_danger
+
+    @property
+    def advice_level(self) -> int:
+        """The official 警戒レベル, which not every hazard has."""
+        return self.level if "レベル" in self.name or self.level == 5 else 0
 
 
 _CHANGE_ORDER = {change: position for position, change in enumerate(Change)}
 
 
 def worst_first(items: list[Item]) -> list[Item]:
-    return sorted(
-        items, key=lambda item: (-item.level, _CHANGE_ORDER[item.change], item.area.code if item.area else "")
-    )
+    def order(item: Item) -> tuple[object, ...]:
+        where = item.area.code if item.area else "", item.place or "", item.river or ()
+        return -item.level, _CHANGE_ORDER[item.change], where, item.source, item.hazard
+
+    return sorted(items, key=order)
 
 
 class Result(StrEnum):
@@ -60,6 +82,32 @@ class Purpose(StrEnum):
     OPERATOR = "operator"
     # Not a message: a change that the rule's condition leaves out still updates its Slack thread.
     REFRESH = "refresh"
+
+
+class Reason(StrEnum):
+    """Why something was said, or was not."""
+
+    FIRST = "first"
+    ALREADY_IN_FORCE = "already_in_force"
+    CONTINUED = "continued"
+    HIGHER = "higher"
+    RETURNED = "returned"
+    FURTHER_NEWS = "further_news"
+    LOWER = "lower"
+    ENDED = "ended"
+    AMENDED = "amended"
+    UNKNOWN = "unknown"
+    MISSED = "missed"
+    REMINDER = "reminder"
+    NEW_CHANNEL = "new_channel"
+    DUE = "due"
+    # Nothing is sent for these.
+    HELD_BY_WINDOW = "held_by_window"
+    HELD_BY_COOLDOWN = "held_by_cooldown"
+    NOT_THIS_CONDITION = "not_this_condition"
+    SUPERSEDED = "superseded"
+    WAITING_FOR_FEED = "waiting_for_feed"
+    OVERDUE = "overdue"
 
 
 class Trouble(NamedTuple):
@@ -80,6 +128,7 @@ class Notification:
     status: Status = Status.NORMAL
     items: list[Item] = field(default_factory=list)
     heading: Heading | None = None
+    reason: Reason | None = None
     late: bool = False
     reminder: bool = False
     # The data behind it may be out of date, or was put together without a snapshot.
@@ -87,9 +136,10 @@ class Notification:
     partial: bool = False
     unconfirmed: bool = False  # part of what it speaks of was withdrawn, unreadable or is too old
     missed: list[Item] = field(default_factory=list)  # came and went while we were away
-    remaining: list[Item] = field(default_factory=list)  # still in force where something ended
+    remaining: list[Item] = field(default_factory=list)  # what else holds in the items' areas
+    is_calm: bool = False  # those areas are known to be calm, and the rule follows nothing elsewhere
     episode: str | None = None
-    current: list[Item] | None = None  # all that the rule matches now
+    current: list[Item] | None = None  # all that the rule follows
     result: Result | None = None
     due: float | None = None
     uncovered: list[str] = field(default_factory=list)
@@ -99,6 +149,17 @@ class Notification:
     @property
     def level(self) -> int:
         return max((item.level for item in self.items), default=0)
+
+    @property
+    def corrected(self) -> bool:
+        return self.purpose is Purpose.REPORT and self.reason is Reason.AMENDED
+
+    @property
+    def advice_level(self) -> int:
+        """That of the worst in its areas; none where something still worse is unconfirmed."""
+        shown = [item for item in (*self.items, *self.remaining) if item.change is not Change.WITHDRAWN]
+        worst = max(shown, key=lambda item: (item.advice_level, not item.has_lapsed), default=None)
+        return 0 if worst is None or worst.has_lapsed else worst.advice_level
 
     @property
     def mentions(self) -> list[str]:

@@ -3,15 +3,16 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from notifier.model.place import Place
-from notifier.model.telegram import Reading, kind_of
+from notifier.model.telegram import PLACE_PREFIX, Reading, kind_of
 from notifier.model.timing import Schedule, Window
 from notifier.model.vocabulary import BULLETIN_LEVELS, KINDS, RAIN_HAZARDS, Change, Source, Status, significancy
 
 NATIONWIDE = "010000"
+_OUT_OF_REACH = 6
 DEFAULT_SOURCES = frozenset(Source) - {Source.KIKIKURU}
 
 
@@ -22,6 +23,11 @@ class KindFilter(NamedTuple):
     sources: frozenset[Source]
     hazard: str | None
     level: int
+
+    @property
+    def is_abolished(self) -> bool:
+        """洪水警報 and 洪水注意報 ended with the 2026 reform."""
+        return self.hazard == "flood" and self.sources == {Source.WARNING}
 
     def accepts(self, source: Source, hazard: str, reading: Reading) -> bool:
         if source not in self.sources:
@@ -53,9 +59,13 @@ def _everything_jma_says() -> Iterator[Possibility]:
 
 
 POSSIBILITIES = tuple(_everything_jma_says())
+# An old 大雨警報（土砂災害） has the name of one hazard and warns of another.
+_OLD_HALVES = tuple(
+    one._replace(hazard="landslide") for one in POSSIBILITIES if one[:2] == (Source.WARNING, "heavy_rain")
+)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Criteria:
     """The "what" of a rule. An empty set leaves that key unrestricted."""
 
@@ -90,6 +100,17 @@ class Criteria:
     def topics(self) -> frozenset[tuple[Source, str]]:
         return _topics(self)
 
+    @cached_property
+    def _floors(self) -> dict[tuple[Source, str], int]:
+        return _floors(self)
+
+    def reaches(self, source: Source, hazard: str) -> bool:
+        return (source, hazard) in self._floors
+
+    def floor(self, source: Source, hazard: str) -> int:
+        """The lowest level that can match in a current format."""
+        return self._floors.get((source, hazard), _OUT_OF_REACH)
+
 
 @cache
 def _possibilities(criteria: Criteria) -> tuple[Possibility, ...]:
@@ -101,7 +122,14 @@ def _topics(criteria: Criteria) -> frozenset[tuple[Source, str]]:
     return frozenset((source, hazard) for source, hazard, _ in criteria.possibilities)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@cache
+def _floors(criteria: Criteria) -> dict[tuple[Source, str], int]:
+    floors = {half[:2]: _OUT_OF_REACH for half in _OLD_HALVES if criteria.matches(*half)}
+    highest_first = sorted(criteria.possibilities, key=lambda one: -one.reading.level)
+    return floors | {one[:2]: one.reading.level for one in highest_first}
+
+
+@dataclass(frozen=True, eq=False)
 class Rule:
     name: str
     criteria: Criteria = Criteria()
@@ -124,11 +152,15 @@ class Rule:
     require_all: bool = False
     origin: str = ""  # file:line
 
-    @property
+    @cached_property
     def watched_areas(self) -> tuple[str, ...]:
-        return (*self.areas, *(place.area for place in self.places if place.area))
+        return tuple(dict.fromkeys((*self.areas, *(place.area for place in self.places if place.area))))
 
-    @property
+    @cached_property
+    def place_codes(self) -> frozenset[str]:
+        return frozenset(PLACE_PREFIX + place.name for place in self.places)
+
+    @cached_property
     def fingerprint(self) -> str:
         """Changes when the rule watches something else, or tells someone else."""
         what = self.criteria

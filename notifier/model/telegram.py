@@ -57,6 +57,8 @@ class Block:
     times: dict[str, float] = field(default_factory=dict)
     # Grids only: how many of an area's cells have no value.
     gaps: dict[str, int] = field(default_factory=dict)
+    # Grids only: a number that differs once an area is drawn otherwise.
+    outlines: dict[str, int] = field(default_factory=dict)
 
     def raise_to(self, reading: Reading, areas: Sequence[str]) -> Sequence[str]:
         """Where a telegram speaks twice of an area, the higher level counts. Returns the areas that took it."""
@@ -84,6 +86,7 @@ class Bulletin(NamedTuple):
     rainfall: tuple[Rainfall, ...] = ()
     valid_until: float | None = None
     sighted: bool = False
+    sighted_in: tuple[str, ...] = ()  # empty where the telegram does not narrow it down
 
 
 class River(NamedTuple):
@@ -116,6 +119,9 @@ class Telegram:
     # The telegram's own names, for codes that the area table lacks.
     area_names: dict[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    # Snapshots only: the time on each area's "nothing is in force".
+    calm_since: dict[str, float] = field(default_factory=dict)
+    misdated: bool = False  # `issued` is a guess
 
     @property
     def type(self) -> str:
@@ -128,6 +134,14 @@ class Telegram:
     @property
     def order(self) -> tuple[float, bool]:
         return self.issued, is_lesser_twin(self.type)
+
+    @property
+    def amends(self) -> float | None:
+        """For a 訂正 or 取消, when its original was reported. 0 where it bears only its own time."""
+        if self.info_type is InfoType.ISSUE:
+            return None
+        is_its_own = self.reported >= self.issued or self.reported == self.issued // 60 * 60
+        return 0 if is_its_own else self.reported
 
     @property
     def is_real_issue(self) -> bool:

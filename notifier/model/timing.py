@@ -10,6 +10,10 @@ Clock = Callable[[], float]
 JST = timezone(timedelta(hours=9), "JST")
 MINUTE, HOUR, DAY = 60, 3600, 86400
 GRID_STALE_AFTER = 40 * MINUTE
+FEED_STALE_AFTER = 30 * MINUTE  # a snapshot is due every ten
+LISTING_LAG = 2 * MINUTE  # the feed lists a telegram up to this long after it is issued
+TWIN_SPREAD = MINUTE  # twins leave JMA within seconds of each other, in no fixed order
+CLOCK_MARGIN = 3 * MINUTE
 EVERY_DAY = frozenset(range(7))
 _SEARCH_DAYS = 400
 

@@ -30,6 +30,14 @@ class Reply(NamedTuple):
     headers: httpx.Headers
     body: bytes
 
+    @property
+    def served(self) -> float | None:
+        """By the server's clock."""
+        try:
+            return parsedate_to_datetime(self.headers.get("date", "")).timestamp()
+        except (ValueError, OverflowError):
+            return None
+
     def retry_after(self, now: float) -> float:
         value = self.headers.get("retry-after", "").strip()
         try:

@@ -19,6 +19,8 @@ def item_document(item: Item) -> dict[str, Any]:
         "previous_level": item.previous_level,
         "change": item.change.value,
     }
+    if item.unconfirmed:
+        document["unconfirmed"] = True
     if item.place:
         document["place"] = item.place
     if item.places:
@@ -45,6 +47,7 @@ def data_of(notification: Notification) -> dict[str, Any]:
         "items": list(map(item_document, notification.items)),
         "telegram": heading and {key: getattr(heading, key) for key in ("type", "title", "office", "headline", "url")},
         "level": notification.level,
+        "reason": notification.reason and notification.reason.value,
         "late": notification.late,
         "stale": notification.stale,
         "partial": notification.partial,
@@ -57,6 +60,7 @@ def data_of(notification: Notification) -> dict[str, Any]:
     if notification.result and notification.due:
         data |= {
             "result": notification.result.value,
+            "corrected": notification.corrected,
             "due": iso(notification.due),
             "uncovered": list(map(full_name, notification.uncovered)),
         }

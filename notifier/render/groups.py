@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from notifier.model.notification import Item, Notification
 from notifier.model.timing import jst
-from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
+from notifier.model.vocabulary import LEVEL_COLOURS, Source
 from notifier.render.names import in_brief, rainfall_words, spot, warning_name
+from notifier.words import say
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,13 +23,14 @@ class Group:
     lines: list[str]  # every area, one line for each prefecture
     since: str
     colour: str
+    unconfirmed: bool
 
 
 def _lines(items: Sequence[Item], language: str) -> list[str]:
     by_prefecture: dict[str, dict[str, None]] = defaultdict(dict)
     for wide, name in (spot(item, language) for item in items):
         by_prefecture[wide][name] = None
-    colon, comma = ("：", "、") if language == "ja" else (": ", ", ")
+    colon, comma = say(language, "where", "colon"), say(language, "where", "comma")
     lines = [(wide + colon) * bool(wide) + comma.join(names) for wide, names in by_prefecture.items()]
     first = items[0]
     rainfall = [rainfall_words(rain, language) for rain in first.bulletin.rainfall] if first.bulletin else []
@@ -43,18 +45,17 @@ def where_in_brief(items: Sequence[Item], language: str) -> str:
     if first.bulletin and first.bulletin.rainfall:
         rain, more = first.bulletin.rainfall[0], len(first.bulletin.rainfall) > 1
         prefecture = spots[0][0] or spots[0][1]
-        if language == "ja":
-            return f"{prefecture} {rainfall_words(rain, language)}{' ほか' * more}"
-        return f"{rainfall_words(rain, language)}{' and elsewhere' * more} ({prefecture})"
+        form = "brief_of_several" if more else "brief"
+        return say(language, "rain", form, prefecture=prefecture, rain=rainfall_words(rain, language))
     return in_brief(spots, language)
 
 
 def still_matching_elsewhere(notification: Notification) -> list[Item]:
-    """A release in one area must not read as the end for all that the rule watches."""
-    if not any(item.change in (Change.CLEARED, Change.WITHDRAWN) for item in notification.items):
+    """A fall or a release in one area must not read as one for all that the rule watches."""
+    if not any(item.eases and not item.bulletin for item in notification.items):
         return []
-    said = {(item.area, item.place, item.hazard) for item in (*notification.items, *notification.remaining)}
-    return [item for item in notification.current or () if (item.area, item.place, item.hazard) not in said]
+    said = {item.subject for item in (*notification.items, *notification.remaining)}
+    return [item for item in notification.current or () if item.subject not in said]
 
 
 def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> list[Group]:
@@ -62,7 +63,7 @@ def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> 
     alike: dict[object, list[Item]] = defaultdict(list)
     for item in items:
         previous = item.previous_name if by_previous and item.change != "ongoing" else ""
-        alike[item.change, item.level, item.name, previous, item.river, item.bulletin].append(item)
+        alike[item.change, item.level, item.name, previous, item.river, item.bulletin, item.unconfirmed].append(item)
     groups = []
     for members in alike.values():
         first = members[0]
@@ -81,6 +82,7 @@ def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> 
                 lines=_lines(members, language),
                 since=f"{jst(since):%m/%d %H:%M}" if since else "",
                 colour=LEVEL_COLOURS[first.level],
+                unconfirmed=first.unconfirmed,
             )
         )
     return groups

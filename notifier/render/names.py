@@ -7,6 +7,7 @@ from notifier.model.notification import Item
 from notifier.model.rule import NATIONWIDE, Rule
 from notifier.model.telegram import Rainfall
 from notifier.model.vocabulary import GRID_WORDS_EN, HAZARDS, KINDS, LEVEL_WORDS_EN, Source
+from notifier.words import say
 
 _KINDS_BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, kind.current_name)}
 _JMA = "https://www.jma.go.jp/bosai/"
@@ -49,7 +50,9 @@ def spot(item: Item, language: str) -> tuple[str, str]:
         return "", item.place or ""
     wide, name = area_words(item.area.code, item.area.name, language)
     if item.places:
-        name += f"（{'、'.join(item.places)}）" if language == "ja" else f" ({', '.join(item.places)})"
+        name = say(
+            language, "where", "with_places", area=name, places=say(language, "where", "comma").join(item.places)
+        )
     return wide, name
 
 
@@ -57,27 +60,24 @@ def in_brief(spots: Sequence[tuple[str, str]], language: str) -> str:
     """Short enough for a lock screen."""
     spots = list(dict.fromkeys(spots))
     prefectures = list(dict.fromkeys(wide for wide, _ in spots))
-    japanese, count = language == "ja", len(spots)
-    if len(prefectures) > 1 and count > _NAMES_IN_A_TITLE and all(prefectures):
-        shown, more = prefectures[:_NAMES_IN_A_TITLE], len(prefectures) > _NAMES_IN_A_TITLE
-        if japanese:
-            return f"{'・'.join(shown)}{'など' * more}の{count}地域"
-        return f"{count} areas in {', '.join(shown)}{' and elsewhere' * more}"
+    joiner = say(language, "where", "and")
+    if len(prefectures) > 1 and len(spots) > _NAMES_IN_A_TITLE and all(prefectures):
+        form = "more_prefectures" if len(prefectures) > _NAMES_IN_A_TITLE else "prefectures"
+        return say(language, "where", form, prefectures=joiner.join(prefectures[:_NAMES_IN_A_TITLE]), count=len(spots))
     shared = prefectures[0] if len(prefectures) == 1 else ""
-    names = [name if shared or not japanese else wide + name for wide, name in spots[:_NAMES_IN_A_TITLE]]
-    more_count = count - len(names)
-    if japanese:
-        unit = "地域" if all(prefectures) else "か所"
-        return f"{shared} {'・'.join(names)}{f' ほか{more_count}{unit}' * bool(more_count)}".strip()
-    return ", ".join(names) + f" and {more_count} more" * bool(more_count) + f" ({shared})" * bool(shared)
+    names = joiner.join(
+        name if shared else say(language, "where", "in_prefecture", prefecture=wide, area=name)
+        for wide, name in spots[:_NAMES_IN_A_TITLE]
+    )
+    if (more := len(spots) - _NAMES_IN_A_TITLE) > 0:
+        names = say(language, "where", "more_areas" if all(prefectures) else "more_places", names=names, count=more)
+    return say(language, "where", "of_one_prefecture", prefecture=shared, names=names) if shared else names
 
 
 def rainfall_words(rain: Rainfall, language: str) -> str:
-    about, at_least = rain.qualifier == "約", rain.qualifier == "以上"
-    if language == "ja":
-        return f"{rain.place} 1時間に{'約' * about}{rain.mm:g}ミリ{'以上' * at_least}"
-    place = area_words(rain.code, rain.place, language)[1] if rain.code else rain.place
-    return f"{place} {'about ' * about}{rain.mm:g} mm{' or more' * at_least} in an hour"
+    form = {"約": "about", "以上": "at_least"}.get(rain.qualifier or "", "exact")
+    place = area_words(rain.code, rain.place, language)[1] if rain.code and language != "ja" else rain.place
+    return say(language, "rain", form, place=place, mm=f"{rain.mm:g}")
 
 
 def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:

@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from notifier.config.channels import WebhookSettings
-from notifier.config.project import Project
+from notifier.channels.webhook import WebhookSettings
 from notifier.model.errors import ConfigError
 from notifier.model.message import Letter, Message
 from notifier.model.notification import Notification, Purpose, Trouble
 from notifier.model.timing import iso
 from notifier.model.vocabulary import Change, Status
+from notifier.project.loading import Project
 from notifier.render.document import data_of
 from notifier.render.groups import group
 from notifier.render.templates import TemplateFault, Templates, built_in
@@ -117,7 +117,8 @@ class Renderer:
             )
         marks = mark(self._label, language) + mark(notification.status, language)
         first_line, _, body = _tidy(text).partition("\n")
-        title = (marks + mark("late", language) * notification.late + first_line)[:MAX_TITLE]
+        caveats = mark("corrected", language) * notification.corrected + mark("late", language) * notification.late
+        title = (marks + caveats + first_line)[:MAX_TITLE]
         message = Message(
             id=notification.id,
             purpose=notification.purpose.value,
@@ -140,6 +141,7 @@ class Renderer:
             current = {
                 "groups": group(notification.current, language),
                 "remaining_groups": group(notification.remaining, language),
+                "unconfirmed": any(item.unconfirmed for item in notification.current or notification.items),
             }
             message.summary = marks + _tidy(self._render("summary", None, language, variables | current, faults))
             message.summary_level = max((item.level for item in notification.current), default=0)

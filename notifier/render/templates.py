@@ -16,10 +16,11 @@ from jinja2.runtime import Context
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from markupsafe import Markup
 
-from notifier.config.shipped import SHIPPED
 from notifier.config.text import read_text
 from notifier.model.errors import ConfigError
 from notifier.model.spelling import suggest
+from notifier.render.copies import is_unedited
+from notifier.words import built_in_templates
 
 MAX_SECONDS = 1
 MAX_CHARACTERS = 2**20
@@ -72,21 +73,17 @@ class _Sandbox(ImmutableSandboxedEnvironment):
 def _sources_in(folder: Path) -> dict[str, str]:
     files = sorted(folder.iterdir()) if folder.is_dir() else []
     usable = (file for file in files if file.suffix.lower() in _SUFFIXES and not file.name.startswith("."))
-    return {file.name.lower(): read_text(file, limit=_MAX_FILE_BYTES) for file in usable if file.is_file()}
+    sources = {file.name.lower(): read_text(file, limit=_MAX_FILE_BYTES) for file in usable if file.is_file()}
+    return {name: source for name, source in sources.items() if not is_unedited(name, source)}
 
 
 @cache
-def _shipped() -> dict[str, str]:
-    return _sources_in(SHIPPED / "templates")
-
-
-@cache
-def _shipped_sandbox(escaping: str) -> _Sandbox:
-    return _Sandbox(_shipped(), escaping)
+def _built_in_sandbox(escaping: str) -> _Sandbox:
+    return _Sandbox(built_in_templates(), escaping)
 
 
 def built_in(name: str) -> Template:
-    return _shipped_sandbox("html" if ".html" in name else "").get_template(name)
+    return _built_in_sandbox("html" if ".html" in name else "").get_template(name)
 
 
 def _run_bounded(template: Template, variables: Mapping[str, Any]) -> str:
@@ -132,11 +129,10 @@ class Templates:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._sources = folder, _sources_in(folder)
-        self._sandboxes = {kind: _Sandbox(_shipped() | self._sources, kind) for kind in ("", "html", "json")}
+        self._sandboxes = {kind: _Sandbox(built_in_templates() | self._sources, kind) for kind in ("", "html", "json")}
         self._found: dict[tuple[str, str, bool], OwnTemplate | None] = {}
-        for name, source in self._sources.items():
-            if source != _shipped().get(name):
-                self._compile(name, as_json=False)
+        for name in self._sources:
+            self._compile(name, as_json=False)
 
     def _compile(self, name: str, *, as_json: bool) -> OwnTemplate:
         inline = name not in self._sources
@@ -165,9 +161,9 @@ class Templates:
         stems = f"{name.lower()}.{language}", name.lower(), f"{name.lower()}.json"
         files = [stem + suffix for stem in stems for suffix in ("", *_SUFFIXES)]
         for file in files:
-            if file in self._sources and self._sources[file] != _shipped().get(file):
+            if file in self._sources:
                 return self._compile(file, as_json=as_json)
-        if _shipped().keys().isdisjoint(files):
+        if built_in_templates().keys().isdisjoint(files):
             raise ValueError(
                 f"no template {name!r} for language {language} in {self._folder}; {suggest(name, self._sources)}"
             )

@@ -8,72 +8,25 @@ from notifier.model.timing import jst
 from notifier.model.vocabulary import Change, Status
 from notifier.render.groups import Group, group, still_matching_elsewhere
 from notifier.render.names import area_words, in_brief
+from notifier.words import phrases, say
 
-_FORMS = {
-    "ja": {
-        "rising": "【{name}】{where}",
-        "ongoing": "【{name}】発表中 {where}",
-        "falling": "【{name}に引き下げ】{where}",
-        "cleared": "【解除】{name} {where}",
-        "corrected": "【訂正】{name} {where}",
-        "corrected_to_nothing": "【訂正】{name}は発表なし {where}",
-        "withdrawn": "【取消】{name} {where}（現在の状況は未確認）",
-        "withdrawn_release": "【取消】{name} {where}（取り下げの発表は無効）",
-        "missed": "【受信できなかった間の発表】{name} {where}",
-        "still": "（{name}は発表中）",
-        "elsewhere": "（{where}は{name}が発表中）",
-        "and": " ／ ",
-        "more": "ほか{count}件",
-    },
-    "en": {
-        "rising": "{name}: {where}",
-        "ongoing": "{name} in force: {where}",
-        "falling": "Lowered to {name}: {where}",
-        "cleared": "Lifted: {name}, {where}",
-        "corrected": "Correction: {name}, {where}",
-        "corrected_to_nothing": "Correction: no {name} for {where}",
-        "withdrawn": "Withdrawn by JMA: {name}, {where} (present state unconfirmed)",
-        "withdrawn_release": "Withdrawn by JMA: the end of {name}, {where}",
-        "missed": "Issued while offline: {name}, {where}",
-        "still": " ({name} still in force)",
-        "elsewhere": " ({name} still in force: {where})",
-        "and": " / ",
-        "more": "{count} more",
-    },
-}
-_RESULTS = {
-    "ja": {Result.MET: "【該当あり】", Result.NOT_MET: "【該当なし】", Result.UNKNOWN: "【判定できません】"},
-    "en": {Result.MET: "MET: ", Result.NOT_MET: "Not met: ", Result.UNKNOWN: "UNKNOWN, check JMA: "},
-}
-_MARKS = {
-    "ja": {
-        Status.DRILL: "【訓練】",
-        Status.TEST: "【試験】",
-        "late": "【遅延】",
-        "demo": "【デモ】",
-        "replay": "【再生】",
-    },
-    "en": {
-        Status.DRILL: "[DRILL] ",
-        Status.TEST: "[TEST] ",
-        "late": "[LATE] ",
-        "demo": "[DEMO] ",
-        "replay": "[REPLAY] ",
-    },
-}
+_EASINGS = (Change.FALLING, Change.CLEARED, Change.CORRECTED)
 
 
 def mark(name: str, language: str) -> str:
-    return _MARKS[language].get(name, "")
+    """`name` is a status, or another mark such as `late`. Empty for those that have none."""
+    return phrases(language)["mark"].get(name.name.lower() if isinstance(name, Status) else name, "")
 
 
 def _phrase(one: Group, language: str) -> str:
     form = one.change
-    if one.change == Change.CLEARED and one.level:
+    if one.change == Change.ONGOING and one.unconfirmed:
+        form = "unconfirmed"
+    elif one.change == Change.CLEARED and one.level:
         form = "falling"
     elif not one.level and one.change != Change.CLEARED:
         form = "corrected_to_nothing" if one.change == Change.CORRECTED else "withdrawn_release"
-    return _FORMS[language][form].format(name=one.name, where=one.where)
+    return say(language, "title", form, name=one.name, where=one.where)
 
 
 def _nearest_rain_first(item: Item, rule: Rule | None) -> Item:
@@ -86,32 +39,49 @@ def _nearest_rain_first(item: Item, rule: Rule | None) -> Item:
     return item._replace(bulletin=item.bulletin._replace(rainfall=tuple(rainfall)))
 
 
+def _what_is_worse(notification: Notification, named: list[Group], language: str) -> str:
+    """The worst that holds in the same areas, and then elsewhere, unless the title has already said as much."""
+    items = notification.items
+    said = max((one.level for one in named if not one.unconfirmed and one.change not in _EASINGS), default=0)
+    eased_to = min((item.level for item in items if item.eases and not item.has_lapsed), default=0)
+    names = {one.name for one in named if one.level and not one.unconfirmed}
+    beside = group(worst_first([item for item in (*items, *notification.remaining) if item.level]), language)
+    lapsed = {one.name for one in named if one.unconfirmed}
+    elsewhere = group(still_matching_elsewhere(notification), language)
+    candidates = {
+        "still": [one for one in beside if not one.unconfirmed and one.name not in names],
+        "elsewhere": [one for one in elsewhere if not one.unconfirmed],
+        "last_heard": [one for one in beside if one.unconfirmed and one.name not in lapsed],
+    }
+    words = ""
+    for form, groups in candidates.items():
+        if groups and (worst := groups[0]).level > said and worst.level >= eased_to:
+            words += say(language, "title", form, name=worst.name, where=worst.where)
+            said = worst.level
+    return words
+
+
 def _alert_title(notification: Notification, language: str) -> str:
-    forms, items = _FORMS[language], notification.items
+    items = notification.items
     if not items:
         missed = group(notification.missed, language, by_previous=False)
-        return forms["missed"].format(name=missed[0].name, where=missed[0].where) if missed else ""
+        return say(language, "title", "missed", name=missed[0].name, where=missed[0].where) if missed else ""
     # Areas that were already at a level belong with those that have just reached it.
     rising = {item.name for item in items if item.change is Change.RISING}
-    merged = [i._replace(change=Change.RISING) if i.change is Change.ONGOING and i.name in rising else i for i in items]
+    joins = [item.change is Change.ONGOING and item.name in rising and not item.unconfirmed for item in items]
+    merged = [
+        item._replace(change=Change.RISING) if joined else item for item, joined in zip(items, joins, strict=True)
+    ]
     lead, *others = group(
         [_nearest_rain_first(item, notification.rule) for item in merged], language, by_previous=False
     )
-    title = _phrase(lead, language)
     # A rise must not hide behind a higher level elsewhere.
     second = next((one for one in others if one.change == Change.RISING), others[0] if len(others) == 1 else None)
-    if second:
-        title += forms["and"] + _phrase(second, language)
+    named = [lead, second] if second else [lead]
+    parts = [_phrase(one, language) for one in named]
     if unsaid := len(others) - bool(second):
-        title += forms["and"] + forms["more"].format(count=unsaid)
-    if lead.change != Change.CLEARED:
-        return title
-    here, elsewhere = notification.remaining[:1], still_matching_elsewhere(notification)
-    if elsewhere and elsewhere[0].level > max((item.level for item in here), default=0):
-        worst = group(elsewhere, language)[0]
-        return title + forms["elsewhere"].format(name=worst.name, where=worst.where)
-    still = [one for one in group(here, language) if one.level >= lead.level and one.name != lead.name]
-    return title + "".join(forms["still"].format(name=one.name) for one in still)
+        parts.append(say(language, "title", "more", count=unsaid))
+    return say(language, "title", "and").join(parts) + _what_is_worse(notification, named, language)
 
 
 def _report_title(notification: Notification, language: str) -> str:
@@ -122,16 +92,22 @@ def _report_title(notification: Notification, language: str) -> str:
         ("", place.name) for place in rule.places
     ]
     met = group(notification.items, language) if result is Result.MET else []
-    what = ("・" if language == "ja" else ", ").join(list(dict.fromkeys(one.name for one in met))[:3])
-    time, where = f"{jst(notification.time):%H:%M}", in_brief(spots, language)
-    if language == "ja":
-        title = f"{_RESULTS[language][result]}{f'{what} ' * bool(what)}{where} {time}時点（{rule.name}）"
-    else:
-        title = f"{_RESULTS[language][result]}{f'{what}, ' * bool(what)}{where} at {time} JST ({rule.name})"
+    names = say(language, "where", "and").join(list(dict.fromkeys(one.name for one in met))[:3])
+    title = say(
+        language,
+        "title",
+        "report",
+        result=say(language, "result", result),
+        what=say(language, "title", "report_what", names=names) if names else "",
+        where=in_brief(spots, language),
+        time=f"{jst(notification.time):%H:%M}",
+        rule=rule.name,
+    )
     # "Not met" must not read as "all is calm".
     in_force = worst_first([*notification.items, *notification.remaining])[:1] if result is Result.NOT_MET else []
+    worth_saying = (one for one in group(in_force, language) if one.level >= 3)
     return title + "".join(
-        _FORMS[language]["still"].format(name=one.name) for one in group(in_force, language) if one.level >= 3
+        say(language, "title", "last_heard" if one.unconfirmed else "still", name=one.name) for one in worth_saying
     )
 
 

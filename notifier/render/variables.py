@@ -5,25 +5,21 @@ from typing import Any
 from notifier.model.notification import Item, Notification
 from notifier.model.rule import Rule
 from notifier.model.timing import jst, wall_clock
-from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
+from notifier.model.vocabulary import LEVEL_COLOURS, Change
 from notifier.render.groups import group, still_matching_elsewhere
 from notifier.render.names import area_words, kind_name, link_for
 from notifier.render.titles import title_of
+from notifier.words import say
 
 
 def _not_said_already(notification: Notification) -> list[Item]:
-    said = {(item.area, item.place, item.name) for item in notification.items if item.level}
-    return [item for item in notification.remaining if (item.area, item.place, item.name) not in said]
-
-
-def _advice_level(notification: Notification) -> int:
-    official = (item for item in notification.items if "レベル" in item.name or item.level == 5)
-    return max((item.level for item in official if item.change is not Change.WITHDRAWN), default=0)
+    said = {item.subject for item in notification.items}
+    return [item for item in notification.remaining if item.subject not in said]
 
 
 def _asked_about(rule: Rule | None, language: str) -> dict[str, list[str]]:
     kinds = rule.criteria.kinds if rule else ()
-    ended = [kind for kind in kinds if kind.hazard == "flood" and kind.sources == {Source.WARNING}]
+    ended = [kind for kind in kinds if kind.is_abolished]
     # Only where they alone decide does "not met" mean that none of them is in force.
     decide = rule and not (rule.require_all or rule.criteria.hazards or rule.criteria.codes or rule.criteria.level > 1)
     return {
@@ -39,6 +35,8 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         "result": None,
         "trouble": None,
         "recovered": False,
+        "corrected": False,
+        "link_label": say(language, "channel", "link"),
         **data,
         **_asked_about(rule, language),
         "uncovered": [" ".join(area_words(code, code, language)).strip() for code in notification.uncovered],
@@ -48,9 +46,8 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         "remaining_groups": group(_not_said_already(notification), language),
         "elsewhere_groups": group(still_matching_elsewhere(notification), language),
         "missed_groups": group(notification.missed, language, by_previous=False),
-        "nothing_remains": has_ended
-        and not (notification.remaining or notification.current or notification.unconfirmed),
-        "advice_level": _advice_level(notification),
+        "nothing_remains": has_ended and notification.is_calm,
+        "advice_level": notification.advice_level,
         "colour": LEVEL_COLOURS[notification.level],
         "time": wall_clock(notification.time),
         "due_time": f"{jst(notification.due or notification.time):%H:%M}",

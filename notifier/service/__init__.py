@@ -1,1 +1,1 @@
-"""Wiring: sources → engine → outbox → channels."""
+"""The running service: the poller, its health, reloads, and the threads that drive them."""

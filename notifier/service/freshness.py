@@ -1,50 +1,77 @@
 """How far what we know can be trusted right now."""
 
-from notifier.engine.reports import ANYWHERE, Freshness
-from notifier.engine.snapshots import SNAPSHOT_LAG
-from notifier.engine.world import World
+from math import inf
+
+from notifier.jma.catalog import TYPES
 from notifier.model.notification import Trouble
-from notifier.model.timing import GRID_STALE_AFTER, MINUTE, wall_clock
+from notifier.model.rule import NATIONWIDE
+from notifier.model.telegram import OLD_WARNING_TYPES, SNAPSHOT
+from notifier.model.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, HOUR, LISTING_LAG, MINUTE, wall_clock
 from notifier.model.vocabulary import Source
-from notifier.service.setup import Setup
-from notifier.sources.cursor import Cursor
-from notifier.sources.interest import source_of
+from notifier.pipeline.setup import Setup
+from notifier.situation.coverage import Coverage, Loss, Unread
+from notifier.situation.state import Situation
+from notifier.sources.cursor import Cursor, Gap
 
 FAILURES_BEFORE_TELLING = 6
 UNREACHABLE_AFTER = 5 * MINUTE
-SNAPSHOT_OVERDUE_AFTER = 30 * MINUTE  # one is due every ten
+GAP_OVERDUE_AFTER = 2 * HOUR
+# A gap may hide nothing at all, so a snapshot closes it sooner than it overrules a telegram known to exist.
+_GAP_CLOSED_SOONER_BY = 10 * MINUTE
+_WARNINGS = frozenset(TYPES[SNAPSHOT].topics)
+_NOT_IN_SNAPSHOTS = frozenset(
+    topic for known in TYPES.values() for topic in known.topics if topic[0] in (Source.RIVER, Source.BULLETIN)
+)
 
 
-def pulse(setup: Setup, cursor: Cursor, world: World) -> float | None:
+def pulse(setup: Setup, cursor: Cursor, situation: Situation) -> float | None:
     """When JMA's data last moved."""
     if setup.settings.feed.enabled:
-        return max(filter(None, (cursor.snapshot_listed, world.snapshot_time)), default=None)
+        return max(filter(None, (cursor.snapshot_listed, situation.snapshot_time)), default=None)
     return cursor.last_arrival
 
 
-def data_trouble(setup: Setup, cursor: Cursor, world: World, now: float) -> Trouble | None:
+def data_trouble(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> Trouble | None:
     """Anything here makes all that we know stale."""
     started = cursor.first_tried or now
     silent = now - (cursor.polled or started) > UNREACHABLE_AFTER
     if cursor.failures >= FAILURES_BEFORE_TELLING or (cursor.failures and silent):
         return Trouble("feed_unreachable", detail=cursor.error)
-    moved = pulse(setup, cursor, world)
-    if now - (moved or started) > (SNAPSHOT_OVERDUE_AFTER if setup.settings.feed.enabled else GRID_STALE_AFTER):
+    moved = pulse(setup, cursor, situation)
+    if now - (moved or started) > (FEED_STALE_AFTER if setup.settings.feed.enabled else GRID_STALE_AFTER):
         return Trouble("feed_stale", detail=wall_clock(moved) + " →" if moved else "")
     return None
 
 
-def freshness(setup: Setup, cursor: Cursor, world: World, now: float) -> Freshness:
-    # A snapshot says all that an unread warning from before this would have.
-    repaired_until = (world.snapshot_time or 0) - SNAPSHOT_LAG
-    unread = {
-        (source_of(entry), entry.office)
-        for entry in (*(item.entry for item in cursor.queue.values()), *cursor.lost)
-        if source_of(entry) is not Source.WARNING or entry.updated > repaired_until
-    }
+def _in_the_gap(gap: Gap) -> list[Unread]:
+    unread = [Unread(_NOT_IN_SNAPSHOTS, NATIONWIDE, 0, inf)]
+    if gap.is_downtime:
+        unread.append(Unread(_WARNINGS, NATIONWIDE, gap.since - LISTING_LAG, gap.until - _GAP_CLOSED_SOONER_BY))
+    return unread
+
+
+def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> Coverage:
+    is_stale = data_trouble(setup, cursor, situation, now) is not None
+    if not setup.settings.feed.enabled:
+        return Coverage(is_stale)
+    # The current format says all that these would.
+    needless = {SNAPSHOT, *(OLD_WARNING_TYPES if situation.snapshot_time else ())}
+    unread = [
+        Unread(frozenset(TYPES[one.type].topics) if one.type in TYPES else _WARNINGS, one.office, *[one.updated] * 2)
+        for one in (*(item.entry for item in cursor.queue.values()), *cursor.lost)
+        if one.type not in needless
+    ]
+    loss, is_settled = Loss(*cursor.loss), cursor.interest == setup.interest.digest
     if gap := cursor.gap:
-        unread |= {(Source.RIVER, ANYWHERE), (Source.BULLETIN, ANYWHERE)}
-        if gap.is_downtime and gap.until > repaired_until:
-            unread.add((Source.WARNING, ANYWHERE))
-    unpolled = setup.settings.feed.enabled and now - (cursor.polled or 0) > UNREACHABLE_AFTER
-    return Freshness(unpolled or data_trouble(setup, cursor, world, now) is not None, frozenset(unread))
+        unread += _in_the_gap(gap)
+        if gap.is_downtime and now - gap.noticed > GAP_OVERDUE_AFTER:
+            loss = loss._replace(noticed=gap.noticed + GAP_OVERDUE_AFTER, rivers=gap.until)
+    listing = cursor.sightings.get("extra")
+    return Coverage(
+        stale=is_stale or now - (cursor.polled or 0) > UNREACHABLE_AFTER,
+        settled=is_settled,
+        offices=setup.interest.offices if is_settled else frozenset(),
+        unread=tuple(unread),
+        loss=loss,
+        listed_until=listing.updated - LISTING_LAG if listing else 0,
+    )

@@ -5,9 +5,9 @@ import sys
 from collections.abc import Iterable
 from itertools import islice
 
-from notifier.config.lint import project_warnings
-from notifier.config.project import Project
 from notifier.model.timing import jst
+from notifier.project.lint import project_warnings
+from notifier.project.loading import Project
 
 _secrets: set[str] = set()
 

@@ -5,17 +5,19 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from notifier.areas.table import city_of, municipalities, overlap
-from notifier.engine.events import is_over
-from notifier.engine.items import area_name, event_items, event_keys
-from notifier.engine.memory import PREFIX, Memory
-from notifier.engine.world import SNAPSHOT_TRACK, Fact, Key, World
+from notifier.areas.table import municipalities, overlap
+from notifier.decide.items import area_name, event_items
 from notifier.model.telegram import PLACE_PREFIX
 from notifier.model.timing import HOUR, MINUTE, iso
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, HAZARDS, Change, Source, Status
+from notifier.pipeline.setup import Setup
 from notifier.render.document import item_document
 from notifier.render.names import area_words
-from notifier.service.setup import Setup
+from notifier.service.freshness import coverage
+from notifier.service.upgrade import load_memory
+from notifier.situation.claims import Doubt, Key
+from notifier.situation.state import Situation, State
+from notifier.sources.cursor import Cursor
 from notifier.store import history, records
 from notifier.store.outbox import Standing
 
@@ -68,60 +70,64 @@ def recent(connection: Connection, limit: int, rule: str | None = None) -> list[
     return [row | {"created": iso(row["created"])} for row in history.recent(connection, limit, rule)]
 
 
-def _cell(world: World, key: Key, fact: Fact, now: float) -> dict[str, Any] | None:
-    reading, before, is_recent = fact.reading, fact.before, now - fact.since < MARKED_FOR
-    if reading.level:
+def _cell(situation: Situation, key: Key, state: State, now: float) -> dict[str, Any] | None:
+    """Under a stale feed the page has a banner, and shows what was last known."""
+    reading, is_recent = state.reading, now - state.since < MARKED_FOR
+    before = [None, *(spell.reading for spell, _ in state.past())][-1]
+    is_doubted = state.doubt not in (None, Doubt.STALE, Doubt.ABOLISHED)
+    if state.doubt is Doubt.REDRAWN or reading.ward_item:
+        return None
+    if reading.level and state.doubt is not Doubt.WITHDRAWN:
         rose = reading.rank > before.rank if before else reading.announced
         mark = "continuing" if not is_recent else "new" if rose else "lowered" if before else "continuing"
-    elif before and before.level and is_recent and not world.in_doubt(key):
+    elif is_doubted:
+        return _UNKNOWN if state.spells else None
+    elif before and before.level and is_recent:
         mark = "released"
     else:
         return None
     name = (reading if reading.level or before is None else before).name
-    river = world.river(key)
-    cell = {"level": reading.level, "name": f"{river.name} {name}" if river else name, "mark": mark}
-    return cell | {"since": iso(fact.since), "source": key.source.value, "doubted": _is_doubted(world, key, now)}
+    name = f"{situation.names.get(key.river, key.river)} {name}" if key.river else name
+    cell = {"level": reading.level, "name": name, "mark": mark, "since": iso(state.since)}
+    return cell | {"source": key.source.value, "doubted": is_doubted}
 
 
-def _is_doubted(world: World, key: Key, now: float) -> bool:
-    return world.in_doubt(key) or not any(
-        world.is_confirmed(key._replace(area=a), now) for a in (key.area, city_of(key.area))
-    )
+def _weight(cell: dict[str, Any]) -> float:
+    return 0.5 if cell["level"] is None else float(cell["level"])  # unknown is worse than released
 
 
-def _cells(world: World, setup: Setup, places: list[str], now: float) -> dict[str, dict[str, dict[str, Any]]]:
+def _cells(situation: Situation, setup: Setup, places: list[str], now: float) -> dict[str, dict[str, dict[str, Any]]]:
     rows: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
-    for key, fact in world.facts():
-        if not fact.reading.ward_item and (cell := _cell(world, key, fact, now)):
+
+    def show(row: str, hazard: str, cell: dict[str, Any]) -> None:
+        if hazard not in rows[row] or _weight(cell) > _weight(rows[row][hazard]):
+            rows[row][hazard] = cell
+
+    for key in sorted(situation.eventful([*setup.watched_areas, *places])):
+        if cell := _cell(situation, key, situation.state(key, now), now):
             for row in [key.area] if key.area in places else municipalities(key.area) & setup.watched_leaves:
-                if key.hazard not in rows[row] or cell["level"] > rows[row][key.hazard]["level"]:
-                    rows[row][key.hazard] = cell
+                show(row, key.hazard, cell)
     topics = {topic for rule in setup.project.rules for topic in rule.criteria.topics}
-    warned = [hazard for hazard in CURRENT_WARNING_HAZARDS if (Source.WARNING, hazard) in topics]
-    has_doubts = {area for track in world.tracks.values() for area in track.doubts}
-    unsure = setup.watched_leaves - (world.peek(SNAPSHOT_TRACK).stamps.keys() - has_doubts)
-    keys = [Key(Source.WARNING, hazard, leaf) for leaf in unsure for hazard in warned]
-    keys += [Key(Source.KIKIKURU, hazard, place) for place in places for hazard in setup.grid_hazards]
-    for key in keys:
-        if _is_doubted(world, key, now):
-            rows[key.area].setdefault(key.hazard, _UNKNOWN)
-    for key in world.doubted_rivers():
-        for leaf in municipalities(key.area) & setup.watched_leaves:
-            rows[leaf].setdefault(key.hazard, _UNKNOWN)
+    topics &= {(Source.RIVER, "flood"), *((Source.WARNING, hazard) for hazard in CURRENT_WARNING_HAZARDS)}
+    unsure = [(leaf, topic) for leaf in setup.watched_leaves if not situation.is_covered(leaf) for topic in topics]
+    unsure += [(place, (Source.KIKIKURU, hazard)) for place in places for hazard in setup.grid_hazards]
+    for row, (source, hazard) in unsure:
+        if situation.doubt_about(source, hazard, row, now) not in (None, Doubt.STALE):
+            show(row, hazard, _UNKNOWN)
     return rows
 
 
-def _area(world: World, code: str) -> dict[str, str]:
+def _area(situation: Situation, code: str) -> dict[str, str]:
     prefecture, name = area_words(code, code, "en")
-    return area_name(world, code)._asdict() | {"en": name, "prefecture_en": prefecture}
+    return area_name(situation, code)._asdict() | {"en": name, "prefecture_en": prefecture}
 
 
-def _areas(world: World, setup: Setup, now: float) -> tuple[list[dict[str, Any]], int]:
+def _areas(situation: Situation, setup: Setup, now: float) -> tuple[list[dict[str, Any]], int]:
     """Those with something to show, worst first, and how many others are watched."""
     places = [name for name in setup.surveyor.names if name.startswith(PLACE_PREFIX)] if setup.surveyor else []
     rows: list[dict[str, Any]] = []
-    for code, cells in sorted(_cells(world, setup, places, now).items()):
-        area = None if code in places else _area(world, code)
+    for code, cells in sorted(_cells(situation, setup, places, now).items()):
+        area = None if code in places else _area(situation, code)
         hazards = {hazard: cells[hazard] for hazard in HAZARDS if hazard in cells}
         rows.append({"area": area, "place": None if area else code.removeprefix(PLACE_PREFIX), "hazards": hazards})
     rows.sort(key=lambda row: -max(cell["level"] or 0 for cell in row["hazards"].values()))
@@ -129,14 +135,16 @@ def _areas(world: World, setup: Setup, now: float) -> tuple[list[dict[str, Any]]
 
 
 def overview(connection: Connection, setup: Setup, now: float) -> dict[str, Any]:
-    documents = records.load_documents(connection, f"{PREFIX}{Status.NORMAL.name}/", leave_out="/ledger/")
-    world, state = Memory(documents).worlds[Status.NORMAL], health(connection, now)
-    areas, others = _areas(world, setup, now)
+    situation = load_memory(connection, with_told=False).situations[Status.NORMAL]
+    cursor, state = Cursor.from_document(records.load_document(connection, "feed")), health(connection, now)
+    now += cursor.offset
+    situation.coverage = coverage(setup, cursor, situation, now)
+    areas, others = _areas(situation, setup, now)
     bulletins = [
         item_document(item) | {"since": iso(event.heading.reported)}
-        for event in world.events.values()
-        if not is_over(event, now)
-        for item in event_items(world, None, event, event_keys(event), Change.ONGOING)
+        for event in situation.events.values()
+        if not event.is_over(now)
+        for item in event_items(situation, None, event, event.keys, Change.ONGOING)
         if item.area and any(overlap(area, item.area.code) for area in setup.watched_areas)
     ]
     return {

@@ -5,24 +5,22 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from notifier.engine.memory import PREFIX, Memory
+from notifier.delivery.notices import Notices
 from notifier.model.errors import StoreError
 from notifier.model.notification import Notification, Trouble
-from notifier.model.telegram import SNAPSHOT
 from notifier.model.timing import HOUR, MINUTE, Clock
 from notifier.model.vocabulary import Status
-from notifier.service.freshness import freshness
-from notifier.service.notices import Notices
-from notifier.service.pipeline import Pipeline
-from notifier.service.setup import Setup
+from notifier.pipeline.pipeline import Pipeline
+from notifier.pipeline.setup import Setup
+from notifier.service.freshness import coverage
 from notifier.service.tile_watch import TileWatch
-from notifier.service.watchdog import Signs, Watchdog
+from notifier.service.upgrade import load_memory, upgrade
+from notifier.service.watchdog import Signs, Watchdog, some
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
-from notifier.sources.interest import Interest
 from notifier.store import history, outbox, records
 from notifier.store.database import Database
 from notifier.store.locks import PollerLock
@@ -70,12 +68,13 @@ class Poller:
 
     def _load_pipeline(self, setup: Setup) -> None:
         with self.lock.session.reading() as connection:
-            self._pipeline = Pipeline(setup, Memory(records.load_documents(connection, PREFIX)))
-        self._world = self._pipeline.engine.memory.worlds[Status.NORMAL]
+            self._pipeline = Pipeline(setup, load_memory(connection))
+        self._situation = self._pipeline.engine.memory.situations[Status.NORMAL]
 
     def _load(self) -> None:
         setup, term = self.setup, self.lock.term
         settings, tile_source = setup.settings, setup.tile_source()
+        upgrade(self.lock)
         self._load_pipeline(setup)
         with self.lock.session.reading() as connection:
             self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
@@ -85,7 +84,7 @@ class Poller:
             told = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
         told.pop("destination_broken", None)  # the dispatcher's own
         self._watchdog = Watchdog(setup, self.cursor, told)
-        self._feed = Feed(settings.feed.url, Interest(setup.project.rules), self.cursor, seen["feed"], self._downloads)
+        self._feed = Feed(settings.feed.url, setup.interest, self.cursor, seen["feed"], self._downloads)
         self._inbox = settings.inbox and Inbox(settings.inbox, seen["inbox"], lambda data: self._pipeline.read(data))
         started = self._tiles.started if self._tiles and self.error else float("-inf")
         every = min(MINUTE, 3 * settings.feed.interval)
@@ -96,8 +95,14 @@ class Poller:
             self.cursor.queue.clear()
         self._saved: tuple[float, object] = (float("-inf"), None)
         self._next_scan, self._term = 0.0, term
-        if not self._pipeline.engine.has_newcomers:
-            self._pipeline.engine.ingest([], self._clock(), settling=True)  # notes rules that have been removed
+        self._pruned = float("-inf")  # which also notes the rules that have been removed
+
+    def _now(self) -> float:
+        """By JMA's clock. Only the outbox and the signs of life go by this machine's."""
+        return self._clock() + self.cursor.offset
+
+    def _cover(self, now: float) -> None:
+        self._pipeline.engine.cover(coverage(self._pipeline.setup, self.cursor, self._situation, now))
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -131,7 +136,7 @@ class Poller:
 
     def _poll(self) -> None:
         self._last_poll = self._clock()
-        for batch in self._feed.poll(self._last_poll, settle=self._pipeline.engine.has_newcomers):
+        for batch in self._feed.poll(self._last_poll):
             self._process(batch)
         self._has_polled = True
 
@@ -140,33 +145,38 @@ class Poller:
         with self._guarded():
             if not self._lead():
                 return
-            feed = self.setup.settings.feed
-            # After a start, or a machine's sleep, the feed comes before any report.
-            if feed.enabled and self._clock() - self._last_poll >= feed.interval + MINUTE * self._has_polled:
+            if self.setup.settings.feed.enabled and self._must_poll_first():
                 self._poll()
             if self.cursor.queue:
                 self._process(self._feed.stragglers(self._clock(), wait=thorough))
             self._read_other_sources(thorough)
-            now, engine = self._clock(), self._pipeline.engine
-            due, notifications = engine.next_due(), []
-            # A report that fell due during a stop must wait for the news of that stop.
-            if self._has_polled and due is not None and due <= now:
-                notifications = engine.tick(now, freshness(self.setup, self.cursor, self._world, now))
+            now, notifications = self._now(), []
+            # What fell due during a stop must wait for the news of that stop.
+            if self._has_polled:
+                self._cover(now)
+                notifications = self._pipeline.engine.tick(now)
+                if abs(now - self._pruned) > HOUR:
+                    self._prune(now)
             self._commit(Batch("feed"), notifications, force=thorough)
             if self._has_polled and (self._tiles is None or self._tiles.has_looked):
                 self.error = None
-            if now - self._pruned > HOUR:
-                self._prune(now)
+
+    def _must_poll_first(self) -> bool:
+        """After a start or a machine's sleep, and before a report, the feed comes first."""
+        unpolled_for = self._clock() - self._last_poll
+        if not self._has_polled or unpolled_for >= self.setup.settings.feed.interval + MINUTE:
+            return True
+        return unpolled_for > MINUTE / 2 and self._pipeline.engine.next_due() <= self._now()
 
     def _read_other_sources(self, thorough: bool) -> None:
-        now, batch = self._clock(), Batch("inbox")
+        now, batch = self._now(), Batch("inbox")
         self.cursor.first_tried = self.cursor.first_tried or now
         if self._inbox and (thorough or now >= self._next_scan):
-            batch = self._inbox.scan(now)
+            batch = self._inbox.scan(self._clock())
             self._next_scan = now + min(200 * self._inbox.listing_took, 20)  # a huge folder must not eat a core
         if self._tiles:
             batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, wait=thorough))
-        batch.settling = self._pipeline.engine.has_newcomers and not self.setup.settings.feed.enabled
+        batch.settling = not self.setup.settings.feed.enabled and self._pipeline.engine.has_newcomers()
         if not batch.is_empty:
             newest = max((min(telegram.issued, now) for telegram in batch.telegrams), default=0)
             self.cursor.last_arrival = max(newest, self.cursor.last_arrival or 0) or None
@@ -174,12 +184,17 @@ class Poller:
 
     def _process(self, batch: Batch) -> None:
         try:
-            notifications = self._pipeline.take(batch, self._clock())
+            notifications = self._take(batch)
         except Exception:
             log.exception("a telegram could not be applied")
             notifications = self._salvage(batch)
         self._commit(batch, notifications)
         self._downloads.forget(batch.seen)
+
+    def _take(self, batch: Batch) -> list[Notification]:
+        now = self._now()
+        self._cover(now)
+        return self._pipeline.take(batch, now)
 
     def _salvage(self, batch: Batch) -> list[Notification]:
         """One telegram that trips a fault of ours must not block all others for good."""
@@ -188,38 +203,38 @@ class Poller:
         self._load_pipeline(setup)
         for telegram in list(usable):
             try:
-                self._pipeline.take(replace(batch, telegrams=[telegram], settling=False), self._clock())
+                self._take(replace(batch, telegrams=[telegram], settling=False))
             except Exception as error:
                 usable.remove(telegram)
                 self.notices.append(
                     Trouble("internal_error", type(error).__name__, f"{telegram.type} {telegram.heading.title}")
                 )
         self._load_pipeline(setup)
-        return self._pipeline.take(replace(batch, telegrams=usable), self._clock())
+        return self._take(replace(batch, telegrams=usable))
 
     def _lasting_troubles(self, now: float) -> dict[str, Trouble]:
         signs = Signs(
             has_polled=self._has_polled,
-            wants_snapshots=bool(self.cursor.interest) and self._feed.interest.in_type(SNAPSHOT),
+            wants_snapshots=bool(self.cursor.interest) and bool(self._feed.interest.offices),
             tile_fault=self._tiles.fault if self._tiles else "",
             inbox_fault=self._inbox.error if self._inbox else "",
             reload_fault=self.reload_error,
         )
-        return self._watchdog.troubles(self._world, signs, now)
+        return self._watchdog.troubles(self._situation, signs, now)
 
     def _commit(self, batch: Batch, notifications: Sequence[Notification], *, force: bool = False) -> None:
         now, cursor, engine, told = self._clock(), self.cursor, self._pipeline.engine, self._watchdog.told
         from_other_threads = list(self.notices)
         one_offs = [*from_other_threads, *engine.skipped_reports, *batch.troubles()]
-        lasting, documents = self._lasting_troubles(now), engine.memory.take_changes()
+        lasting, documents = self._lasting_troubles(now + cursor.offset), engine.memory.take_changes()
         tiles = self._tiles.document if self._tiles else {}
-        position = repr((cursor.validators, cursor.failures, cursor.gap, cursor.queue, tiles))
+        position = repr((cursor.validators, cursor.failures, cursor.gap, cursor.queue, cursor.offset, tiles))
         troubles_changed = {one[:2] for one in lasting.values()} != {one[:2] for one in told.values()}
         news = notifications or one_offs or documents or troubles_changed or not batch.is_empty
         if not (force or news or position != self._saved[1] or now - self._saved[0] >= SIGN_OF_LIFE_EVERY):
             return
         letters = self._pipeline.letters(notifications, one_offs)
-        health = self._watchdog.health(self._world, lasting, now)
+        health = self._watchdog.health(self._situation, lasting, now + cursor.offset)
         with self.lock.writing(self._term) as connection:
             records.save_documents(
                 connection, documents | {"feed": cursor.to_document(), "health": health, "tiles": tiles}
@@ -236,13 +251,17 @@ class Poller:
                 notices.replace(told, lasting)
         if news:
             self._on_commit()
+        for reason, names in engine.reasons.items():
+            log.info("%s: %s", reason, some(list(names)))
+        engine.reasons.clear()
         del self.notices[: len(from_other_threads)]
         engine.skipped_reports.clear()
         self._watchdog.told, self._saved = lasting, (now, position)
         self.is_fresh = health["problem"] is None
 
     def _prune(self, now: float) -> None:
+        self._pipeline.engine.prune(now)
         with self.lock.writing(self._term) as connection:
-            history.prune(connection, now, self.setup.settings.keep_history)
+            history.prune(connection, self._clock(), self.setup.settings.keep_history)
             self._feed.seen = records.load_seen(connection, "feed")
         self._pruned = now

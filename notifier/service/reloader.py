@@ -4,8 +4,8 @@ import logging
 import threading
 
 from notifier.model.errors import ConfigError
+from notifier.pipeline.setup import Setup
 from notifier.service import logs
-from notifier.service.setup import Setup
 
 log = logging.getLogger(__name__)
 

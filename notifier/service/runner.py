@@ -9,16 +9,16 @@ from typing import Any
 
 from notifier.channels import deliver, sender_for
 from notifier.channels.base import Attempt
+from notifier.delivery.dispatcher import Dispatcher
+from notifier.delivery.notices import operator_notice
 from notifier.model.errors import StoreError
 from notifier.model.notification import Trouble
 from notifier.model.timing import JST, MINUTE, Clock
 from notifier.net import http
+from notifier.pipeline.setup import Setup
 from notifier.render.renderer import wording_of
-from notifier.service.dispatcher import Dispatcher
-from notifier.service.notices import operator_notice
 from notifier.service.poller import Poller
 from notifier.service.reloader import Reloader
-from notifier.service.setup import Setup
 from notifier.store.database import Database
 from notifier.store.locks import sole_use
 

@@ -4,16 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from notifier.areas.table import city_of, full_name
-from notifier.engine.world import SNAPSHOT_TRACK, World
 from notifier.model.notification import Trouble
-from notifier.model.telegram import PLACE_PREFIX
-from notifier.model.timing import GRID_STALE_AFTER, HOUR, wall_clock
+from notifier.model.telegram import PLACE_PREFIX, SNAPSHOT
+from notifier.model.timing import FEED_STALE_AFTER, MINUTE, wall_clock
 from notifier.model.vocabulary import Source
+from notifier.pipeline.setup import Setup
 from notifier.service import freshness
-from notifier.service.setup import Setup
+from notifier.situation.claims import Doubt, Key
+from notifier.situation.state import Situation
 from notifier.sources.cursor import Cursor
-
-_GAP_OVERDUE_AFTER = 2 * HOUR
 
 
 def some(names: Sequence[str]) -> str:
@@ -37,13 +36,14 @@ class Watchdog:
         self._setup, self._cursor = setup, cursor
         self.told = dict(told)  # by kind
         self._unseen: tuple[float | None, list[str]] = None, []
+        self._grid_trouble: tuple[object, Trouble | None] = None, None
 
-    def troubles(self, world: World, signs: Signs, now: float) -> dict[str, Trouble]:
-        found = [*self._feed(world, signs, now), *self._downloads(now), self._unseen_areas(world)]
+    def troubles(self, situation: Situation, signs: Signs, now: float) -> dict[str, Trouble]:
+        found = [*self._feed(situation, signs, now), *self._downloads(now), self._unseen_areas(situation)]
         if signs.tile_fault:
             found += [Trouble("tiles_failed", detail=signs.tile_fault), self.told.get("grid_unknown")]
         else:
-            found.append(self._grids(world, now))
+            found.append(self._grids(situation, now))
         if signs.inbox_fault is None:
             found.append(self.told.get("inbox_unreadable"))
         elif signs.inbox_fault:
@@ -52,9 +52,9 @@ class Watchdog:
             found.append(Trouble("reload_failed", detail=signs.reload_fault))
         return {trouble.kind: trouble for trouble in found if trouble}
 
-    def _feed(self, world: World, signs: Signs, now: float) -> Iterator[Trouble | None]:
+    def _feed(self, situation: Situation, signs: Signs, now: float) -> Iterator[Trouble | None]:
         cursor = self._cursor
-        stale = freshness.data_trouble(self._setup, cursor, world, now)
+        stale = freshness.data_trouble(self._setup, cursor, situation, now)
         if cursor.failures:
             yield from map(self.told.get, ("feed_unreachable", "feed_stale", "no_snapshot"))
             yield stale
@@ -62,42 +62,49 @@ class Watchdog:
             yield from map(self.told.get, ("feed_stale", "no_snapshot"))
         elif stale:
             yield from (stale, self.told.get("no_snapshot"))
-        elif signs.wants_snapshots and now - (world.snapshot_time or 0) > freshness.SNAPSHOT_OVERDUE_AFTER:
-            is_on_its_way = any(
-                item.entry.type == SNAPSHOT_TRACK[0] and not item.failures for item in cursor.queue.values()
-            )
+        elif signs.wants_snapshots and now - (situation.snapshot_time or 0) > FEED_STALE_AFTER:
+            is_on_its_way = any(item.entry.type == SNAPSHOT and not item.failures for item in cursor.queue.values())
             yield self.told.get("no_snapshot") if is_on_its_way else Trouble("no_snapshot")
 
     def _downloads(self, now: float) -> Iterator[Trouble]:
         cursor = self._cursor
         if stuck := [item for item in cursor.queue.values() if item.failures >= freshness.FAILURES_BEFORE_TELLING]:
             yield Trouble("download_failed", detail=some([f"{item.entry.name} ({item.error})" for item in stuck]))
-        if (gap := cursor.gap) and (now - gap.noticed > _GAP_OVERDUE_AFTER or "gap_unfilled" in self.told):
+        if (gap := cursor.gap) and (now - gap.noticed > freshness.GAP_OVERDUE_AFTER or "gap_unfilled" in self.told):
             yield Trouble("gap_unfilled", detail=f"{wall_clock(gap.since) * gap.is_downtime} → {wall_clock(gap.until)}")
 
-    def _unseen_areas(self, world: World) -> Trouble | None:
+    def _unseen_areas(self, situation: Situation) -> Trouble | None:
         """A snapshot lists every area, warned or not."""
-        if self._unseen[0] != world.snapshot_time:
-            listed = world.peek(SNAPSHOT_TRACK).stamps
+        if self._unseen[0] != situation.snapshot_time:
+            listed = situation.otherwise
             absent = sorted(self._setup.watched_leaves - listed.keys())
-            self._unseen = world.snapshot_time, [full_name(leaf) for leaf in absent if city_of(leaf) not in listed]
+            self._unseen = situation.snapshot_time, [full_name(leaf) for leaf in absent if city_of(leaf) not in listed]
         return Trouble("area_unseen", some(self._unseen[1])[:200]) if self._unseen[1] else None
 
-    def _grids(self, world: World, now: float) -> Trouble | None:
-        setup, details = self._setup, []
-        if setup.surveyor is None:
-            return None
-        for hazard in sorted(setup.grid_hazards):
-            track = world.peek((Source.KIKIKURU.value, hazard))
-            newest = max((stamp.issued for stamp in track.stamps.values()), default=now)
-            unknown = sorted(track.doubts & setup.surveyor.names)
-            if now - newest > GRID_STALE_AFTER and not setup.settings.kikikuru.tiles:  # tiles tell of their own age
-                details.append(f"{hazard}: {wall_clock(newest)} →")
-            elif unknown:
-                details.append(f"{hazard}: {some([full_name(name).removeprefix(PLACE_PREFIX) for name in unknown])}")
-        return Trouble("grid_unknown", detail="; ".join(details)) if details else None
+    def _grids(self, situation: Situation, now: float) -> Trouble | None:
+        """There may be thousands of places, so they are gone through only when the answer can have changed."""
+        if self._grid_trouble[0] != (moment := (situation.revision, now // MINUTE)):
+            details = [
+                detail
+                for hazard in sorted(self._setup.grid_hazards)
+                for detail in self._unknown_on(situation, hazard, now)
+            ]
+            self._grid_trouble = moment, Trouble("grid_unknown", detail="; ".join(details)) if details else None
+        return self._grid_trouble[1]
 
-    def health(self, world: World, troubles: Mapping[str, Trouble], now: float) -> dict[str, Any]:
+    def _unknown_on(self, situation: Situation, hazard: str, now: float) -> Iterator[str]:
+        setup = self._setup
+        names = sorted(setup.surveyor.names) if setup.surveyor else []
+        states = {name: situation.state(Key(Source.KIKIKURU, hazard, name), now) for name in names}
+        doubts = {state.doubt for state in states.values()}
+        if Doubt.TOO_OLD in doubts and doubts <= {Doubt.TOO_OLD, Doubt.NOT_HEARD}:
+            if not setup.settings.kikikuru.tiles:  # tiles tell of their own age
+                newest = max(state.heard_at for state in states.values())
+                yield f"{hazard}: {wall_clock(newest) if newest else '…'} →"
+        elif unknown := [name for name, state in states.items() if state.doubt not in (None, Doubt.NOT_HEARD)]:
+            yield f"{hazard}: {some([full_name(name).removeprefix(PLACE_PREFIX) for name in unknown])}"
+
+    def health(self, situation: Situation, troubles: Mapping[str, Trouble], now: float) -> dict[str, Any]:
         """The document that `status` and the page read."""
         cursor, uses_feed = self._cursor, self._setup.settings.feed.enabled
         problem = next((kind for kind in ("feed_unreachable", "feed_stale") if kind in troubles), None)
@@ -106,11 +113,11 @@ class Watchdog:
         elif uses_feed and now - (cursor.polled or 0) > freshness.UNREACHABLE_AFTER:
             problem = problem or "stopped"
         return {
-            "checked": now,
+            "checked": now - cursor.offset,
             "problem": problem,
             "polled": cursor.polled,
             "poll_error": cursor.error,
-            "pulse": freshness.pulse(self._setup, cursor, world),
+            "pulse": freshness.pulse(self._setup, cursor, situation),
             "downloads_waiting": len(cursor.queue),
             "catching_up": cursor.gap is not None,
         }

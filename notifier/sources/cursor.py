@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from notifier.sources.atom import Entry
+from notifier.sources.clock import Sighting
 
 
 class Queued(NamedTuple):
@@ -45,6 +46,10 @@ class Cursor:
     queue: dict[str, Queued] = field(default_factory=dict)
     # Given up on. What they would have said stays unknown until something newer says it.
     lost: list[Entry] = field(default_factory=list)
+    # When the last gap that could not be filled was found, and up to when it hides warnings and rivers.
+    loss: tuple[float, float, float] = (0, 0, 0)
+    sightings: dict[str, Sighting] = field(default_factory=dict)
+    offset: float = 0  # from this machine's clock to JMA's, by which every other time here goes
 
     def to_document(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}
@@ -55,4 +60,6 @@ class Cursor:
         cursor.gap = Gap(*document["gap"]) if document.get("gap") else None
         cursor.queue = {key: Queued(Entry(*row[0]), *row[1:]) for key, row in document.get("queue", {}).items()}
         cursor.lost = [Entry(*row) for row in cursor.lost]
+        cursor.loss = (cursor.loss[0], cursor.loss[1], cursor.loss[2])
+        cursor.sightings = {name: Sighting(*row) for name, row in cursor.sightings.items()}
         return cursor

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from notifier.jma.document import MAX_BYTES
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import SNAPSHOT
-from notifier.model.timing import DAY, HOUR, MINUTE
+from notifier.model.timing import CLOCK_MARGIN, DAY, HOUR, LISTING_LAG, MINUTE
 from notifier.net import http
 from notifier.sources import downloads
 from notifier.sources.atom import Entry, Listing, parse_feed
 from notifier.sources.batch import Batch, Unreadable
+from notifier.sources.clock import Sighting, corrected_offset
 from notifier.sources.cursor import Cursor, Gap, Queued
-from notifier.sources.interest import SNAPSHOT_MARGIN, Interest, needed_after_gap, needed_at_start
+from notifier.sources.interest import CATCH_UP_IN_FULL, Interest, needed_after_gap, needed_at_start
 
 log = logging.getLogger(__name__)
 
@@ -30,90 +31,107 @@ class Feed:
         self, url: str, interest: Interest, cursor: Cursor, seen: set[str], fetcher: downloads.Downloads
     ) -> None:
         self.url, self.interest, self.cursor, self.seen = url, interest, cursor, seen
-        self._fetcher = fetcher
+        self._fetcher, self._began = fetcher, 0.0
 
-    def poll(self, now: float, *, settle: bool) -> Iterator[Batch]:
-        cursor = self.cursor
-        cursor.first_tried = cursor.first_tried or now
-        settle = settle or cursor.interest != self.interest.digest
+    @property
+    def _now(self) -> float:
+        """When this poll began, by JMA's clock, of which each listing may teach us more."""
+        return self._began + self.cursor.offset
+
+    def poll(self, now: float) -> Iterator[Batch]:
+        cursor, self._began = self.cursor, now
+        settle = cursor.interest != self.interest.digest
         batch = Batch("feed")
         try:
-            short = self._read("extra", now, conditional=not settle)
+            short = self._read("extra", conditional=not settle)
         except _FEED_ERRORS as error:
             cursor.failures, cursor.error = cursor.failures + 1, str(error)
             log.warning("cannot read the feed: %s", error)
         else:
-            batch.catching_up = cursor.polled is not None and now - cursor.polled > SHORT_FEED_HOLDS
+            batch.catching_up = cursor.polled is not None and self._now - cursor.polled > SHORT_FEED_HOLDS
             batch.settling = settle
-            self._take_listing(short, batch, now)
-            cursor.polled, cursor.failures, cursor.error = now, 0, ""
+            self._take_listing(short, batch)
+            cursor.polled, cursor.failures, cursor.error = self._now, 0, ""
+        cursor.first_tried = min(cursor.first_tried or self._now, self._now)
         if batch.settling or batch.catching_up:
             # The newest snapshot belongs in the same batch: it may show that a missed rise is already over.
-            self._look_for_snapshot(batch, now)
-            yield self._download(batch, now, patience=downloads.TIMEOUT + 1)
+            self._look_for_snapshot(batch)
+            yield self._download(batch, patience=downloads.TIMEOUT + 1)
             return
-        yield self._download(batch, now, patience=_STRAGGLER_PATIENCE)
+        yield self._download(batch, patience=_STRAGGLER_PATIENCE)
         if cursor.interest:
             batch = Batch("feed")
-            if fresh := self._look_for_snapshot(batch, now):
+            if fresh := self._look_for_snapshot(batch):
                 self._fetcher.collect(self._fetcher.fetch(self.url, fresh), _STRAGGLER_PATIENCE)
-            yield self._harvest(batch, now)
+            yield self._harvest(batch)
 
     def stragglers(self, now: float, *, wait: bool) -> Batch:
+        self._began = now
         self._fetcher.collect_stragglers(wait=wait)
-        return self._harvest(Batch("feed"), now)
+        return self._harvest(Batch("feed"))
 
-    def _read(self, name: str, now: float, *, conditional: bool = True) -> Listing | None:
+    def _read(self, name: str, *, conditional: bool = True) -> Listing | None:
         """None where it has not changed."""
         asked = self.cursor.validators.get(name, {}) if conditional else {}
         reply = http.get(f"{self.url}{name}.xml", headers=asked, timeout=30 if "_l" in name else 10, limit=MAX_BYTES)
         if reply.status == 304 and asked:
+            self._read_the_clock(name, 0, None)
             return None
         if reply.status != 200:
             raise http.NetError(f"HTTP {reply.status}")
-        listing = parse_feed(reply.body, now)
+        listing = parse_feed(reply.body, self._now)
+        self._read_the_clock(name, listing.updated, reply.served)
         pairs = (
             ("if-none-match", reply.headers.get("etag")),
             ("if-modified-since", reply.headers.get("last-modified")),
         )
         self.cursor.validators[name] = {header: value for header, value in pairs if value and value.isascii()}
-        return listing
+        # One that is dated in the future is read, but must not pass for the newest.
+        ahead = [entry for entry in listing.entries if entry.updated > self._now + CLOCK_MARGIN]
+        self._enqueue(entry._replace(updated=self._now - LISTING_LAG) for entry in self._wanted(ahead))
+        return listing._replace(entries=listing.entries[len(ahead) :])
 
-    def _try_read(self, name: str, now: float, *, conditional: bool = True) -> Listing | None:
+    def _read_the_clock(self, name: str, updated: float, served: float | None) -> None:
+        cursor, before = self.cursor, self.cursor.sightings.get(name)
+        if name in ("extra", "regular") and (updated := updated or (before.updated if before else 0)):
+            cursor.sightings[name] = Sighting(updated, self._began)
+            cursor.offset = corrected_offset(cursor.offset, before, cursor.sightings[name], served)
+
+    def _try_read(self, name: str, *, conditional: bool = True) -> Listing | None:
         try:
-            return self._read(name, now, conditional=conditional)
+            return self._read(name, conditional=conditional)
         except _FEED_ERRORS as error:
             log.warning("cannot read %s.xml: %s", name, error)
             return None
 
     def _wanted(self, entries: Iterable[Entry]) -> list[Entry]:
-        return [entry for entry in entries if entry.type and self.interest.wants(entry)]
+        return [entry for entry in entries if self.interest.wants(entry)]
 
-    def _enqueue(self, entries: Iterable[Entry], now: float) -> list[Entry]:
+    def _enqueue(self, entries: Iterable[Entry]) -> list[Entry]:
         fresh = [entry for entry in entries if entry.id not in self.seen and entry.id not in self.cursor.queue]
-        self.cursor.queue.update((entry.id, Queued(entry, now)) for entry in fresh)
+        self.cursor.queue.update((entry.id, Queued(entry, self._now)) for entry in fresh)
         return fresh
 
-    def _take_listing(self, short: Listing | None, batch: Batch, now: float) -> None:
+    def _take_listing(self, short: Listing | None, batch: Batch) -> None:
         cursor, known_before = self.cursor, bool(self.cursor.interest)
         if cursor.gap and batch.catching_up:
-            cursor.gap = cursor.gap._replace(noticed=now)  # time away is no time spent waiting for the long feed
+            cursor.gap = cursor.gap._replace(noticed=self._now)  # time away is no time spent waiting for the long feed
         if short is not None:
             if known_before and self._has_gap(short, batch.catching_up):
-                earlier = cursor.gap or Gap(now, now, now)
-                since = min(cursor.newest or cursor.polled or now, earlier.since)
-                until = min([now - SHORT_FEED_HOLDS, *(entry.updated for entry in short.entries[-1:])])
+                earlier = cursor.gap or Gap(self._now, self._now, self._now)
+                since = min(cursor.newest or cursor.polled or self._now, earlier.since)
+                until = min([self._now - SHORT_FEED_HOLDS, *(entry.updated for entry in short.entries[-1:])])
                 cursor.gap = earlier._replace(since=since, until=until)
                 cursor.validators.pop("extra_l", None)
                 batch.catching_up = True
             if batch.settling:
-                self._plan_start(short, batch, now)
+                self._plan_start(short, batch)
             else:
-                self._enqueue(self._wanted(short.entries), now)
-            if short.entries and (newest := min(short.entries[0].updated, now)) >= cursor.newest:
+                self._enqueue(self._wanted(short.entries))
+            if short.entries and (newest := min(short.entries[0].updated, self._now)) >= min(cursor.newest, self._now):
                 cursor.landmarks, cursor.newest = [entry.id for entry in short.entries[:10]], newest
         if cursor.gap and (cursor.gap.is_downtime or not batch.settling):
-            self._fill_gap(cursor.gap, batch, now)
+            self._fill_gap(cursor.gap, batch)
 
     def _has_gap(self, short: Listing, been_away: bool) -> bool:
         if not (self.cursor.landmarks and short.entries):
@@ -122,37 +140,44 @@ class Feed:
         moved_on = short.entries[0].updated >= self.cursor.newest
         return moved_on and {entry.id for entry in short.entries}.isdisjoint(self.cursor.landmarks)
 
-    def _fill_gap(self, gap: Gap, batch: Batch, now: float) -> None:
+    def _fill_gap(self, gap: Gap, batch: Batch) -> None:
         """The long feed is rebuilt hourly, so it may take that long to reach the end of the gap."""
-        long = self._try_read("extra_l", now)
+        long = self._try_read("extra_l")
         if long is None:
             return
         wanted = self._wanted(long.entries)
-        missed = needed_after_gap(wanted, gap.since - SHORT_FEED_HOLDS, now) if gap.is_downtime else []
-        missed += needed_at_start(wanted, self.cursor.snapshot_listed, now) if gap.at_start else []
-        batch.catching_up |= any(entry.updated < now - SHORT_FEED_HOLDS for entry in self._enqueue(missed, now))
+        missed = needed_after_gap(wanted, gap.since - SHORT_FEED_HOLDS, self._now) if gap.is_downtime else []
+        missed += needed_at_start(wanted, self.cursor.snapshot_listed, self._now) if gap.at_start else []
+        batch.catching_up |= any(entry.updated < self._now - SHORT_FEED_HOLDS for entry in self._enqueue(missed))
+        if gap.is_downtime:
+            self._note_loss(gap, long)
         if _reaches(long, gap.until):
             self.cursor.gap = None
 
-    def _plan_start(self, short: Listing, batch: Batch, now: float) -> None:
+    def _note_loss(self, gap: Gap, long: Listing) -> None:
+        """The long feed holds a week, and of warnings only the last day is read in full."""
+        rivers = long.entries[-1].updated if long.entries and long.entries[-1].updated > gap.since else 0
+        warnings = max(rivers, gap.noticed - CATCH_UP_IN_FULL)
+        if warnings > gap.since:
+            self.cursor.loss = gap.noticed, min(warnings, gap.until), max(min(rivers, gap.until), self.cursor.loss[2])
+
+    def _plan_start(self, short: Listing, batch: Batch) -> None:
         cursor = self.cursor
-        listed = self._fetch_first_snapshot(batch, now)
-        batch.partial = listed is None and self.interest.in_type(SNAPSHOT)
-        reaches_back_to = short.entries[-1].updated if short.entries else now
+        listed = self._fetch_first_snapshot(batch)
+        batch.partial = listed is None and bool(self.interest.offices)
+        reaches_back_to = min([self._now - SHORT_FEED_HOLDS, *(entry.updated for entry in short.entries[-1:])])
         entries = short.entries
-        if batch.partial or self.interest.in_type("VXKO") or reaches_back_to > (listed or now) - SNAPSHOT_MARGIN:
+        if self.interest.offices:
             cursor.validators.pop("extra_l", None)
-            long = self._try_read("extra_l", now)
+            long = self._try_read("extra_l")
             entries = [*entries, *(long.entries if long else ())]
             if cursor.gap is None and not (long and _reaches(long, reaches_back_to)):
-                cursor.gap = Gap(now, reaches_back_to, now, at_start=True)
+                cursor.gap = Gap(self._now, reaches_back_to, self._now, at_start=True)
         wanted = self._wanted(entries)
-        self._enqueue(needed_at_start(wanted, listed, now), now)
+        self._enqueue(needed_at_start(wanted, listed, min(short.updated or self._now, self._now)))
         if cursor.interest:
             # Rules that were already running must not lose what came since the last poll.
-            self._enqueue(
-                (entry for entry in self._wanted(short.entries) if entry.updated > cursor.newest - 5 * MINUTE), now
-            )
+            self._enqueue(one for one in self._wanted(short.entries) if one.updated > cursor.newest - 5 * MINUTE)
         if not (cursor.gap and cursor.gap.is_downtime):
             self._pass_over(wanted, batch)
         cursor.interest = self.interest.digest
@@ -162,20 +187,20 @@ class Feed:
         batch.seen += passed
         self.seen |= passed
 
-    def _snapshots(self, listing: Listing | None, now: float) -> list[Entry]:
+    def _snapshots(self, listing: Listing | None) -> list[Entry]:
         found = [entry for entry in listing.entries if entry.type == SNAPSHOT] if listing else []
         if found:
-            self.cursor.snapshot_listed = max(min(found[0].updated, now), self.cursor.snapshot_listed or 0)
-        return found if self.interest.in_type(SNAPSHOT) else []
+            self.cursor.snapshot_listed = min(max(found[0].updated, self.cursor.snapshot_listed or 0), self._now)
+        return found if self.interest.offices else []
 
-    def _fetch_first_snapshot(self, batch: Batch, now: float) -> float | None:
+    def _fetch_first_snapshot(self, batch: Batch) -> float | None:
         """When the newest usable one was listed."""
         for name in ("regular", "regular_l"):
-            listed = self._snapshots(self._try_read(name, now, conditional=False), now)
-            if not self.interest.in_type(SNAPSHOT):
+            listed = self._snapshots(self._try_read(name, conditional=False))
+            if not self.interest.offices:
                 break
             for entry in listed[:3]:
-                if self._enqueue([entry], now):
+                if self._enqueue([entry]):
                     self._fetcher.collect(self._fetcher.fetch(self.url, [entry]), downloads.TIMEOUT + 1)
                 arrival = self._fetcher.arrived.get(entry.id)
                 usable = arrival and arrival.telegram and arrival.telegram.is_real_issue
@@ -184,17 +209,17 @@ class Feed:
                     return entry.updated
         return None
 
-    def _look_for_snapshot(self, batch: Batch, now: float) -> list[Entry]:
+    def _look_for_snapshot(self, batch: Batch) -> list[Entry]:
         """Each one says everything, so only the newest of those that are new is worth fetching."""
         if batch.settling:
             return []
-        listed = self._snapshots(self._try_read("regular", now), now)
+        listed = self._snapshots(self._try_read("regular"))
         recent = [entry for entry in listed if entry.updated > listed[0].updated - 5 * MINUTE]
-        fresh = self._enqueue(recent, now)
+        fresh = self._enqueue(recent)
         self._pass_over(listed, batch)
         return fresh
 
-    def _download(self, batch: Batch, now: float, *, patience: float) -> Batch:
+    def _download(self, batch: Batch, *, patience: float) -> Batch:
         queue, busy = self.cursor.queue, self._fetcher.busy_with
         first_tries = self._fetcher.fetch(self.url, (item.entry for item in queue.values() if not item.failures))
         for key, item in queue.items():
@@ -206,9 +231,9 @@ class Feed:
         self._fetcher.fetch(self.url, (item.entry for item in slow[:room]))
         quick = self._fetcher.fetch(self.url, (item.entry for item in due if item.error != "timed out"))
         self._fetcher.collect(first_tries + quick, patience)
-        return self._harvest(batch, now)
+        return self._harvest(batch)
 
-    def _harvest(self, batch: Batch, now: float) -> Batch:
+    def _harvest(self, batch: Batch) -> Batch:
         cursor = self.cursor
         for key, item in list(cursor.queue.items()):
             arrival = self._fetcher.arrived.get(key)
@@ -219,7 +244,7 @@ class Feed:
                 batch.unreadable.append(Unreadable(item.entry.name, arrival.error, arrival.undecodable))
             # An error page or half a file may be whole next time; a whole telegram will not change.
             is_whole = (arrival.undecodable or b"").rstrip().endswith(b"Report>")
-            hopeless = now - item.noticed > GIVE_UP_AFTER or arrival.error.startswith("larger than")
+            hopeless = self._now - item.noticed > GIVE_UP_AFTER or arrival.error.startswith("larger than")
             if arrival.error and not (is_whole or hopeless):
                 log.warning("%s: %s; will try again", item.entry.name, arrival.error)
                 cursor.queue[key] = Queued(item.entry, item.noticed, failures, 0 if failures < 5 else 2, arrival.error)
@@ -234,7 +259,7 @@ class Feed:
             self.seen.add(key)
             batch.seen.append(key)
         self._drop_superseded_snapshots(batch)
-        cursor.lost = [entry for entry in cursor.lost if entry.updated > now - 3 * HOUR]
+        cursor.lost = [entry for entry in cursor.lost if entry.updated > self._now - 3 * HOUR]
         return batch
 
     def _drop_superseded_snapshots(self, batch: Batch) -> None:

@@ -1,19 +1,18 @@
 """Which feed entries are worth a download."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from notifier.areas.rivers import ground_of
 from notifier.areas.table import all_areas, offices_of
 from notifier.jma.catalog import TYPES
 from notifier.model.rule import NATIONWIDE, Rule
-from notifier.model.telegram import SNAPSHOT
 from notifier.model.timing import DAY, HOUR, MINUTE
 from notifier.model.vocabulary import Source
-from notifier.sources.atom import UNKNOWN_WARNING, Entry
+from notifier.sources.atom import Entry
 
-# A snapshot is listed about 80 s after its own time, and may lack the last three minutes before that.
-SNAPSHOT_MARGIN = 5 * MINUTE
+# A snapshot is listed about 80 s after its own time, and is trusted only up to a quarter of an hour before that.
+SNAPSHOT_MARGIN = 17 * MINUTE
 CATCH_UP_IN_FULL = DAY
 
 
@@ -22,27 +21,15 @@ def source_of(entry: Entry) -> Source:
 
 
 class Interest:
-    def __init__(self, rules: Iterable[Rule]) -> None:
-        areas_by_topics: dict[frozenset[tuple[Source, str]], set[str]] = defaultdict(set)
-        for rule in rules:
-            areas_by_topics[rule.criteria.topics].update(rule.watched_areas)
-        self._offices: dict[str, set[str]] = {}
-        for topics, areas in areas_by_topics.items():
-            offices = {office for area in areas for office in offices_of(area)}
-            for known in TYPES.values():
-                if offices and not topics.isdisjoint(known.topics):
-                    self._offices.setdefault(known.code, set()).update(offices)
-        if SNAPSHOT in self._offices:
-            self._offices[UNKNOWN_WARNING] = self._offices[SNAPSHOT]
-        listed = sorted((code, sorted(offices)) for code, offices in self._offices.items())
-        self.digest = hashlib.sha256(repr(listed).encode()).hexdigest()[:16]
+    """Every type for the watched areas, whatever the rules' hazards: "nothing remains" needs them all."""
 
-    def in_type(self, code: str) -> bool:
-        return code in self._offices
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        self.offices = frozenset(office for rule in rules for area in ground_of(rule) for office in offices_of(area))
+        self.digest = hashlib.sha256(repr(sorted(self.offices)).encode()).hexdigest()[:16]
 
     def wants(self, entry: Entry) -> bool:
-        offices = self._offices.get(entry.type)
-        if offices is None:
+        offices = self.offices
+        if not (offices and entry.type):
             return False
         # A river floods cities outside the area that reports it.
         if entry.type == "VXKO" or entry.office == NATIONWIDE or entry.office in offices:

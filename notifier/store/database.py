@@ -13,7 +13,7 @@ from sqlalchemy.engine import URL
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
 from notifier.model.errors import ConfigError, StoreError
-from notifier.store.tables import VERSION, metadata, schema_version
+from notifier.store.tables import READABLE, VERSION, metadata, schema_version
 
 # PostgreSQL ends a lock-holding session that is silent this long, which frees the locks of a frozen instance.
 LEASE = 12
@@ -70,7 +70,7 @@ class Database:
             present = set(inspect(connection).get_table_names())
             if schema_version.name in present:
                 found = connection.scalar(select(schema_version.c.version))
-                if found != VERSION:
+                if found not in READABLE:
                     raise StoreError(f"{self.name}: its format is {found}, not {VERSION}; upgrade jma-notifier")
             elif present and (self.path or present & metadata.tables.keys()):
                 raise StoreError(f"{self.name}: holds another program's tables; point `state` elsewhere")

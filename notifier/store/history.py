@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, func, select
 
 from notifier.model.timing import DAY
 from notifier.store.database import in_chunks
-from notifier.store.outbox import Standing
+from notifier.store.outbox import Standing, load_messages
 from notifier.store.tables import WAITING, destinations, kept, messages, outbox, seen, threads, troubles
 
 _FEED_LISTS_FOR = 8 * DAY
@@ -15,11 +15,11 @@ _FEED_LISTS_FOR = 8 * DAY
 
 def recent(connection: Connection, limit: int, rule: str | None = None) -> list[dict[str, Any]]:
     """Newest first, each with its deliveries."""
-    query = select(*messages.c["id", "created", "purpose", "rule", "title", "level"])
+    query = select(*messages.c["id", "created", "purpose", "rule", "title", "level", "key"])
     query = query.where(messages.c.purpose != "refresh", *([messages.c.rule == rule] if rule else []))
     found: dict[str, dict[str, Any]] = {}
-    with connection.execute(query.order_by(messages.c.created.desc()).limit(limit * 8)) as rows:
-        for row in rows.mappings():
+    with connection.execute(query.order_by(messages.c.created.desc()).limit(limit * 8)) as latest:
+        for row in latest.mappings():
             found.setdefault(row["id"], dict(row))
     deliveries, order = defaultdict(list), dict[str, int]()
     for ids in in_chunks(list(found)):
@@ -27,7 +27,11 @@ def recent(connection: Connection, limit: int, rule: str | None = None) -> list[
             order.setdefault(one["id"], one["seq"])
             deliveries[one["id"]].append({key: one[key] for key in ("destination", "state", "attempts", "error")})
     newest = sorted(order, key=order.__getitem__, reverse=True)[:limit]
-    return [found[identity] | {"deliveries": deliveries[identity]} for identity in newest]
+    bodies = load_messages(connection, [found[identity]["key"] for identity in newest])
+    for identity in newest:
+        data = bodies[found[identity].pop("key")].document["data"]
+        found[identity] |= {"reason": data.get("reason"), "deliveries": deliveries[identity]}
+    return [found[identity] for identity in newest]
 
 
 def standings(connection: Connection) -> dict[str, Standing]:

@@ -9,17 +9,23 @@ from sqlalchemy import Connection, delete, select
 
 from notifier.model.notification import Trouble
 from notifier.store.database import in_chunks, insert_statement, put
-from notifier.store.tables import documents, kept, seen, troubles
+from notifier.store.tables import VERSION, documents, kept, schema_version, seen, troubles
 
 MAX_KEPT = 50
 _KEPT_BYTES = 8 * 2**20
 _to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
-def load_documents(connection: Connection, prefix: str, *, leave_out: str | None = None) -> dict[str, Any]:
+def is_up_to_date(connection: Connection) -> bool:
+    return bool(connection.scalar(select(schema_version.c.version)) == VERSION)
+
+
+def mark_up_to_date(connection: Connection) -> None:
+    connection.execute(schema_version.update().values(version=VERSION))
+
+
+def load_documents(connection: Connection, prefix: str) -> dict[str, Any]:
     query = select(documents).where(documents.c.path.startswith(prefix, autoescape=True))
-    if leave_out:
-        query = query.where(~documents.c.path.contains(leave_out))
     return {path: json.loads(body) for path, body in connection.execute(query)}
 
 

@@ -22,6 +22,7 @@ def copy_state(source: Database, target: Database) -> dict[str, int]:
             old.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ" if source.is_shared else "BEGIN")
             if any(new.scalar(select(func.count()).select_from(table)) for table in tables):
                 raise NotifierError(f"{target.name}: already holds a state; copy into an empty database")
+            new.execute(schema_version.update().values(version=old.scalar(select(schema_version.c.version))))
             for table in tables:
                 for rows in old.execute(select(table)).mappings().partitions(1000):
                     new.execute(table.insert(), [dict(row) for row in rows])

@@ -22,7 +22,7 @@ from notifier.service import overview
 from notifier.service.runner import Service
 from notifier.store.database import Session
 from notifier.web.metrics import ServiceCollector
-from notifier.web.words import WORDS
+from notifier.words import LANGUAGES, phrases
 
 _HERE = Path(__file__).parent
 _HEADERS = {
@@ -55,13 +55,13 @@ def make_app(service: Service) -> Starlette:
 
     def page(request: Request) -> Response:
         asked, state = request.query_params.get("lang", ""), read_state()
-        language = asked if asked in WORDS else service.setup.settings.language
+        language = asked if asked in LANGUAGES else service.setup.settings.language
         used = {hazard for row in state["areas"] for hazard in row["hazards"]} if state else set()
         columns = {hazard: getattr(names, language) for hazard, names in HAZARDS.items() if hazard in used}
         html = _page().render(
             state=state,
             language=language,
-            t=WORDS[language],
+            t=phrases(language)["page"],
             columns=columns,
             colours=LEVEL_COLOURS,
             levelled=LEVELLED_HAZARDS,

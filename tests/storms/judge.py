@@ -75,12 +75,12 @@ class Judge:
         for posting in taken:
             if posting.bulletin:
                 self.bulletins.setdefault(posting.bulletin, posting.built.issued)
-            news.update(posting.holds.keys())
+            news.update(dict.fromkeys(posting.holds, 2 if posting.built.type == "VPWS50" else 1))
             for spot, number in posting.settles.items():
                 self.sure[spot] = max(self.sure[spot], number)
                 if posting.built.type != "VPWS50":
                     self.arrived[spot].add(number)
-        # Several words on one spot in one poll are told one after another.
+        # Several words on one spot in one poll are told one after another, and a snapshot is read last.
         self.oldest = {spot: before[spot] if news[spot] > 1 else self.sure[spot] for spot in SPOTS}
 
     def possible(self, spot, since=None):
@@ -115,7 +115,7 @@ class Judge:
         require(is_amendment or rule.may_speak(self.now, data["level"]), "window", data["title"])
 
     def _names_what_is_worse(self, data):
-        named = {spot: item for spot, item in shown(data["remaining"] + data["items"])}
+        named = dict(shown(data["remaining"] + data["items"]))
         for spot, item in shown(data["items"]):
             beside = {other: self.possible(other, self.oldest) for other in SPOTS if other.city == spot.city}
             least = {other: min(levels) for other, levels in beside.items() if WITHDRAWN not in levels}
@@ -135,7 +135,7 @@ class Judge:
             self.checks[4] += 1
             cities = {spot.city for spot, item in shown(data["items"]) if item["change"] == "cleared"}
             for spot in (spot for spot in SPOTS if spot.city in cities):
-                require(0 in self.possible(spot), 4, spot, "is at", self.possible(spot))
+                require(0 in self.possible(spot, self.oldest), 4, spot, "is at", self.possible(spot))
                 is_unread = self.listed[spot] > self.latest[spot] and self.words[spot][self.listed[spot]].level
                 require(not is_unread or self._is_outdated(spot), 4, spot, "has an unread telegram")
 

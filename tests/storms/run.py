@@ -36,8 +36,11 @@ class Storm:
         feed.listings["regular"] = [posting.entry for posting in snapshots[-2:]]
         feed.listings["extra"] = [posting.entry for posting in others if posting.listed > now - SHORT_FEED_HOLDS]
         feed.listings["extra_l"] = [posting.entry for posting in others if posting.listed <= rebuilt]
-        feed.answer("extra_l.xml")
-        feed.updated["extra_l.xml"] = rebuilt
+        feed.faults = {}
+        changes = (at for posting in others for at in (posting.listed, posting.listed + SHORT_FEED_HOLDS) if at <= now)
+        for name, updated in (("extra.xml", max(changes, default=STARTS)), ("extra_l.xml", rebuilt)):
+            feed.answer(name)
+            feed.updated[name] = updated
         feed.faults = {posting.name: (404, b"") for posting in self.listed if posting.readable > now}
 
     def _taken(self):

@@ -10,8 +10,8 @@ from datetime import datetime
 from notifier.demo.feed import LoopbackFeed
 from notifier.demo.telegrams import Envelope, snapshot, warning
 from notifier.model.timing import JST
+from notifier.pipeline.setup import Setup
 from notifier.service.runner import Service
-from notifier.service.setup import Setup
 from tests.support.receiver import Receiver
 
 CHIBA, MOBARA, TOGANE = "120000", "1221000", "1221300"

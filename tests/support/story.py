@@ -1,15 +1,16 @@
-"""The engine alone: at this time this arrives, and these notifications leave."""
+"""The pipeline without the network: at this time this arrives, and these notifications leave."""
 
 import json
 import re
 
 from notifier.areas.table import all_areas, municipalities, offices_of
+from notifier.decide.memory import Memory
 from notifier.demo.telegrams import Envelope, area_tag, report, snapshot, tag, warning, warning_items
-from notifier.engine.memory import Memory
-from notifier.engine.reports import Freshness
+from notifier.pipeline.pipeline import Pipeline
+from notifier.pipeline.setup import Setup
 from notifier.render.renderer import Wording
-from notifier.service.pipeline import Pipeline
-from notifier.service.setup import Setup
+from notifier.situation.coverage import Coverage
+from notifier.sources.batch import Batch
 from tests.support.bot import CHIBA, NOON, write_project
 
 OFFICES = sorted(offices_of("010000"))
@@ -21,7 +22,9 @@ class Story:
     def __init__(self, folder, *rules, config="", now=NOON):
         self.setup, self.now, self.stored = Setup.load(write_project(folder, *rules, config=config)), now, {}
         self.pipeline = Pipeline(self.setup, Memory())
+        self.now -= 1
         self.after(0)
+        self.now += 1
 
     def _leave(self, notifications):
         self.stored |= json.loads(json.dumps(self.pipeline.engine.memory.take_changes()))
@@ -33,9 +36,11 @@ class Story:
         self.faults = faults
         return [message.document["data"] for message in self.messages]
 
-    def arrives(self, built):
-        telegram = self.pipeline.read(getattr(built, "data", built))
-        return self._leave(self.pipeline.engine.ingest([telegram], self.now))
+    def arrives(self, *built, **batch):
+        """In one poll, which is no earlier than the last of them."""
+        telegrams = [self.pipeline.read(getattr(one, "data", one)) for one in built]
+        self.now = max(self.now, *(telegram.issued for telegram in telegrams))
+        return self._leave(self.pipeline.take(Batch("feed", telegrams, **batch), self.now))
 
     def warn(self, in_force, kind="VPWW55", office=CHIBA, *, minutes=1, **envelope):
         self.now += minutes * 60
@@ -45,9 +50,10 @@ class Story:
         self.now += minutes * 60
         return self.arrives(snapshot(self.now - 80, in_force))
 
-    def after(self, minutes, **freshness):
+    def after(self, minutes, **coverage):
         self.now += minutes * 60
-        return self._leave(self.pipeline.engine.tick(self.now, Freshness(**freshness)))
+        self.pipeline.engine.cover(Coverage(**coverage))
+        return self._leave(self.pipeline.engine.tick(self.now))
 
 
 def full_snapshot(reported, in_force, issued=None):

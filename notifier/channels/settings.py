@@ -1,0 +1,65 @@
+"""The keys that every type of channel has."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, Field, SecretStr, model_validator
+
+from notifier.config.addresses import SecretUrl
+from notifier.config.fields import (
+    Duration,
+    KeyFault,
+    Language,
+    Section,
+    Text,
+)
+
+MAX_TIMEOUT = 60
+
+
+class ChannelSettings(Section):
+    # Seconds between messages, and how many may go at once before that applies.
+    default_pace: ClassVar[tuple[float, int]] = (0, 1)
+
+    type: Text
+    language: Language | None = None
+    fallback: Text | None = Field(None, description="A channel that also gets this one's messages while it fails.")
+    timeout: Duration = Field(15, description="For one whole request.")
+    pace: Duration | None = Field(None, description="The least time between messages.")
+
+    @model_validator(mode="after")
+    def _check_timeout(self) -> Self:
+        if not 0 < self.timeout <= MAX_TIMEOUT:
+            raise KeyFault("timeout", f"must be above zero and at most {MAX_TIMEOUT}s")
+        return self
+
+    @property
+    def rate(self) -> tuple[float, int]:
+        return self.default_pace if self.pace is None else (self.pace, 1)
+
+    @property
+    def recipients(self) -> tuple[str, ...]:
+        """Each has a queue of its own."""
+        return ("",)
+
+    @property
+    def keeps_threads(self) -> bool:
+        return False
+
+    @property
+    def body_template(self) -> str | None:
+        return None
+
+
+class UrlSettings(ChannelSettings):
+    url: SecretUrl
+
+
+def secrets_in(value: Any) -> Iterator[str]:
+    if isinstance(value, SecretStr):
+        yield value.get_secret_value()
+    elif isinstance(value, BaseModel):
+        yield from secrets_in(dict(value))
+    elif isinstance(value, dict):
+        for inner in value.values():
+            yield from secrets_in(inner)

@@ -1,7 +1,0 @@
-"""The config, rules and templates that come with the package."""
-
-from pathlib import Path
-
-_PACKAGE = Path(__file__).parents[1]
-# The build copies them into the wheel; a checkout has them at its top level.
-SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent

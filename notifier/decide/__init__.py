@@ -1,0 +1,14 @@
+"""What to say. One pure function is run alike after a telegram, a tick, a reload and a start:
+
+    decide(rule, told, situation, now) → notifications, the new `told`, when to look again, and the reasons
+
+It compares what the rule's readers were **told** with what holds, key by key. Where they differ it names the change and
+a **reason**, from a fixed set. Whatever a message shows of what the rule watches counts as told.
+
+A **hold** (`cooldown`, `active`) only puts that comparison off. None is stored: each look works it out from the rule as
+it now is, so an edit takes effect at once, and a change that is undone meanwhile leaves nothing to say.
+
+Why an alert went, or did not, is all in `alerts`; `reports` is the same for rules with a `schedule`. Of the rest,
+`scope` says what a rule watches, `draft` puts a notification together, and `engine` knows which rules to ask and when.
+Nothing here does I/O.
+"""

@@ -1,0 +1,135 @@
+"""Puts one alert together: its items, what else holds in their areas, and whether the rest is known to be calm."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+
+from notifier.areas.table import municipalities, overlap
+from notifier.decide import scope
+from notifier.decide.items import make_item, standing_item
+from notifier.decide.told import Word
+from notifier.model.notification import Item, Notification, Purpose, Reason, worst_first
+from notifier.model.rule import Rule
+from notifier.model.telegram import PLACE_PREFIX, Heading
+from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, RAIN_HAZARDS, Change, Source, Status
+from notifier.situation.claims import Doubt, Key
+from notifier.situation.state import Situation, State
+
+_WHAT_AN_AREA_CAN_HAVE = [(Source.RIVER, "flood"), *((Source.WARNING, hazard) for hazard in CURRENT_WARNING_HAZARDS)]
+# Nobody expects word of these, so they keep a message from saying "nothing remains" without putting a warning on it.
+_NEVER_WATCHED = {Doubt.NOT_HEARD, Doubt.NOT_FETCHED}
+
+
+def message_id(rule: Rule, status: Status, count: int, time: float) -> str:
+    return "msg_" + hashlib.sha256(f"{rule.name}|{status}|{count}|{time}".encode()).hexdigest()[:24]
+
+
+class Draft:
+    def __init__(self, rule: Rule, situation: Situation, now: float, headings: Mapping[Key, Heading]) -> None:
+        self.rule, self.situation, self.now, self._headings = rule, situation, now, headings
+        self.items: dict[Key, Item] = {}
+        self.missed: list[Item] = []
+        self.is_reminder = False
+        self._beside: dict[str, list[tuple[Key, State]]] = {}
+
+    @property
+    def eases(self) -> bool:
+        return any(item.eases for item in self.items.values())
+
+    @property
+    def lead(self) -> Key | None:
+        return max(self.items, key=lambda key: (key in self._headings, self.items[key].level, key), default=None)
+
+    def _spots(self, area: str) -> set[str]:
+        """An area and the rule's places in it, or a place and its area."""
+        places = [place for place in self.rule.places if place.area]
+        if area.startswith(PLACE_PREFIX):
+            return {area, *(str(place.area) for place in places if PLACE_PREFIX + place.name == area)}
+        return {area, *(PLACE_PREFIX + place.name for place in places if overlap(str(place.area), area))}
+
+    def _states_beside(self, area: str) -> list[tuple[Key, State]]:
+        """All that is not calm there, whether or not the rule watches it."""
+        if area not in self._beside:
+            rule, situation = self.rule, self.situation
+            keys = (key for key in situation.eventful(self._spots(area)) if scope.covers(rule, key.area))
+            wanted = (key for key in keys if key.source is not Source.KIKIKURU or key.source in rule.criteria.sources)
+            self._beside[area] = [
+                (key, state)
+                for key in wanted
+                if (state := situation.state(key, self.now)).reading.level or state.doubt
+                if state.doubt is not Doubt.REDRAWN and scope.takes_this_tier(rule, situation, key, state.reading)
+            ]
+        return self._beside[area]
+
+    def remaining(self) -> dict[Key, Item]:
+        """Beside a fall or an end, all that still holds. Beside anything else, what is worse."""
+        found: dict[Key, Item] = {}
+        for key, item in self.items.items():
+            for other, state in () if item.bulletin else self._states_beside(key.area):
+                is_said = other in self.items and self.items[other].change is not Change.CLEARED
+                if is_said or other in found or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
+                    continue
+                if item.eases or state.reading.level > item.advice_level:
+                    standing = standing_item(self.situation, self.rule, other, state)
+                    if item.eases or standing.level > item.level or standing.advice_level > item.advice_level:
+                        found[other] = standing
+        return found
+
+    def _doubts(self, area: str) -> Iterator[Doubt | None]:
+        situation, spots = self.situation, self._spots(area)
+        yield from (state.doubt for _, state in self._states_beside(area))
+        for spot in spots:
+            if spot.startswith(PLACE_PREFIX):
+                yield from (situation.state(Key(Source.KIKIKURU, one, spot), self.now).doubt for one in RAIN_HAZARDS)
+                continue
+            for leaf in municipalities(spot) or [spot]:
+                if scope.covers(self.rule, leaf) and not situation.is_covered(leaf):
+                    yield from (situation.doubt_about(*topic, leaf, self.now) for topic in _WHAT_AN_AREA_CAN_HAVE)
+        if all(spot.startswith(PLACE_PREFIX) for spot in spots):
+            yield Doubt.NOT_FETCHED  # without an area, its warnings are unknown
+
+    def _has_a_bulletin(self, areas: set[str]) -> bool:
+        spots = {spot for area in areas for spot in self._spots(area) if not spot.startswith(PLACE_PREFIX)}
+        events = (event for event in self.situation.events.values() if not event.is_over(self.now))
+        return any(overlap(spot, area) for event in events for area in event.bulletin.areas for spot in spots)
+
+    def _as_told(self, key: Key, word: Word) -> Item:
+        reading, unconfirmed = word.reading, word.unconfirmed
+        return make_item(
+            self.situation, self.rule, key, Change.ONGOING, reading, reading, word.since, unconfirmed=unconfirmed
+        )
+
+    def finish(
+        self, count: int, thread: str | None, words: Mapping[Key, Word], channels: tuple[str, ...]
+    ) -> Notification:
+        situation, lead = self.situation, self.lead
+        heading = self._headings.get(lead) if lead else None
+        time = heading.reported if heading else self.now
+        identity = message_id(self.rule, situation.status, count, time)
+        items, remaining = _in_order(self.items), _in_order(self.remaining())
+        current = _in_order({key: self._as_told(key, word) for key, word in words.items() if word.following})
+        eased = {key.area for key, item in self.items.items() if item.eases and not item.bulletin}
+        doubts = {doubt for area in eased for doubt in self._doubts(area) if doubt}
+        return Notification(
+            id=identity,
+            purpose=Purpose.ALERT if items or self.missed else Purpose.REFRESH,
+            time=time,
+            channels=channels,
+            rule=self.rule,
+            status=situation.status,
+            items=items,
+            heading=heading,
+            reason=Reason.MISSED,
+            late=bool(self.missed),
+            reminder=self.is_reminder,
+            stale=situation.coverage.stale and any(item.unconfirmed for item in items),
+            unconfirmed=bool(doubts - _NEVER_WATCHED) or any(item.unconfirmed for item in (*items, *remaining)),
+            is_calm=bool(eased) and not (remaining or current or doubts or self._has_a_bulletin(eased)),
+            missed=worst_first(self.missed),
+            remaining=remaining,
+            episode=thread or identity,
+            current=current,
+        )
+
+
+def _in_order(items: Mapping[Key, Item]) -> list[Item]:
+    return worst_first(list(items.values()))

@@ -1,0 +1,92 @@
+"""What a rule watches, and which rules watch a key."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from notifier.areas.table import city_of, ground, holds_ward, is_ward, overlap
+from notifier.model.rule import NATIONWIDE, Rule
+from notifier.model.telegram import PLACE_PREFIX, Reading
+from notifier.model.vocabulary import Source
+from notifier.situation.claims import Key
+from notifier.situation.state import Situation
+
+
+def covers(rule: Rule, area: str) -> bool:
+    if area.startswith(PLACE_PREFIX):
+        return area in rule.place_codes
+    return any(overlap(named, area) for named in rule.watched_areas)
+
+
+def watches_where(rule: Rule, key: Key) -> bool:
+    if rule.rivers and key.river not in rule.rivers:
+        return False
+    is_area_on_grid = key.source is Source.KIKIKURU and not key.area.startswith(PLACE_PREFIX)
+    return covers(rule, key.area) and (rule.grids_for_areas or not is_area_on_grid)
+
+
+def takes_this_tier(rule: Rule, situation: Situation, key: Key, reading: Reading) -> bool:
+    """VPRN50 rates cities and their wards. A rule hears of a ward only by naming it, and then not of its city."""
+    if key.source not in (Source.RISK, Source.KIKIKURU) or key.area.startswith(PLACE_PREFIX):
+        return True
+    areas = rule.watched_areas
+    if reading.ward_item:
+        return any(holds_ward(named, key.area) for named in areas)
+    if NATIONWIDE in areas:
+        return True
+    rated = situation.timelines.get(key.topic, {})
+
+    def has_its_own_item(named: str) -> bool:
+        smaller = named != key.area and city_of(named) != named and (is_ward(named) or city_of(named) == key.area)
+        return smaller and (named in rated or (is_ward(named) and named[:5] + "01" in rated))
+
+    return any(overlap(named, key.area) and not has_its_own_item(named) for named in areas)
+
+
+def matches(rule: Rule, situation: Situation, key: Key, reading: Reading) -> bool:
+    fits = rule.criteria.matches(key.source, key.hazard, reading)
+    return fits and watches_where(rule, key) and takes_this_tier(rule, situation, key, reading)
+
+
+def stays_within(rule: Rule, key: Key, reading: Reading) -> bool:
+    """Once a rule has matched, it follows every level down to the lowest that it can match."""
+    what = rule.criteria
+    return reading.level >= what.floor(key.source, key.hazard) or what.matches(key.source, key.hazard, reading)
+
+
+def eventful_for(rule: Rule, situation: Situation) -> set[Key]:
+    return situation.eventful((*rule.watched_areas, *rule.place_codes))
+
+
+class RuleIndex:
+    """So that a telegram costs what its own rules cost, however many others there are."""
+
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        self._by_name: dict[str, list[Rule]] = defaultdict(list)
+        self._names_by_ground: dict[str, list[str]] = defaultdict(list)
+        self._found: dict[Key, tuple[Rule, ...]] = {}
+        for rule in rules:
+            for name in {*rule.watched_areas, *rule.place_codes}:
+                self._by_name[name].append(rule)
+        for name in self._by_name:
+            if name != NATIONWIDE and not name.startswith(PLACE_PREFIX):
+                for patch in ground(name):
+                    self._names_by_ground[patch].append(name)
+
+    def rules_for(self, key: Key) -> tuple[Rule, ...]:
+        if not self._names_by_ground and not key.area.startswith(PLACE_PREFIX):
+            key = Key(key.source, key.hazard, NATIONWIDE, key.river)  # with only nationwide rules, all areas are alike
+        found = self._found.get(key)
+        if found is None:
+            found = self._found[key] = self._look_up(key)
+        return found
+
+    def _look_up(self, key: Key) -> tuple[Rule, ...]:
+        if key.area.startswith(PLACE_PREFIX):
+            names = [key.area]
+        else:
+            near = {name for patch in ground(key.area) for name in self._names_by_ground.get(patch, ())}
+            names = [NATIONWIDE, *sorted(near)]
+        nearby = dict.fromkeys(rule for name in names for rule in self._by_name.get(name, ()))
+        return tuple(
+            rule for rule in nearby if rule.criteria.reaches(key.source, key.hazard) and watches_where(rule, key)
+        )

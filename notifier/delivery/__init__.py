@@ -1,0 +1,1 @@
+"""From the outbox to the channels: order, pace, retries, fallbacks, and notices to the operator."""

@@ -1,1 +1,0 @@
-"""Readings + state + rules + time → notifications. No I/O."""

@@ -1,0 +1,170 @@
+"""Everything that a config file leads to, loaded and cross-checked."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from notifier.channels import CHANNEL_TYPES, settings_for
+from notifier.channels.settings import ChannelSettings, secrets_in
+from notifier.config.environment import environment_beside, expand
+from notifier.config.fields import key_name, line_of, one_of, validate
+from notifier.config.places import load_places
+from notifier.config.rules import load_rules
+from notifier.config.settings import Settings
+from notifier.config.yamlfile import Map, load_documents, yaml_files
+from notifier.model.errors import ConfigError
+from notifier.model.place import Place
+from notifier.model.rule import Rule
+from notifier.model.spelling import fold, suggest
+
+_parse_type = one_of("channel type", {**{name: name for name in CHANNEL_TYPES}, "mail": "email"})
+# Not every command needs these, so an unset variable in one is an error only on use.
+_NEEDED_ON_USE = ("state", "heartbeat", "feed")
+
+
+@dataclass(slots=True)
+class Project:
+    path: Path
+    settings: Settings
+    channels: dict[str, ChannelSettings] = field(default_factory=dict)
+    operator: tuple[str, ...] = ()
+    fallbacks: dict[str, str] = field(default_factory=dict)
+    places: list[Place] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+    other_files: list[Path] = field(default_factory=list)
+    unset: dict[str, list[str]] = field(default_factory=dict)  # faults, by setting or by channels.NAME
+
+    def require(self, *parts: str) -> None:
+        """Raises where one of these parts, or with none given any part, uses an unset variable."""
+        faults = [fault for part, own in self.unset.items() if not parts or part in parts for fault in own]
+        if faults:
+            raise ConfigError(*faults)
+
+    def language_of(self, channel: str) -> str:
+        return self.channels[channel].language or self.settings.language
+
+    def destinations_of(self, channel: str) -> list[str]:
+        """Each recipient of a channel has a queue of its own."""
+        return [f"{channel} → {whom}" if whom else channel for whom in self.channels[channel].recipients]
+
+    def channel_named(self, typed: str) -> str:
+        if typed in self.channels:
+            return typed
+        for name in self.channels:
+            if fold(name) == fold(typed):
+                return name
+        raise ValueError(f"unknown channel {typed!r}; {suggest(typed, self.channels)}")
+
+    def secrets(self) -> Iterator[str]:
+        yield from secrets_in({**self.channels, "": self.settings.heartbeat})
+
+    def signature(self) -> list[tuple[Path, int, int]]:
+        """Differs once any file that the project is made of has been edited, added or removed."""
+        settings = self.settings
+        files = [self.path, self.path.parent / ".env", *self.other_files]
+        return list(_stat([*files, *yaml_files(settings.rules), *sorted(settings.templates.glob("*"))]))
+
+
+def _stat(files: Iterable[Path]) -> Iterator[tuple[Path, int, int]]:
+    for file in files:
+        try:
+            status = file.stat()
+        except OSError:
+            continue
+        yield file, status.st_mtime_ns, status.st_size
+
+
+def _top_level(path: Path) -> Map:
+    if not path.exists():
+        raise ConfigError(f"{path}: no such file; run `notifier init` to write one, or pass --config FILE")
+    documents = load_documents(path)
+    if len(documents) > 1 or (documents and not isinstance(documents[0], Map)):
+        raise ConfigError(f"{path}:1: expected one set of keys and values, such as `rules: rules`")
+    if documents:
+        top: Map = documents[0]
+        return top
+    empty = Map()
+    empty.line, empty.lines = 1, {}
+    return empty
+
+
+def _unset_faults(path: Path, unset: list[tuple[int, str]]) -> list[str]:
+    return [
+        f"{path}:{line}: ${{{name}}} is not set; export it, or add {name}=… to a .env beside this file"
+        for line, name in unset
+    ]
+
+
+def _channel(project: Project, name: str, node: Any, line: int, environment: dict[str, str]) -> ChannelSettings:
+    path, unset = project.path, list[tuple[int, str]]()
+    node = expand(node, line, environment, unset)
+    keys = {key_name(key): key for key in node} if isinstance(node, Map) else {}
+    try:
+        typed = node[keys["type"]] if "type" in keys else None
+        if not isinstance(typed, str):
+            raise ValueError(f"needs a `type`: one of {', '.join(CHANNEL_TYPES)}")
+        node[keys["type"]] = kind = _parse_type(typed)
+    except ValueError as error:
+        raise ConfigError(f"{path}:{line_of(node, ('type',), line)}: channels.{name}: {error}") from None
+    model = settings_for(kind)
+    if unset:
+        project.unset[f"channels.{name}"] = _unset_faults(path, unset)
+        model, node = ChannelSettings, {key: node[keys[key]] for key in ("type", "language") if key in keys}
+    return validate(model, node, path, line, {"base": path.parent}, f"channels.{name}")
+
+
+def _load_channels(project: Project, node: Any, line: int, environment: dict[str, str]) -> None:
+    if node is not None and not isinstance(node, Map):
+        raise ConfigError(f"{project.path}:{line}: channels: expected names with settings, as in `ops: {{type: …}}`")
+    project.channels["console"] = ChannelSettings.model_validate({"type": "console"})
+    faults: list[str] = []
+    seen: set[str] = set()
+    node = node or Map()
+    for name, settings in node.items():
+        try:
+            if fold(name) in seen:
+                raise ConfigError(
+                    f"{project.path}:{node.lines[name]}: channels.{name}: too like another name; rename it"
+                )
+            seen.add(fold(name))
+            project.channels[name] = _channel(project, name, settings, node.lines[name], environment)
+        except ConfigError as error:
+            faults += error.faults
+    if faults:
+        raise ConfigError(*faults)
+    for name, channel in project.channels.items():
+        try:
+            if channel.fallback and project.fallbacks.setdefault(name, project.channel_named(channel.fallback)) == name:
+                raise ValueError("a channel cannot be its own fallback; name another")
+        except ValueError as error:
+            at = line_of(node, (name, "fallback"), line)
+            raise ConfigError(f"{project.path}:{at}: channels.{name}.fallback: {error}") from None
+
+
+def load_project(path: Path, *, with_rules: bool = True) -> Project:
+    top, environment = _top_level(path), environment_beside(path)
+    unset_by_key: dict[str, list[str]] = {}
+    for typed in list(top):
+        unset: list[tuple[int, str]] = []
+        if key_name(typed) != "channels":
+            top[typed] = expand(top[typed], top.lines[typed], environment, unset)
+        if unset and key_name(typed) not in _NEEDED_ON_USE:
+            raise ConfigError(*_unset_faults(path, unset))
+        if unset:
+            unset_by_key[key_name(typed)] = _unset_faults(path, unset)
+            del top[typed]
+
+    settings = validate(Settings, top, path, 1, {"base": path.parent})
+    project = Project(path, settings, unset=unset_by_key)
+    _load_channels(project, settings.channels, line_of(top, ("channels",), 1), environment)
+    try:
+        project.operator = tuple(dict.fromkeys(map(project.channel_named, settings.operator)))
+    except ValueError as error:
+        raise ConfigError(f"{path}:{line_of(top, ('operator',), 1)}: operator: {error}") from None
+    project.places = load_places(settings.places, path, line_of(top, ("places",), 1), project.other_files)
+    if settings.kikikuru.boundaries:
+        project.other_files.append(settings.kikikuru.boundaries)
+    if with_rules:
+        project.rules = load_rules(settings.rules, project.channels, project.places)
+    return project

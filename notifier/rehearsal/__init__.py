@@ -1,0 +1,1 @@
+"""The rules on a throw-away state: replay, explain, drills and users' rule tests."""

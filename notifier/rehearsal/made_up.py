@@ -1,0 +1,107 @@
+"""Telegrams made from words instead of XML, for users' rule tests and for drills."""
+
+from collections.abc import Iterable, Iterator
+
+from notifier.areas.rivers import all_sections
+from notifier.areas.table import full_name, municipalities
+from notifier.config.rule_tests import RuleTest, Step
+from notifier.model.rule import Rule
+from notifier.model.telegram import PLACE_PREFIX, Block, Bulletin, Heading, Reading, River, Telegram
+from notifier.model.timing import MINUTE
+from notifier.model.vocabulary import (
+    CURRENT_WARNING_HAZARDS,
+    GRID_WORDS,
+    HAZARDS,
+    KINDS,
+    LEVEL_WORDS,
+    Source,
+    Status,
+    level_label,
+    significancy,
+)
+
+_TYPES = {Source.WARNING: "VPWW55", Source.RISK: "VPRN50", Source.KIKIKURU: "GRIB2", Source.RIVER: "VXKO"}
+_FRAME_EVERY = 30 * MINUTE
+_KINDS = {(kind.hazard, kind.level): kind for kind in KINDS.values()}
+
+
+def _reading(source: Source, hazard: str, level: int) -> Reading:
+    code = significancy(source, hazard, level)
+    if source is Source.WARNING:
+        return Reading(level, code, _KINDS[hazard, level].code, _KINDS[hazard, level].current_name, announced=True)
+    if source is Source.RIVER:
+        return Reading(level, code, None, f"{level_label(level)}氾濫{LEVEL_WORDS[level]}", announced=True)
+    return Reading(level, code, None, f"{HAZARDS[hazard].ja}危険度「{GRID_WORDS.get(level, '留意')}」", announced=True)
+
+
+def _telegram(
+    source: Source, levels: dict[str, int], areas: Iterable[str], at: float, status: Status, section: str = ""
+) -> Telegram:
+    areas = tuple(areas)
+    telegram = Telegram(Heading(_TYPES.get(source, "VPBS50"), "", "jma-notifier", "", at), at, status)
+    for hazard, level in levels.items():
+        if source is Source.BULLETIN:
+            telegram.bulletins.append(Bulletin(f"{at}{areas}", hazard, HAZARDS[hazard].ja, areas))
+        else:
+            readings = dict.fromkeys(areas, _reading(source, hazard, level)) if level else {}
+            telegram.blocks.append(Block(source, hazard, areas, readings))
+    if source is Source.RIVER:
+        telegram.river = River(section, all_sections()[section].name if section in all_sections() else "○○川")
+    return telegram
+
+
+def _cities_along(section: str) -> tuple[str, ...]:
+    return all_sections()[section].cities if section in all_sections() else ()
+
+
+def _telegrams_for(step: Step) -> list[Telegram]:
+    leaves = sorted({leaf for area in step.area for leaf in municipalities(area)})
+    if step.warnings is not None:
+        levels = dict.fromkeys(CURRENT_WARNING_HAZARDS, 0) | {str(kind.hazard): kind.level for kind in step.warnings}
+        return [_telegram(Source.WARNING, levels, leaves, step.at, step.status)]
+    if step.bulletin:
+        return [_telegram(Source.BULLETIN, {str(step.bulletin.hazard): 1}, step.area, step.at, step.status)]
+    if step.place:
+        return [
+            _telegram(
+                Source.KIKIKURU, {step.hazard: step.level or 0}, [PLACE_PREFIX + step.place], step.at, step.status
+            )
+        ]
+    flood = {"flood": step.level or 0}
+    return [
+        _telegram(Source.RIVER, flood, leaves or _cities_along(code), step.at, step.status, code) for code in step.river
+    ]
+
+
+def telegrams_of(test: RuleTest) -> Iterator[Telegram]:
+    """A place keeps its level until its next step, so frames go on coming, as JMA's do."""
+    ends = test.until or max(step.at for step in test.given)
+    for step in test.given:
+        yield from _telegrams_for(step)
+        alike = (
+            one.at
+            for one in test.given
+            if (one.place, one.hazard, one.status) == (step.place, step.hazard, step.status)
+        )
+        replaced = min((at for at in alike if at > step.at), default=ends)
+        for at in range(int(step.at) + _FRAME_EVERY, int(replaced), _FRAME_EVERY) if step.place else ():
+            yield from _telegrams_for(step.model_copy(update={"at": at}))
+
+
+def drill_for(rule: Rule, now: float) -> Telegram:
+    """A drill that the rule matches, as mild as it allows down to a 警報. Raises ValueError where none can."""
+    areas = sorted({leaf for area in rule.watched_areas for leaf in municipalities(area)}, key=full_name)[:1]
+    order = [Source.KIKIKURU] * bool(rule.places) + list(Source)
+    usable = [one for one in rule.criteria.possibilities if areas or one.source is Source.KIKIKURU]
+    if not usable:
+        raise ValueError("can never fire; `notifier check` says why")
+    source, hazard, reading = min(usable, key=lambda one: (order.index(one.source), abs(one.reading.level - 3.1)))
+    section = min(rule.rivers, default="0")
+    if rule.rivers:
+        areas = list(_cities_along(section)) or areas
+    elif source is Source.KIKIKURU and rule.places:
+        areas = [PLACE_PREFIX + rule.places[0].name]
+    levels = {hazard: reading.level}
+    if rule.require_all:
+        levels = {one.hazard: one.reading.level for one in reversed(usable) if one.source is source}
+    return _telegram(source, levels, areas, now, Status.DRILL, section)

@@ -1,0 +1,25 @@
+"""Tells an unedited copy of a built-in template, which must not keep newer wording from its owner."""
+
+import hashlib
+
+# Every wording that has been released. Add to a list when a template changes, and never remove from it.
+RELEASED = {
+    "alert.en.j2": {"c178430101353c81"},
+    "alert.ja.j2": {"c27f7977c0aca13f"},
+    "mail.html.j2": {"f34e1894b6b3c3e4"},
+    "operator.en.j2": {"11781100c8d8503c"},
+    "operator.ja.j2": {"d49cc36e297b75a1"},
+    "report.en.j2": {"cc5911aaed4bfc8e"},
+    "report.ja.j2": {"090c99efd26d9134"},
+    "summary.en.j2": {"defef34fd2825ff1"},
+    "summary.ja.j2": {"fd80922412af2c11"},
+}
+
+
+def digest(source: str) -> str:
+    """Editors and git change line ends and trailing spaces, which is no edit."""
+    return hashlib.sha256(" ".join(source.split()).encode()).hexdigest()[:16]
+
+
+def is_unedited(name: str, source: str) -> bool:
+    return digest(source) in RELEASED.get(name, ())

@@ -1,0 +1,16 @@
+"""What holds now. Alerts, reminders, reports, `status` and the page all ask `Situation.state`, and nothing else.
+
+For one hazard in one area according to one source (a **key**) the answer is a level, calm, or unknown and why.
+
+1. `gate` judges a telegram's times. `intake` then turns it into dated **claims**, and is the only module here that
+   knows one format from another.
+2. A key's claims are kept in JMA's order on a **timeline**. Its history is worked out from them afresh each time one
+   is added, so it is the same whatever the order of arrival, and a repeat or a twin adds nothing.
+3. That history is a row of **spells**, in each of which one reading held. A run of spells above calm is an
+   **episode**; a spell of unknown does not end it.
+4. Calm needs evidence, and nothing holds for ever. `Situation.state` weighs the last claim against the clock and
+   against the **coverage**, which says what the bot fetches and what it has failed to read.
+
+A bulletin is an event and not a state, so `bulletins` keeps those apart. Drills and tests have a situation each.
+Nothing here does I/O or knows of rules.
+"""

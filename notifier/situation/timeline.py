@@ -1,0 +1,113 @@
+"""One key's claims in JMA's order, and the spells that they add up to."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from notifier.model.telegram import CALM, Reading
+from notifier.situation.claims import Claim, Doubt
+
+MOST_CLAIMS = 32
+# The first word of a spell and its last two are enough to place a late one.
+_KEPT_OF_A_RUN = 3
+
+
+class Spell(NamedTuple):
+    """A stretch in which one reading held. Under a doubt, that is the last one known."""
+
+    reading: Reading
+    doubt: Doubt | None
+    opening: Claim
+    amends: float | None  # when the report that this one corrects or withdraws was made
+
+    @property
+    def start(self) -> float:
+        return self.opening.time
+
+    @property
+    def since(self) -> float:
+        return self.amends or self.opening.reported or self.opening.time
+
+
+def _weighed(claim: Claim, last: Claim | None) -> Claim:
+    """What a claim comes to, given the one before it."""
+    held = last.reading if last else CALM
+    if not (claim.listed or held.level):
+        return claim._replace(reading=CALM, doubt=None)  # a city stays with its river only until the release
+    if claim.doubt is Doubt.WITHDRAWN:
+        return claim._replace(reading=held)
+    has_lost_cells = last and held.level and claim.outline == last.outline and claim.reading.gaps > held.gaps
+    if claim.doubt is not Doubt.UNREADABLE and not has_lost_cells:
+        return claim
+    if claim.reading.level and claim.reading.rank >= held.rank:
+        reading = claim.reading._replace(gaps=held.gaps) if has_lost_cells else claim.reading
+        return claim._replace(reading=reading, doubt=None)
+    return claim._replace(reading=held, doubt=(last and last.doubt) or Doubt.UNREADABLE)
+
+
+def _prevailing(standing: dict[str, Claim]) -> Claim:
+    """The current format, once it has spoken. Until then, the highest that any old format says."""
+    return standing.get("") or max(standing.values(), key=lambda claim: (claim.reading.rank, bool(claim.doubt)))
+
+
+def _order(claim: Claim) -> tuple[float, bool, int]:
+    """Within one second there is no telling which came last, so the higher level does."""
+    return claim.time, claim.amends is not None, claim.reading.rank
+
+
+def _gist(claim: Claim) -> object:
+    return claim.reading.rank, claim.reading.news, claim.doubt, claim.amends, claim.legacy, claim.listed
+
+
+def _thinned(claims: Sequence[Claim]) -> list[Claim]:
+    kept: list[Claim] = []
+    run, gist = 0, None
+    for claim in claims:
+        run, gist = run + 1 if (this := _gist(claim)) == gist else 1, this
+        if run > _KEPT_OF_A_RUN:
+            del kept[-2]
+        kept.append(claim)
+    # The first stays, since a timeline that begins after what was told means a new episode.
+    return kept if len(kept) <= MOST_CLAIMS else [kept[0], *kept[1 - MOST_CLAIMS :]]
+
+
+class Timeline:
+    """Never changed, so that areas with the same history can share one."""
+
+    __slots__ = ("claims", "is_calm", "is_eventful", "known_at", "last", "spells")
+
+    def __init__(self, claims: Iterable[Claim]) -> None:
+        self.claims = tuple(_thinned(sorted(claims, key=_order)))
+        self.known_at = self.claims[0].time  # of the last word that could be read
+        spells: list[Spell] = []
+        standing: dict[str, Claim] = {}
+        for claim in self.claims:
+            before = standing.get(claim.legacy)
+            if claim.amends and before and before.reported > claim.amends:
+                continue  # it amends a report that a newer one has replaced
+            standing[claim.legacy] = _weighed(claim, before)
+            last = self.last = _prevailing(standing)
+            if not last.doubt:
+                self.known_at = last.time
+            if not (spells and spells[-1].doubt == last.doubt and spells[-1].reading.says_the_same_as(last.reading)):
+                amends = before.reported if claim.amends == 0 and before else claim.amends
+                spells.append(Spell(last.reading, last.doubt, claim, amends))
+            elif spells[-1].reading is not last.reading:
+                spells[-1] = spells[-1]._replace(reading=last.reading)
+        self.spells = tuple(spells)
+        self.is_calm: bool = not (self.last.reading.level or self.last.doubt)
+        self.is_eventful: bool = len(spells) > 1 or not self.is_calm
+
+    def with_claim(self, claim: Claim) -> "Timeline":
+        is_repeat = any(one.time == claim.time and _gist(one) == _gist(claim) for one in self.claims)
+        return self if is_repeat else Timeline((*self.claims, claim))
+
+    def as_of(self, moment: float) -> "Timeline | None":
+        """What had been issued by then, with any later amendment of it."""
+        if self.claims[-1].time <= moment:
+            return self
+        claims = [claim for claim in self.claims if min(claim.amends or claim.time, claim.time) <= moment]
+        return Timeline(claims) if claims else None
+
+    def without_episodes_before(self, moment: float) -> "Timeline":
+        ends = [one for one in self.spells[1:] if one.start < moment and not (one.reading.level or one.doubt)]
+        return Timeline(claim for claim in self.claims if claim.time >= ends[-1].start) if ends else self

@@ -1,0 +1,53 @@
+"""What people read."""
+
+import re
+
+import pytest
+
+from notifier.delivery.notices import operator_notice
+from notifier.model.notification import Trouble
+from notifier.rehearsal.replay import play
+from notifier.render.renderer import Wording
+from tests.support.bot import MOBARA, NOON, TOGANE
+from tests.support.data import DATA, ROOT, needs_real_data
+
+
+def test_an_english_message_has_everything(story):
+    s = story("areas: 千葉県, message: Go home", config="language: en")
+    s.warn({MOBARA: "10"})
+    [sent] = s.warn({MOBARA: "43"}, headline="厳重に警戒")
+    assert sent["text"] == (
+        "Level 4 Heavy Rain Urgent Warning: Mobara City (Chiba)\n"
+        "▲ Issued: Level 4 Heavy Rain Urgent Warning (レベル４大雨危険警報), from Level 2 Heavy Rain Advisory\n"
+        "  Chiba: Mobara City\n\n"
+        "At this level everyone should leave dangerous places. Check your municipality's evacuation notices.\n"
+        "JMA, on the whole forecast area: 厳重に警戒\n"
+        "From your administrator: Go home\n\n"
+        "Issued 2026-09-01 12:02 JST by 千葉県気象台 (rule: r0)\n"
+        "https://www.jma.go.jp/bosai/warning/#area_type=class20s&area_code=1221000&lang=en\n"
+        "Source: Japan Meteorological Agency, processed by jma-notifier. Unofficial."
+    )
+
+
+def test_a_rise_is_in_the_title_even_beside_a_higher_level_that_is_easing(story):
+    s = story("areas: 千葉県")
+    s.warn({MOBARA: "33"})
+    assert s.warn({MOBARA: "43", TOGANE: "03"})[0]["title"].endswith("【レベル３大雨警報】千葉県 東金市")
+
+
+@pytest.mark.parametrize("language", ["ja", "en"])
+def test_every_kind_of_trouble_has_words(story, language):
+    sources = "".join(file.read_text() for file in (ROOT / "notifier").rglob("*.py"))
+    kinds, renderer = set(re.findall(r'Trouble\(\s*"(\w+)"', sources)), story("areas: 全国").setup.renderer
+    titles = {renderer.message(operator_notice(Trouble(kind), (), NOON), Wording(language), []).title for kind in kinds}
+    assert len(titles) == len(kinds) > 15
+
+
+@needs_real_data
+@pytest.mark.parametrize("language", ["ja", "en"])
+def test_every_real_telegram_gives_a_short_title(story, language):
+    s, titles = story("sources: [warning, risk, kikikuru, river, bulletin]", config=f"language: {language}", now=1), []
+    telegrams = filter(None, (s.pipeline.read(file.read_bytes()) for file in (DATA / "telegrams").rglob("*.xml")))
+    for notification in play(s.pipeline, telegrams):
+        titles.append(s.setup.renderer.message(notification, Wording(language), []).title)
+    assert len(titles) > 80 and all(10 < len(title) < (130 if language == "ja" else 250) for title in titles)
