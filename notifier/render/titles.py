@@ -47,7 +47,8 @@ def _what_is_worse(notification: Notification, named: list[Group], language: str
     names = {one.name for one in named if one.level and not one.unconfirmed}
     beside = group(worst_first([item for item in (*items, *notification.remaining) if item.level]), language)
     lapsed = {one.name for one in named if one.unconfirmed}
-    elsewhere = group(still_matching_elsewhere(notification), language)
+    reads_as_relief = any(one.change in _EASINGS for one in named)
+    elsewhere = group(still_matching_elsewhere(notification), language) if reads_as_relief else []
     candidates = {
         "still": [one for one in beside if not one.unconfirmed and one.name not in names],
         "elsewhere": [one for one in elsewhere if not one.unconfirmed],
@@ -56,7 +57,8 @@ def _what_is_worse(notification: Notification, named: list[Group], language: str
     words = ""
     for form, groups in candidates.items():
         if groups and (worst := groups[0]).level > said and worst.level >= eased_to:
-            words += say(language, "title", form, name=worst.name, where=worst.where)
+            is_second = bool(words) and form == "elsewhere"  # the body says where
+            words += say(language, "title", "elsewhere_too" if is_second else form, name=worst.name, where=worst.where)
             said = worst.level
     return words
 

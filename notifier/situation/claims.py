@@ -57,6 +57,12 @@ class Claim(NamedTuple):
     continued: bool = False  # the telegram itself says that this is no rise
     listed: bool = True  # False for a city that its river's telegram leaves out
     outline: int = 0  # of a place on a grid; missing cells can be compared only within one
+    leeway: float = 0  # how much later than `time` it may in truth have come about
+
+    @property
+    def counts_from(self) -> float:
+        """An amendment counts from its original's time."""
+        return min(self.amends or self.time, self.time) + self.leeway
 
 
 class Lifetime(NamedTuple):

@@ -140,8 +140,8 @@ class _Intake:
             alike[telegram.calm_since.get(area, 0), area in unreadable].append(area)
         situation.otherwise, situation.snapshot_time = {}, taken
         for (dated, is_unreadable), areas in alike.items():
-            claim = self._claim(CALM, is_unreadable)._replace(time=max(min(dated, taken), trusted), reported=dated)
-            situation.otherwise.update(dict.fromkeys(areas, Timeline([claim])))
+            claim = self._claim(CALM, is_unreadable)._replace(time=min(dated, taken), reported=dated)
+            situation.otherwise.update(dict.fromkeys(areas, Timeline([_no_earlier_than(trusted, claim)])))
         situation.unsaved.add("snapshot")
         # What it leaves out may now be too old.
         self.news.before |= {
@@ -232,7 +232,7 @@ class _Intake:
     def _extended(self, topic: Topic, old: Timeline | None, claim: Claim, still_so_at: float | None) -> Timeline | None:
         """None where the claim adds nothing."""
         if old is None:
-            return Timeline([claim._replace(time=max(claim.time, still_so_at or 0))])
+            return Timeline([_no_earlier_than(still_so_at or 0, claim)])
         if old.claims[-1].time > self.now + CLOCK_MARGIN:  # taken in by a clock that has since been put right
             old = Timeline(one._replace(time=min(one.time, claim.time - 1)) for one in old.claims)
         last = old.last
@@ -242,7 +242,7 @@ class _Intake:
             agrees = last.reading.says_the_same_as(claim.reading) and last.doubt == claim.doubt and not last.legacy
             if agrees:
                 return None
-            claim = claim._replace(time=max(claim.time, still_so_at))
+            claim = _no_earlier_than(still_so_at, claim)
         if last.legacy and not claim.legacy and last.time > claim.time + TWIN_SPREAD:
             return None  # the current format prevails over its twin, but not over newer word
         if not old.is_calm and self._has_begun_anew(topic, old, claim):
@@ -256,6 +256,13 @@ class _Intake:
             return True
         is_issued_anew = claim.reading.announced and claim.amends is None and claim.reported > old.last.time
         return is_issued_anew and old.last.time < self.situation.coverage.loss.until(topic.source)
+
+
+def _no_earlier_than(trusted: float, claim: Claim) -> Claim:
+    """Calm that a snapshot leaves undated may have begun at any time up to the snapshot's own."""
+    if claim.time >= trusted:
+        return claim
+    return claim._replace(time=trusted, leeway=0 if claim.reading.level else SNAPSHOT_LAG)
 
 
 def _joined(own: Timeline | None, snapshot: Timeline | None) -> Timeline | None:

@@ -103,9 +103,9 @@ class Timeline:
 
     def as_of(self, moment: float) -> "Timeline | None":
         """What had been issued by then, with any later amendment of it."""
-        if self.claims[-1].time <= moment:
+        claims = [claim for claim in self.claims if claim.counts_from <= moment]
+        if len(claims) == len(self.claims):
             return self
-        claims = [claim for claim in self.claims if min(claim.amends or claim.time, claim.time) <= moment]
         return Timeline(claims) if claims else None
 
     def without_episodes_before(self, moment: float) -> "Timeline":

@@ -89,7 +89,8 @@ def test_drills_give_nothing_unless_asked(tmp_path, status):
     for copy, file in zip(files, (CHIBA_TELEGRAM, KYOTO_VPRN50), strict=True):
         copy.write_text(file.read_text().replace("<Status>通常", f"<Status>{status}"))
     assert replay(tmp_path, f"areas: [千葉県, 2610000], {RISING}", *files) == []
-    assert len(replay(tmp_path, f"areas: [千葉県, 2610000], {RISING}, status: {status}", *files)) == 2
+    sent = replay(tmp_path, f"areas: [千葉県, 2610000], {RISING}, status: {status}", *files)
+    assert [one["reason"] for one in sent] == ["first", "unknown", "first"]  # years lie between the two
 
 
 @needs_real_data

@@ -69,7 +69,9 @@ def test_late_and_repeated_telegrams_never_roll_back(story):
 def test_an_unknown_code_is_not_a_release_and_the_rest_counts(story):
     s = story("areas: 千葉県")
     s.warn({MOBARA: "43"})
-    assert changes(s.warn({MOBARA: "99", TOGANE: "03"})) == [[("東金市", "rising", 3)]]
+    [sent] = s.warn({MOBARA: "99", TOGANE: "03"})
+    assert changes([sent]) == [[("茂原市", "ongoing", 4), ("東金市", "rising", 3)]]
+    assert [item.get("unconfirmed") for item in sent["items"]] == [True, None]
 
 
 def test_an_old_format_twin_does_not_lower_level_4(story):
@@ -253,7 +255,7 @@ def test_a_later_snapshot_undoes_a_wrong_one(story):
     s = story(HOME)
     s.warn({MOBARA: "43"})
     listed = {MOBARA: Warned("43", time=s.now)}
-    assert [s.snapshot(in_force)[0]["level"] for in_force in ({}, listed)] == [0, 4]
+    assert [s.snapshot(in_force, minutes=20)[0]["level"] for in_force in ({}, listed)] == [0, 4]
 
 
 @pytest.mark.parametrize(("info_type", "change"), [("取消", "withdrawn"), ("訂正", "corrected")])
@@ -274,11 +276,12 @@ def test_a_second_storm_behind_a_closed_window_is_news(story, code, at_once):
     assert [len(sent) for sent in heard] == [at_once, not at_once]
 
 
-def test_a_withdrawal_does_not_swallow_what_was_held_back(story):
+def test_what_was_held_back_and_then_withdrawn_waits_for_jma_to_speak_again(story):
     s = story(f"{HOME}, active: '07:00-20:00'")
     s.warn({MOBARA: "03"}), s.warn({})
     s.warn({MOBARA: "03"}, minutes=9 * 60), s.warn({MOBARA: "43"})
-    assert s.warn({}, info_type="取消") == [] and [sent["level"] for sent in s.after(10 * 60)] == [3]
+    assert s.warn({}, info_type="取消") == s.after(10 * 60) == []
+    assert changes(s.warn({MOBARA: Warned("03", "継続")})) == [[("茂原市", "rising", 3)]]
 
 
 def test_a_real_change_after_a_correction_in_one_batch_is_no_correction(story):

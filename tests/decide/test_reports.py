@@ -85,13 +85,13 @@ def test_a_long_overdue_report_is_dropped_and_the_operator_told(bot):
 def test_a_listed_telegram_that_cannot_be_had_makes_the_report_unknown(bot):
     bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:01'")
     bot.feed.faults[bot.rain({MOBARA: "05"}, kind="VPWW58")] = 404, b""
-    assert results(bot.step(40)) == ["unknown"]
+    assert bot.step(40) == [] and results(bot.step(180)) == ["unknown"]
 
 
 def test_a_restart_without_a_network_reports_unknown(bot):
     bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:10'")
     bot.feed.faults["*"] = 503, b""
-    assert results(bot.open().step(600)) == ["unknown"]
+    assert bot.open().step(600) == [] and results(bot.step(180)) == ["unknown"]
 
 
 def test_not_met_names_what_was_checked_and_any_other_warning(story):
@@ -129,11 +129,11 @@ def test_an_open_gap_is_unknown_for_what_no_snapshot_has_repaired(bot, keys, sna
     bot.rain({}, kind="VPWW59")
     if snapshot:
         bot.snapshot({})
-    assert results(bot.step(20)) == [result]
+    assert results(bot.step(20) + bot.step(180)) == [result]
 
 
 def test_after_a_machines_sleep_the_feed_comes_before_the_report(bot):
     bot.start("areas: 茂原市, kinds: 暴風警報, schedule: '12:03'").rain({MOBARA: "05"}, kind="VPWW58")
-    bot.now += 200
+    bot.now += 360
     bot.service.poller.tick(), bot.service.dispatcher.drain()
     assert results(bot.news("/hook")) == ["met"]

@@ -94,7 +94,7 @@ def test_a_message_expires_and_the_operator_is_told(bot):
 def test_a_message_that_waited_is_marked_late(bot):
     bot.start(HOME).receiver.script["/hook"].append((503, ""))
     bot.rain({MOBARA: "03"}), bot.step()
-    [sent] = bot.step(HOUR)
+    [sent] = bot.step(HOUR / 4)
     assert sent["late"] and sent["title"].startswith("【遅延】") and sent["text"].startswith("【遅延】")
 
 

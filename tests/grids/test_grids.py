@@ -60,7 +60,7 @@ def test_every_real_field_matches_the_reference_decodings():
 def test_the_2018_floods_give_the_known_levels(story):
     spots = {"a": DEPOT, "b": (34.254, 132.569), "c": (33.838, 130.831), "tokyo": (35.681, 139.767), "sea": (33, 137)}
     places = ", ".join(f"{name}: {{lat: {lat}, lon: {lon}}}" for name, (lat, lon) in spots.items())
-    [sent] = story("places: all", config=f"places: {{{places}}}").arrives(LANDSLIDE_GRID.read_bytes())
+    [sent] = story("places: all", config=f"places: {{{places}}}", now=1).arrives(LANDSLIDE_GRID.read_bytes())
     assert [(item["place"], item["area"], item["code"]) for item in sent["items"]] == [
         ("a", None, "52"),
         ("b", None, "42"),
@@ -202,7 +202,8 @@ def test_a_bad_tile_is_unknown_reaches_the_operator_and_clears_nothing(bot, tile
     tiles.missing = fault == "404"
     bot.now += 2500 if fault == "stale" else 0
     bot.snapshot({})
-    assert bot.step(60) == bot.step(60) == []
+    sent = bot.step(60) + bot.step(60)
+    assert [one["title"][:5] for one in sent] == ["【未確認】"] * (fault == "stale")
     kind = "grid_unknown" if fault == "colour" else "tiles_failed"
     assert bot.troubles() == ["+" + kind]
     tiles.missing = False

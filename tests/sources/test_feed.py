@@ -54,11 +54,11 @@ def test_a_broken_newest_snapshot_gives_way_to_the_one_before(bot):
     assert changes(bot.open().step()) == [[("茂原市", "ongoing", 3)]]
 
 
-def test_it_fetches_only_what_a_rule_can_match_once_and_conditionally(bot):
+def test_it_fetches_every_type_for_the_watched_areas_only_once_and_conditionally(bot):
     bot.start(f"{HOME}, hazards: [大雨, 洪水]").feed.requests.clear()
     wanted = [bot.rain({}), bot.feed.publish(river(min(_sections_far_from_chiba()), "30", bot.now))]
     bot.rain({}, office="130000")
-    bot.rain({}, kind="VPWW58")
+    wanted.append(bot.rain({}, kind="VPWW58"))
     bot.step(), bot.step(), bot.open().step()
     assert sorted(bot.feed.fetched()) == sorted(wanted)
     assert bot.feed.requests[-2:] == [("extra.xml", 304, 0), ("regular.xml", 304, 0)]
@@ -150,7 +150,9 @@ def test_giving_up_on_a_download_is_told_and_is_no_recovery(bot):
 
 
 def test_a_stop_soon_after_the_first_start_still_restores_rivers(bot):
+    bot.now -= 1800  # when the long feed was last rebuilt
     bot.configure("areas: 千葉県").feed.faults["extra_l.xml"] = bot.feed.answer("extra_l.xml")
+    bot.now += 1800
     bot.feed.publish(river(TONE_RIVER, "40", bot.now - 1200))
     for _ in range(2):
         bot.rain({}), bot.snapshot({}), bot.feed.forget_before(bot.now - 600)

@@ -205,12 +205,24 @@ class Judge:
                 self._review_reports(rule, was_running)
                 continue
             for spot in SPOTS:
-                belief = self.beliefs[rule.name].get(spot, Belief())
+                belief = self._without_what_is_left_out(rule, spot)
                 self._review_rise(rule, spot, belief)
                 self._review_end(rule, spot, belief)
             for event, issued in self.bulletins.items():
                 is_owed = self.now - issued < 55 * MINUTE and rule.wants_record_rain and rule.may_speak(self.now)
                 require(not is_owed or self.told_bulletins[rule.name, event], 1, rule.name, "never got", event)
+
+    def _without_what_is_left_out(self, rule, spot):
+        """What the condition leaves out when it happens is not owed after a later edit."""
+        belief = self.beliefs[rule.name].get(spot, Belief())
+        has_left = any(not rule.reaches(spot, level or 0) for level in self.possible(spot, self.oldest))
+        if has_left and not rule.sends("cleared"):
+            belief = belief._replace(follows=False)
+        if not rule.sends("rising"):
+            belief = belief._replace(latest=self.latest[spot])
+        if spot in self.beliefs[rule.name]:
+            self.beliefs[rule.name][spot] = belief
+        return belief
 
     def _review_rise(self, rule, spot, belief):
         level = self.certain(spot)

@@ -76,7 +76,7 @@ class Weather:
         self.words = {spot: [Word(STARTS - 7200, STARTS - 7200, 0)] for spot in SPOTS}
         self._unreliable = chance.choice([0, 0.1, 0.3])
         self._quiet_until = defaultdict(float)
-        series = chance.sample([*WARNINGS, *RIVERS], chance.randint(2, 5))
+        series = chance.sample([*WARNINGS, *RIVERS], chance.choice([1, 2, 2, 3, 4, 5]))
         minute = STARTS + 2 * MINUTE
         while (minute := minute + chance.choice([1, 1, 2, 4, 8, 15]) * MINUTE) < STARTS + LASTS - 40 * MINUTE:
             self._something_happens(chance.choice(series), minute)
