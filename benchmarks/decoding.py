@@ -9,10 +9,10 @@ from lxml import etree
 from benchmarks.tools import medians, versus
 from notifier.areas.table import municipalities
 from notifier.decide.memory import Memory
-from notifier.jma import warnings
 from notifier.model.timing import iso
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
+from notifier.sources.batch import Batch
 from tests.support.bot import NOON, write_project
 from tests.support.data import DATA
 from tests.support.story import OFFICES, full_snapshot
@@ -48,11 +48,10 @@ def compare(setup, name, files):
 
     def apply(pipeline, data):
         telegram = pipeline.read(data)
-        pipeline.engine.ingest([telegram], telegram.issued)
+        pipeline.take(Batch("feed", [telegram]), telegram.issued)
         json.dumps(pipeline.engine.memory.take_changes())
 
     def from_nothing():
-        warnings._snapshot_items.clear()
         apply(Pipeline(setup, Memory()), files[0])
 
     series = iter(files)

@@ -14,6 +14,7 @@ from notifier.jma import decode
 from notifier.model.message import Letter, Message
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
+from notifier.sources.batch import Batch
 from notifier.store import outbox
 from notifier.store.database import Session
 from tests.support.bot import CHIBA, MOBARA, NOON, Bot, cli, write_project
@@ -28,6 +29,7 @@ def project(folder, matching, others):
 
 def one_telegram(config):
     pipeline, clock = Pipeline(Setup.load(config), Memory()), itertools.count(int(NOON))
+    pipeline.engine.tick(NOON - 1)
     telegrams = iter(
         [
             decode(warning("VPWW55", CHIBA, at, {MOBARA: ("03", "43")[at % 2]}).data)
@@ -37,7 +39,7 @@ def one_telegram(config):
 
     def work():
         telegram = next(telegrams)
-        assert pipeline.letters(pipeline.engine.ingest([telegram], telegram.issued), [])
+        assert pipeline.letters(pipeline.take(Batch("feed", [telegram]), telegram.issued), [])
         pipeline.engine.memory.take_changes()
 
     return work

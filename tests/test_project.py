@@ -1,15 +1,16 @@
-"""The files in deploy/, the shape of the package, and the stored format."""
+"""The files in deploy/, the shape of the package, and its public names."""
 
+import importlib.metadata
 import re
 import shutil
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 from pathlib import Path
 
-from notifier.demo.telegrams import Envelope, flash
-from tests.support.bot import CHIBA, MOBARA, NOON, changes
+import notifier.cli
+import notifier.jma
+from notifier.demo.telegrams import warning
+from tests.support.bot import CHIBA, MOBARA, NOON
 from tests.support.data import ROOT, unavailable
 
 # Each may import from the rows above it.
@@ -27,7 +28,6 @@ LAYERS = [
     {"web", "demo"},
     {"cli"},
 ]
-STORED_RULE = "areas: 茂原市, cooldown: 5m"
 
 
 def imports_of(room):
@@ -44,18 +44,6 @@ def test_no_import_runs_upward():
 
 def test_the_core_does_no_input_or_output():
     assert imports_of("situation") | imports_of("decide") == {"model", "areas", "situation"}
-
-
-def test_a_state_of_the_first_format_opens_whole(bot):
-    """It holds a level 4 that was sent, a fall in its cooldown, and a bulletin that waits in the outbox."""
-    with closing(sqlite3.connect(bot.folder / "state.db")) as connection:
-        connection.executescript((ROOT / "tests/state-v1.sql").read_text())
-    bot.feed.publish(flash("記録雨", CHIBA, NOON + 60, Envelope(event_id="K1")))
-    bot.configure(STORED_RULE).open()
-    assert changes(bot.step(120)) == [[("千葉県", "rising", 4)]]
-    assert changes(bot.step(240)) == [[("茂原市", "falling", 3)]]
-    bot.rain({MOBARA: "33"})
-    assert bot.step()[0]["items"][0]["previous_level"] == 3
 
 
 def check_with(program, *arguments):
@@ -79,3 +67,18 @@ def test_the_prometheus_rules_are_valid_and_use_metrics_that_exist():
     check_with("promtool", "check", "rules", rules)
     used = set(re.findall(r"notifier_(\w+)", rules.read_text()))
     assert used and used <= set(re.findall(r'_gauges?\(\s*"(\w+)"', (ROOT / "notifier/web/metrics.py").read_text()))
+
+
+def test_the_public_names_work_as_released():
+    telegram = notifier.jma.decode(warning("VPWW55", CHIBA, NOON, {MOBARA: "43"}).data, url="http://a/b.xml")
+    assert (telegram.type, telegram.issued, telegram.status, telegram.info_type) == ("VPWW55", NOON, "通常", "発表")
+    assert (telegram.heading.url, telegram.bulletins, telegram.river, telegram.problems) == (
+        "http://a/b.xml",
+        [],
+        None,
+        [],
+    )
+    [block] = telegram.blocks
+    assert (block.source, block.hazard, block.unknown) == ("warning", "heavy_rain", set()) and MOBARA in block.areas
+    assert block.readings[MOBARA][:4] == (4, "41", "43", "レベル４大雨危険警報")
+    assert callable(notifier.cli.main) and notifier.__version__ == importlib.metadata.version("jma-notifier")

@@ -7,7 +7,7 @@ from notifier.areas.table import municipalities, overlap
 from notifier.decide import scope
 from notifier.decide.items import make_item, standing_item
 from notifier.decide.told import Word
-from notifier.model.notification import Item, Notification, Purpose, Reason, worst_first
+from notifier.model.notification import Item, Notification, Purpose, worst_first
 from notifier.model.rule import Rule
 from notifier.model.telegram import PLACE_PREFIX, Heading
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, RAIN_HAZARDS, Change, Source, Status
@@ -118,7 +118,6 @@ class Draft:
             status=situation.status,
             items=items,
             heading=heading,
-            reason=Reason.MISSED,
             late=bool(self.missed),
             reminder=self.is_reminder,
             stale=situation.coverage.stale and any(item.unconfirmed for item in items),

@@ -114,15 +114,18 @@ def _series(layer: str, hazard: str) -> tuple[Topic, str]:
 
 def _claims(fact: list[Any] | None, stamp: Claim, doubt: Doubt | None) -> list[Claim]:
     claims = []
-    if fact:
+    was_restored = fact and doubt is Doubt.WITHDRAWN and fact[1] == stamp.time  # by the 取消, so it is not JMA's word
+    if fact and not was_restored:
         reading, since, before, issued, reported, _ = fact
         opening = stamp._replace(reading=load_reading(reading), time=min(since, issued), reported=since, received=since)
         if before:
             claims.append(stamp._replace(reading=load_reading(before), time=0, reported=0))
         stamp = opening._replace(time=max(issued, stamp.time), reported=max(reported, stamp.reported))
         claims.append(opening)
-    claims.append(stamp)
-    return [*claims, stamp._replace(time=stamp.time + 0.001, doubt=doubt)] if doubt else claims
+    if doubt:
+        amends = stamp.reported if doubt is Doubt.WITHDRAWN else None
+        stamp = stamp._replace(reading=CALM, time=stamp.time + 0.001, doubt=doubt, amends=amends)
+    return [*claims, stamp]
 
 
 def _told(situation: Situation, ledger: dict[str, Any]) -> Told:
@@ -135,7 +138,8 @@ def _told(situation: Situation, ledger: dict[str, Any]) -> Told:
             was_withdrawn = timeline.last.doubt is Doubt.WITHDRAWN and sent
             as_of = -1 if has_lapsed else timeline.last.time
             known = 0 if was_withdrawn or not floor else reading.rank
-            words[key] = Word(reading, None, since, as_of, bool(floor), sent, known, sent_at, False, was_withdrawn)
+            shown = sent and not was_withdrawn
+            words[key] = Word(reading, None, since, as_of, bool(floor), shown, known, sent_at, False, was_withdrawn)
     for (source, *where), (_, is_introduction, *_) in held.items():
         key = Key(Source(source), *where)
         if is_introduction and (timeline := situation.timelines.get(key.topic, {}).get(key.area)):

@@ -107,7 +107,6 @@ class _Intake:
         assert self.telegram.river
         topic = Topic(block.source, block.hazard, self.telegram.river.code)
         reading = next(iter(block.readings.values()), CALM)
-        # A river says nothing while calm, so the first word on one is a rise.
         claim = self._claim(reading, bool(block.unknown))
         timelines = self.situation.timelines.get(topic, {})
         self._add(topic, {_WHOLE_RIVER, *timelines} - set(block.areas), claim._replace(listed=False))

@@ -27,7 +27,7 @@ class State(NamedTuple):
     doubt: Doubt | None = None
     spells: tuple[Spell, ...] = ()  # oldest first; none where JMA has not spoken, or that is forgotten
     heard_at: float = 0  # JMA's time of its last word
-    lapses: float = inf  # when that word stops standing
+    lapses: float = inf  # when that word stops standing; once it has, when it will be forgotten
 
     @property
     def has_a_word(self) -> bool:
@@ -78,6 +78,8 @@ class Situation:
             return self._unspoken(key, moment, Doubt.TOO_OLD)
         last, lapses = timeline.last, self._lapses(key, timeline)
         doubt = Doubt.TOO_OLD if moment >= lapses and last.doubt is not Doubt.WITHDRAWN else last.doubt
+        if doubt:
+            lapses = min(lapses if moment < lapses else inf, self._forgotten_at(key, timeline))
         if self.coverage.stale and LIFETIMES[key.source].on_change:
             lapses = min(lapses, last.time + FEED_STALE_AFTER)  # a telegram vouches for itself a while
             doubt = doubt or (Doubt.STALE if now >= lapses else None)
@@ -119,12 +121,14 @@ class Situation:
             ends.append(heard + UNLISTED_LASTS)
         return min(ends)
 
-    def _is_forgotten(self, key: Key, timeline: Timeline, now: float) -> bool:
+    def _forgotten_at(self, key: Key, timeline: Timeline) -> float:
         """The day is counted only from when the bot was there to say that it is unknown."""
-        if self.coverage.stale or now < timeline.known_at + FORGOTTEN_AFTER:
-            return False
         unknown_from = timeline.spells[-1].start if timeline.last.doubt else self._lapses(key, timeline)
-        return now >= max(unknown_from, self.coverage.loss.noticed) + FORGOTTEN_AFTER
+        return max(unknown_from, self.coverage.loss.noticed) + FORGOTTEN_AFTER
+
+    def _is_forgotten(self, key: Key, timeline: Timeline, now: float) -> bool:
+        is_recent = now < timeline.known_at + FORGOTTEN_AFTER
+        return not (is_recent or self.coverage.stale) and now >= self._forgotten_at(key, timeline)
 
     def doubt_about(
         self, source: Source, hazard: str, area: str, now: float, as_of: float | None = None

@@ -51,7 +51,7 @@ class Judge:
         self.arrived = {spot: {0} for spot in SPOTS}
         self.beliefs, self.last_message, self.added = defaultdict(dict), {}, {}
         self.bulletins, self.told_bulletins, self.reports = {}, Counter(), {}
-        self.is_cut_off, self.checks = False, Counter()
+        self.is_cut_off, self.checks, self.restored = False, Counter(), {}
 
     def adopt(self, rules, now):
         for rule in rules:
@@ -70,6 +70,7 @@ class Judge:
             for spot, number in posting.holds.items():
                 self.listed[spot] = max(self.listed[spot], number * (posting.built.type != "VPWS50"))
         for posting in readable:
+            self.restored |= posting.restores
             for spot, number in posting.holds.items():
                 self.latest[spot] = max(self.latest[spot], number)
         for posting in taken:
@@ -85,7 +86,11 @@ class Judge:
 
     def possible(self, spot, since=None):
         first = self.sure[spot] if since is None else since[spot]
-        return {word.level for word in self.words[spot][first : self.latest[spot] + 1]}
+        return self._levels(spot, first, self.latest[spot])
+
+    def _levels(self, spot, first, last):
+        restored = {self.restored[spot, n] for n in range(first, last + 1) if (spot, n) in self.restored}
+        return restored | {word.level for word in self.words[spot][first : last + 1]}
 
     def certain(self, spot):
         levels = self.possible(spot)
@@ -170,7 +175,7 @@ class Judge:
         for spot, level in levels.items():
             old, item = beliefs.get(spot, Belief()), said.get(spot, {})
             unknown = item.get("change") == "withdrawn" or item.get("unconfirmed", False)
-            if spot not in items and (level == old.level or unknown):
+            if spot not in items and (unknown or (level == old.level and not old.unknown)):
                 continue
             follows = rule.matches(spot, level) or (rule.reaches(spot, level) and (spot in items or old.follows))
             word = old.word if unknown or data["reminder"] else self.oldest[spot]
@@ -179,10 +184,10 @@ class Judge:
     def _levels_at(self, spot, moment):
         """What can be thought to have held then, amendments included."""
         words = self.words[spot]
-        last = max(n for n, word in enumerate(words) if (word.reported if word.amends else word.issued) <= moment)
+        last = max(n for n, word in enumerate(words) if words[n - word.amends].issued <= moment)
         first = max(n for n in self.arrived[spot] if n <= last)
         last = max(n for n, word in enumerate(words) if word.reported <= moment)  # a snapshot dates by the minute
-        return {word.level for word in words[first : last + 1]}
+        return self._levels(spot, first, last)
 
     def _hear_report(self, rule, data):
         due = datetime.fromisoformat(data["due"]).timestamp()

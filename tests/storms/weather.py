@@ -59,6 +59,7 @@ class Posting:
     # For each spot, the number of the word that it holds, and of the word that it settles beyond dispute.
     holds: dict = field(default_factory=dict)
     settles: dict = field(default_factory=dict)
+    restores: dict = field(default_factory=dict)  # a snapshot's level in place of each withdrawn word
     bulletin: str = ""
     name: str = ""
     entry: object = None
@@ -143,10 +144,11 @@ class Weather:
     def _snapshot(self, minute):
         """It may lack the last few minutes, and it dates each warning by the telegram that it came from."""
         horizon = minute - self.chance.choice([0, 0, 4 * MINUTE])
-        kinds, dates, holds, settles = defaultdict(list), defaultdict(float), {}, {}
+        kinds, dates, holds, settles, restores = defaultdict(list), defaultdict(float), {}, {}, {}
         for spot in (spot for spot in SPOTS if not spot.river):
             number = max(n for n, word in enumerate(self.words[spot]) if word.issued <= horizon)
             if self.words[spot][number].level is WITHDRAWN:
+                restores[spot, number] = self.words[spot][number - 2].level
                 number -= 2
             word, holds[spot] = self.words[spot][number], number
             dates[spot.city] = max(dates[spot.city], word.reported)
@@ -155,4 +157,5 @@ class Weather:
             if (word.level and not word.amends) or word.issued < minute - 15 * MINUTE:
                 settles[spot] = number
         in_force = {city: kinds[city] or Warned("", "発表警報・注意報はなし", time=dates[city]) for city in CITIES}
-        self._post(_warning("VPWS50", minute + 80, in_force, Envelope(reported=minute), minute), holds, settles=settles)
+        built = _warning("VPWS50", minute + 80, in_force, Envelope(reported=minute), minute)
+        self._post(built, holds, settles=settles, restores=restores)

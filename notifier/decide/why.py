@@ -1,0 +1,232 @@
+"""Why an alert goes, waits or is left out. Every reason for one is given here.
+
+For a state, `Comparison.verdict` takes three steps: what differs from the last word (`difference`), whether the rule
+wants to hear of that (`_is_wanted`), and whether something holds it back (`_hold`). Bulletins and reminders follow.
+"""
+
+from collections.abc import Iterable
+from math import inf
+from typing import NamedTuple
+
+from notifier.areas.table import overlap
+from notifier.decide import scope
+from notifier.decide.told import Told, Word
+from notifier.model.notification import Reason
+from notifier.model.rule import Rule
+from notifier.model.telegram import CALM, Reading
+from notifier.model.timing import DAY, HOUR, MINUTE
+from notifier.model.vocabulary import Change
+from notifier.situation.bulletins import Event
+from notifier.situation.claims import LIFETIMES, Doubt, Key
+from notifier.situation.state import Situation, State
+from notifier.situation.timeline import Spell, Timeline
+
+NEW_RULE_LOOKS_BACK = HOUR  # for bulletins
+_FORECAST_OVERTAKEN_WITHIN = 30 * MINUTE
+# These go whatever the rule's condition: without them, readers would be left with a false picture.
+_ALWAYS_WANTED = (Reason.ALREADY_IN_FORCE, Reason.AMENDED, Reason.UNKNOWN)
+
+
+class Occasion:
+    """One rule at one moment. `began` is when the rule was added or last edited."""
+
+    def __init__(self, rule: Rule, situation: Situation, now: float, began: float) -> None:
+        self.rule, self.situation, self.now, self.began = rule, situation, now, began
+        self.opens = rule.next_open(now) or now + DAY
+
+    def opens_for(self, level: int) -> float:
+        return self.now if level == 5 and self.rule.emergency_passes else self.opens
+
+    def matches(self, key: Key, reading: Reading) -> bool:
+        return scope.matches(self.rule, self.situation, key, reading)
+
+
+class Difference(NamedTuple):
+    change: Change
+    reason: Reason
+    reading: Reading
+    before: Reading | None
+
+
+class Verdict(NamedTuple):
+    difference: Difference
+    is_wanted: bool
+    held_by: Reason | None
+    until: float
+
+
+class Comparison:
+    """What readers last heard of one key, beside what holds."""
+
+    def __init__(self, occasion: Occasion, key: Key, last: Word | None) -> None:
+        self.occasion, self.rule, self.key, self.last = occasion, occasion.rule, key, last
+        self.state = occasion.situation.state(key, occasion.now)
+        self.matches = occasion.matches(key, self.state.reading)
+        self.known_rank = last.known_rank if last else 0
+
+    def verdict(self) -> Verdict | None:
+        difference = self.difference()
+        return Verdict(difference, self._is_wanted(difference), *self._hold(difference)) if difference else None
+
+    def difference(self) -> Difference | None:
+        last, state, reading = self.last, self.state, self.state.reading
+        if last and last.shown and state.doubt is Doubt.WITHDRAWN and state.spells[-1].amends == last.since:
+            return Difference(Change.WITHDRAWN, Reason.AMENDED, last.reading, last.before)
+        # A level that was issued is news even if what came after it could not be read.
+        is_untold_rise = self.matches and state.doubt is Doubt.UNREADABLE and reading.rank > self.known_rank
+        if state.has_a_word or is_untold_rise:
+            if last and self._is_corrected(last):
+                return Difference(Change.CORRECTED, Reason.AMENDED, reading, last.reading)
+            if not (last and last.following):
+                return self._first() if self.matches else None
+            if difference := self._next(last):
+                return difference
+        if last and last.following and self.has_lapsed and not last.heard_unknown:
+            return Difference(Change.ONGOING, Reason.UNKNOWN, last.reading, last.reading)
+        return None
+
+    def _first(self) -> Difference:
+        """The rule matches something that it was not following."""
+        state = self.state
+        reading, opening = state.reading, state.spells[-1].opening
+        if opening.received <= self.occasion.began:
+            return Difference(Change.ONGOING, Reason.ALREADY_IN_FORCE, reading, None)
+        outside = [spell.reading for spell, _ in state.past() if not self.occasion.matches(self.key, spell.reading)]
+        before = outside[-1] if outside else None
+        if before and before.rank > reading.rank:
+            return Difference(Change.FALLING, Reason.FIRST, reading, before)
+        # A river says nothing while calm, so the first word on one is a rise.
+        if len(state.spells) > 1 or self.key.river or opening.reading.announced:
+            return Difference(Change.RISING, Reason.FIRST, reading, before)
+        reason = Reason.CONTINUED if opening.continued else Reason.ALREADY_IN_FORCE
+        return Difference(Change.ONGOING, reason, reading, None)
+
+    def _next(self, last: Word) -> Difference | None:
+        """The rule is following it."""
+        reading, told = self.state.reading, last.reading
+        if self.matches and (dip := self._unseen_dip(last)):
+            return Difference(Change.RISING, Reason.RETURNED, reading, dip)
+        if reading.rank > told.rank:
+            return Difference(Change.RISING, Reason.HIGHER, reading, told)
+        if reading.rank < told.rank and scope.stays_within(self.rule, self.key, reading):
+            return Difference(Change.FALLING, Reason.LOWER, reading, told)
+        if reading.rank < told.rank:
+            return Difference(Change.CLEARED, Reason.ENDED, reading, told)
+        if reading.news and reading.news != told.news:
+            return Difference(Change.ONGOING, Reason.FURTHER_NEWS, reading, told)
+        return Difference(Change.ONGOING, Reason.FIRST, reading, told) if self._is_owed else None
+
+    def _unseen_dip(self, last: Word) -> Reading | None:
+        """Since the last word it fell out of the rule and came back; for level 5, it fell at all."""
+        state = self.state
+        since = [(spell.reading, end) for spell, end in state.past() if spell.start > last.as_of]
+        if state.spells[0].start > last.as_of:
+            since.append((CALM, state.spells[0].start))  # the episode that was told of has been forgotten
+        if state.reading.level == 5:
+            dips = [reading for reading, _ in since if reading.level < 5]
+        else:
+            netted_until = self._cools_at(last) if self.rule.cooldown else 0
+            lasting = (reading for reading, end in since if end > netted_until)
+            dips = [reading for reading in lasting if not scope.stays_within(self.rule, self.key, reading)]
+        return min(dips, key=lambda reading: reading.rank, default=None)
+
+    def _is_corrected(self, last: Word) -> bool:
+        """JMA has amended what readers were shown, and nothing has truly risen since."""
+        reading = self.state.reading
+        later = [spell for spell in self.state.spells if spell.start > last.as_of]
+        if not (last.shown and later and later[0].amends) or last.reading.says_the_same_as(reading):
+            return False
+        if later[0].doubt:  # after a 取消, less than was told does not mean that anything has eased
+            return later[0].amends == last.since and len(later) == 2 and reading.rank < last.reading.rank
+        return len(later) == 1 and (last.following or later[0].amends == last.since)
+
+    @property
+    def has_lapsed(self) -> bool:
+        doubt = self.state.doubt
+        if doubt is Doubt.UNREADABLE and not LIFETIMES[self.key.source].on_change:
+            return False  # the next frame may mend it, and the last one stands until it is too old
+        return doubt is not Doubt.REDRAWN and (doubt is not None or not self.state.spells)
+
+    @property
+    def _is_owed(self) -> bool:
+        """A matching level above any that readers know of, whatever way it came about."""
+        return self.matches and self.state.reading.rank > self.known_rank and Change.RISING in self.rule.changes
+
+    def _is_wanted(self, difference: Difference) -> bool:
+        if difference.change in self.rule.changes or difference.reason in _ALWAYS_WANTED:
+            return True
+        if difference.reason is Reason.FURTHER_NEWS:
+            return Change.RISING in self.rule.changes
+        return difference.reason is not Reason.CONTINUED and self._is_owed
+
+    def _hold(self, difference: Difference) -> tuple[Reason | None, float]:
+        last, now = self.last, self.occasion.now
+        if difference.reason is Reason.AMENDED:
+            return None, now  # it goes wherever the original went
+        if (opens := self.occasion.opens_for(difference.reading.level)) > now:
+            return Reason.HELD_BY_WINDOW, opens
+        is_relief = difference.reason in (Reason.LOWER, Reason.ENDED) and difference.reading.rank <= self.known_rank
+        if last and is_relief and self._cools_at(last) > now:
+            return Reason.HELD_BY_COOLDOWN, self._cools_at(last)
+        return None, now
+
+    def _cools_at(self, last: Word) -> float:
+        was_clock_put_back = last.sent_at > self.occasion.now
+        return 0 if was_clock_put_back else last.sent_at + self.rule.cooldown
+
+
+def missed_peak(occasion: Occasion, key: Key, before: Timeline | None) -> Spell | None:
+    """The worst that came and went while the bot was away. `before` is what it knew until then."""
+    state = occasion.situation.state(key, occasion.now)
+    known = State(spells=before.spells if before else ())
+    peaks = []
+    for spell, _ in state.past():
+        seen = [old.reading for old, end in known.past() if end > spell.start]
+        seen += [state.reading, *(old.reading for old in known.spells[-1:])]
+        is_unseen = spell.start > occasion.began and all(spell.reading.rank > one.rank for one in seen)
+        if is_unseen and occasion.matches(key, spell.reading):
+            peaks.append(spell)
+    return max(peaks, key=lambda spell: spell.reading.rank, default=None)
+
+
+def reminder_due(occasion: Occasion, told: Told, standing: Iterable[Word]) -> float:
+    """`standing` is what the rule follows and is known to hold."""
+    rule, now = occasion.rule, occasion.now
+    issued = max((word.since for word in standing), default=None) if rule.repeat else None
+    if rule.repeat is None or issued is None:
+        return inf
+    last = max(min(told.last_sent, now), issued)
+    return rule.next_open(max(last + rule.repeat, now)) or inf
+
+
+def weigh_bulletin(occasion: Occasion, event: Event, told_revision: int | None) -> tuple[Reason | None, list[Key]]:
+    """The reason, and the keys that it concerns."""
+    if told_revision is not None:
+        if event.withdrawn or event.revision > told_revision:
+            # A 訂正 may have moved the event away from this rule's areas; its readers must hear that too.
+            return Reason.AMENDED, _matching(occasion, event) or event.keys
+        return None, []
+    is_recent = event.received > occasion.began or event.heading.reported > occasion.began - NEW_RULE_LOOKS_BACK
+    is_wanted = is_recent and not event.withdrawn and Change.RISING in occasion.rule.changes
+    if not (is_wanted and (keys := _matching(occasion, event))):
+        return None, []
+    is_closed = occasion.opens > occasion.now
+    if event.is_over(occasion.now):
+        return (None, []) if is_closed else (Reason.MISSED, keys)
+    if not (still_news := _not_overtaken(occasion, event, keys)):
+        return Reason.SUPERSEDED, keys
+    return Reason.HELD_BY_WINDOW if is_closed else Reason.FIRST, still_news
+
+
+def _matching(occasion: Occasion, event: Event) -> list[Key]:
+    return [key for key in event.keys if occasion.matches(key, event.reading)]
+
+
+def _not_overtaken(occasion: Occasion, event: Event, keys: list[Key]) -> list[Key]:
+    """A forecast of a rainband is no news to those who hear of the rainband itself."""
+    if event.bulletin.hazard != "rainband_forecast":
+        return keys
+    rainbands = (one for one in occasion.situation.events.values() if one.bulletin.hazard == "rainband")
+    recent = (one for one in rainbands if one.heading.reported > event.heading.reported - _FORECAST_OVERTAKEN_WITHIN)
+    formed = [key.area for one in recent if not one.withdrawn for key in _matching(occasion, one)]
+    return [key for key in keys if not any(overlap(area, key.area) for area in formed)]
