@@ -20,7 +20,7 @@ def verdict(seed):
         try:
             return play(Path(folder), seed), None
         except Broken as broken:
-            return Counter(), f"storm {seed}: {broken}"
+            return Counter(), "\n".join([f"storm {seed}: {broken}", *(broken.__notes__ if STORMS == 1 else ())])
 
 
 def run(folder):

@@ -62,6 +62,7 @@ class _Look:
         self.occasion = why.Occasion(rule, situation, now, self.told.began)
         self.words, self.bulletins = dict(told.words), dict(told.bulletins)
         self.reasons: dict[Key | None, Reason] = {}
+        self.settled: set[Key] = set()
         self.look_again = inf
 
     def decide(self) -> Decision:
@@ -104,29 +105,28 @@ class _Look:
 
     def _settle(self, draft: Draft, keys: Collection[Key], *, take_held: bool) -> None:
         for key in keys:
-            if key in draft.items:
-                continue
-            word = self.words.get(key)
-            compared = why.Comparison(self.occasion, key, word)
+            compared = why.Comparison(self.occasion, key, self.words.get(key))
             verdict = compared.verdict()
             if verdict and verdict.held_by and not take_held:
                 self.reasons[key] = verdict.held_by
                 self._look_again_at(verdict.until)
             else:
-                if verdict:
-                    self.reasons[key] = verdict.difference.reason if verdict.is_wanted else Reason.NOT_THIS_CONDITION
-                    word = _word_after(compared, verdict)
-                if verdict and verdict.is_wanted:
-                    draft.items[key] = self._item(compared, verdict.difference)
-                self._keep(key, word := word and _as_it_stands(word, compared))
-            if word and word.following and compared.state.lapses > self.now:
-                self._look_again_at(compared.state.lapses)
+                self._note(draft, compared, verdict)
+            if self.now < compared.state.lapses < self.look_again and key in self.words and self.words[key].following:
+                self.look_again = compared.state.lapses
 
-    def _keep(self, key: Key, word: Word | None) -> None:
-        if word is None:
-            self.words.pop(key, None)
-        else:
+    def _note(self, draft: Draft, compared: why.Comparison, verdict: why.Verdict | None) -> None:
+        key, word = compared.key, compared.last
+        self.settled.add(key)
+        if verdict:
+            self.reasons[key] = verdict.difference.reason if verdict.is_wanted else Reason.NOT_THIS_CONDITION
+            word = _word_after(compared, verdict)
+        if verdict and verdict.is_wanted:
+            draft.items[key] = self._item(compared, verdict.difference)
+        if word and (word := _as_it_stands(word, compared)):
             self.words[key] = word
+        else:
+            self.words.pop(key, None)
 
     def _item(self, compared: why.Comparison, difference: why.Difference) -> Item:
         (change, reason, reading, before), state, last = difference, compared.state, compared.last
@@ -137,15 +137,13 @@ class _Look:
 
     def _take_along(self, draft: Draft, *, shows_all: bool) -> None:
         """A change that the message would show anyway is told in it, whatever holds it."""
-        settled: set[Key] = set()
         while True:
             shown = set(draft.remaining())
             if shows_all or draft.eases:
                 shown.update(key for key, word in self.words.items() if word.following)
-            if shown <= settled:
+            if shown <= self.settled:
                 return
-            self._settle(draft, shown - settled, take_held=True)
-            settled |= shown
+            self._settle(draft, shown - self.settled, take_held=True)
 
     def _note_shown(self, items: dict[Key, Item]) -> None:
         for key, item in items.items():

@@ -29,6 +29,7 @@ class Draft:
         self.items: dict[Key, Item] = {}
         self.missed: list[Item] = []
         self.is_reminder = False
+        self._remaining: tuple[dict[Key, Item], dict[Key, Item]] = {}, {}  # for which items, and what
         self._beside: dict[str, list[tuple[Key, State]]] = {}
 
     @property
@@ -62,17 +63,21 @@ class Draft:
 
     def remaining(self) -> dict[Key, Item]:
         """Beside a fall or an end, all that still holds. Beside anything else, what is worse."""
-        found: dict[Key, Item] = {}
+        if self._remaining[0] != self.items:
+            self._remaining = dict(self.items), dict(self._find_remaining())
+        return self._remaining[1]
+
+    def _find_remaining(self) -> Iterator[tuple[Key, Item]]:
+        said = {key for key, item in self.items.items() if item.change is not Change.CLEARED}
         for key, item in self.items.items():
             for other, state in () if item.bulletin else self._states_beside(key.area):
-                is_said = other in self.items and self.items[other].change is not Change.CLEARED
-                if is_said or other in found or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
+                if other in said or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
                     continue
                 if item.eases or state.reading.level > item.advice_level:
                     standing = standing_item(self.situation, self.rule, other, state)
                     if item.eases or standing.level > item.level or standing.advice_level > item.advice_level:
-                        found[other] = standing
-        return found
+                        said.add(other)
+                        yield other, standing
 
     def _doubts(self, area: str) -> Iterator[Doubt | None]:
         situation, spots = self.situation, self._spots(area)

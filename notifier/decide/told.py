@@ -10,6 +10,7 @@ from notifier.model.telegram import Reading
 from notifier.model.vocabulary import Source
 from notifier.situation.claims import Key
 from notifier.situation.stored import load_reading
+from notifier.situation.timeline import Spell
 
 
 class Word(NamedTuple):
@@ -26,6 +27,11 @@ class Word(NamedTuple):
     sent_at: float = 0
     unconfirmed: bool = False  # it is unknown just now
     heard_unknown: bool = False  # and that is the last that readers heard
+
+    def is_all_there_is_to(self, spell: Spell) -> bool:
+        """Whether readers already know of this spell."""
+        is_the_same = spell.start <= self.as_of and spell.reading.says_the_same_as(self.reading)
+        return is_the_same and self.following and self.known_rank == self.reading.rank
 
 
 class Reported(NamedTuple):

@@ -5,6 +5,7 @@ wants to hear of that (`_is_wanted`), and whether something holds it back (`_hol
 """
 
 from collections.abc import Iterable
+from itertools import takewhile
 from math import inf
 from typing import NamedTuple
 
@@ -61,8 +62,11 @@ class Comparison:
     def __init__(self, occasion: Occasion, key: Key, last: Word | None) -> None:
         self.occasion, self.rule, self.key, self.last = occasion, occasion.rule, key, last
         self.state = occasion.situation.state(key, occasion.now)
-        self.matches = occasion.matches(key, self.state.reading)
         self.known_rank = last.known_rank if last else 0
+
+    @property
+    def matches(self) -> bool:
+        return self.occasion.matches(self.key, self.state.reading)
 
     def verdict(self) -> Verdict | None:
         difference = self.difference()
@@ -70,10 +74,12 @@ class Comparison:
 
     def difference(self) -> Difference | None:
         last, state, reading = self.last, self.state, self.state.reading
+        if last and state.spells and not state.doubt and last.is_all_there_is_to(state.spells[-1]):
+            return None
         if last and last.shown and state.doubt is Doubt.WITHDRAWN and state.spells[-1].amends == last.since:
             return Difference(Change.WITHDRAWN, Reason.AMENDED, last.reading, last.before)
         # A level that was issued is news even if what came after it could not be read.
-        is_untold_rise = self.matches and state.doubt is Doubt.UNREADABLE and reading.rank > self.known_rank
+        is_untold_rise = state.doubt is Doubt.UNREADABLE and reading.rank > self.known_rank and self.matches
         if state.has_a_word or is_untold_rise:
             if last and self._is_corrected(last):
                 return Difference(Change.CORRECTED, Reason.AMENDED, reading, last.reading)
@@ -91,8 +97,8 @@ class Comparison:
         reading, opening = state.reading, state.spells[-1].opening
         if opening.received <= self.occasion.began:
             return Difference(Change.ONGOING, Reason.ALREADY_IN_FORCE, reading, None)
-        outside = [spell.reading for spell, _ in state.past() if not self.occasion.matches(self.key, spell.reading)]
-        before = outside[-1] if outside else None
+        earlier = (spell.reading for spell, _ in state.past())
+        before = next((one for one in earlier if not self.occasion.matches(self.key, one)), None)
         if before and before.rank > reading.rank:
             return Difference(Change.FALLING, Reason.FIRST, reading, before)
         # A river says nothing while calm, so the first word on one is a rise.
@@ -119,7 +125,8 @@ class Comparison:
     def _unseen_dip(self, last: Word) -> Reading | None:
         """Since the last word it fell out of the rule and came back; for level 5, it fell at all."""
         state = self.state
-        since = [(spell.reading, end) for spell, end in state.past() if spell.start > last.as_of]
+        later = takewhile(lambda ended: ended[0].start > last.as_of, state.past())
+        since = [(spell.reading, end) for spell, end in later]
         if state.spells[0].start > last.as_of:
             since.append((CALM, state.spells[0].start))  # the episode that was told of has been forgotten
         if state.reading.level == 5:

@@ -4,13 +4,13 @@ import hashlib
 
 # Every wording that has been released. Add to a list when a template changes, and never remove from it.
 RELEASED = {
-    "alert.en.j2": {"c178430101353c81"},
-    "alert.ja.j2": {"c27f7977c0aca13f"},
-    "mail.html.j2": {"f34e1894b6b3c3e4"},
+    "alert.en.j2": {"c178430101353c81", "c340b8a0d2a447b4"},
+    "alert.ja.j2": {"c27f7977c0aca13f", "1933caf667bc498c"},
+    "mail.html.j2": {"f34e1894b6b3c3e4", "1b898be1fc851917"},
     "operator.en.j2": {"11781100c8d8503c"},
     "operator.ja.j2": {"d49cc36e297b75a1"},
-    "report.en.j2": {"cc5911aaed4bfc8e"},
-    "report.ja.j2": {"090c99efd26d9134"},
+    "report.en.j2": {"cc5911aaed4bfc8e", "4e273c43712cf0de"},
+    "report.ja.j2": {"090c99efd26d9134", "6d619a2bc4e8dc6e"},
     "summary.en.j2": {"defef34fd2825ff1"},
     "summary.ja.j2": {"fd80922412af2c11"},
 }

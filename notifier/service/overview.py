@@ -73,7 +73,7 @@ def recent(connection: Connection, limit: int, rule: str | None = None) -> list[
 def _cell(situation: Situation, key: Key, state: State, now: float) -> dict[str, Any] | None:
     """Under a stale feed the page has a banner, and shows what was last known."""
     reading, is_recent = state.reading, now - state.since < MARKED_FOR
-    before = [None, *(spell.reading for spell, _ in state.past())][-1]
+    before = next((spell.reading for spell, _ in state.past()), None)
     is_doubted = state.doubt not in (None, Doubt.STALE, Doubt.ABOLISHED)
     if state.doubt is Doubt.REDRAWN or reading.ward_item:
         return None

@@ -220,13 +220,21 @@ class _Intake:
             new = self._extended(topic, _joined(old or whole_river, snapshot), claim, still_so_at)
             if new is None:
                 continue
+            is_news = self._is_news(topic, members[0], old, new)
             situation.put(topic, members, new)
-            if new.is_eventful or (old and old.is_eventful):
+            if is_news:
+                keys = [Key(topic.source, topic.hazard, area, topic.river) for area in members]
+                news.before.update({key: old for key in keys if key not in news.before})
                 has_moved = old is None or old.spells[-1][1:] != new.spells[-1][1:]
-                for key in (Key(topic.source, topic.hazard, area, topic.river) for area in members):
-                    news.before.setdefault(key, old)
-                    if has_moved and new.spells[-1].opening.received == self.now:
-                        news.headings[key] = self.telegram.heading
+                if has_moved and new.spells[-1].opening.received == self.now:
+                    news.headings.update(dict.fromkeys(keys, self.telegram.heading))
+
+    def _is_news(self, topic: Topic, area: str, old: Timeline | None, new: Timeline) -> bool:
+        """To say again what was not in doubt concerns no rule."""
+        if old is None or not old.is_eventful:
+            return new.is_eventful
+        key = Key(topic.source, topic.hazard, area, topic.river)
+        return old.spells != new.spells or self.situation.state(key, self.now).doubt is not None
 
     def _extended(self, topic: Topic, old: Timeline | None, claim: Claim, still_so_at: float | None) -> Timeline | None:
         """None where the claim adds nothing."""

@@ -39,8 +39,8 @@ class State(NamedTuple):
         return self.spells[-1].since if self.spells else 0
 
     def past(self) -> Iterator[tuple[Spell, float]]:
-        """Each earlier spell that truly held, with its end."""
-        for spell, following in pairwise(self.spells):
+        """Each earlier spell that truly held, with its end, newest first."""
+        for following, spell in pairwise(reversed(self.spells)):
             if not spell.doubt and following.amends != spell.since:
                 yield spell, following.start
 

@@ -75,6 +75,7 @@ class Bot(ExitStack):
         super().__init__()
         self.folder, self.state, self.now = folder, state or "state.db", NOON
         self.feed, self.receiver = self.enter_context(FaultyFeed(lambda: self.now)), self.enter_context(Receiver())
+        self.clock_error = 0  # of the bot's machine
         self.running, self._read = self.enter_context(ExitStack()), {}
 
     def configure(self, *rules, channels="", config="", interval="20s"):
@@ -91,7 +92,8 @@ class Bot(ExitStack):
 
     def open(self):
         self.running.close()
-        self.service = self.running.enter_context(Service.open(Setup.load(self.config), clock=lambda: self.now))
+        opening = Service.open(Setup.load(self.config), clock=lambda: self.now + self.clock_error)
+        self.service = self.running.enter_context(opening)
         return self
 
     def start(self, *rules, **options):

@@ -16,6 +16,11 @@ from tests.support.bot import CHIBA, NOON, write_project
 OFFICES = sorted(offices_of("010000"))
 
 
+def through_json(memory, stored):
+    stored |= json.loads(json.dumps(memory.take_changes()))
+    return Memory({path: body for path, body in stored.items() if body is not None})
+
+
 class Story:
     """The engine is stored and loaded again after every step, as if the process restarted each time."""
 
@@ -27,10 +32,7 @@ class Story:
         self.now += 1
 
     def _leave(self, notifications):
-        self.stored |= json.loads(json.dumps(self.pipeline.engine.memory.take_changes()))
-        self.pipeline = Pipeline(
-            self.setup, Memory({path: body for path, body in self.stored.items() if body is not None})
-        )
+        self.pipeline = Pipeline(self.setup, through_json(self.pipeline.engine.memory, self.stored))
         wording, faults = Wording(self.setup.settings.language), []
         self.messages = [self.setup.renderer.message(one, wording, faults) for one in notifications]
         self.faults = faults
