@@ -1,3 +1,3 @@
 """Watches JMA's disaster feed, evaluates rules and tells people."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

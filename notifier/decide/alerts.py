@@ -72,7 +72,7 @@ class _Look:
         keys = {*self.words, *scope.eventful_for(rule, self.situation)} if self.is_whole else self.news.before.keys()
         draft = Draft(rule, self.situation, self.now, self.news.headings)
         self._settle(draft, keys, take_held=False)
-        draft.missed = list(self._missed_peaks())
+        self._add_missed_peaks(draft)
         bulletins = list(self._settle_bulletins(draft))
 
         joined = self._joined_channels()
@@ -99,8 +99,10 @@ class _Look:
         self.look_again = min(self.look_again, when)
 
     def _drop_what_is_no_longer_watched(self) -> None:
+        """A level that an edit has put below the rule is still followed, so that its readers hear its end."""
         for key, word in list(self.words.items()):
-            if not (scope.watches_where(self.rule, key) and scope.stays_within(self.rule, key, word.reading)):
+            is_watched = scope.watches_where(self.rule, key) and self.rule.criteria.reaches(key.source, key.hazard)
+            if not (is_watched and (word.known_rank or scope.stays_within(self.rule, key, word.reading))):
                 del self.words[key]
 
     def _settle(self, draft: Draft, keys: Collection[Key], *, take_held: bool) -> None:
@@ -154,7 +156,7 @@ class _Look:
     def _standing(self) -> Iterator[tuple[Key, State]]:
         """What the rule follows, and is known to hold."""
         states = ((key, self.situation.state(key, self.now)) for key, word in self.words.items() if word.following)
-        return ((key, state) for key, state in states if state.reading.level and not state.doubt)
+        return ((key, one) for key, one in states if not one.doubt and scope.stays_within(self.rule, key, one.reading))
 
     def _standing_items(self) -> dict[Key, Item]:
         return {key: standing_item(self.situation, self.rule, key, state) for key, state in self._standing()}
@@ -172,12 +174,13 @@ class _Look:
         self.told = self.told._replace(channels=self.rule.notify)
         return joined
 
-    def _missed_peaks(self) -> Iterator[Item]:
+    def _add_missed_peaks(self, draft: Draft) -> None:
         if not self.news.is_backlog or self.occasion.opens > self.now:
             return
         for key, before in self.news.before.items():
             if peak := why.missed_peak(self.occasion, key, before):
-                yield make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since)
+                item = make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since)
+                draft.missed.append((key, item))
 
     def _settle_bulletins(self, draft: Draft) -> Iterator[Draft]:
         """Each has its own headline, so each is a message of its own. One that is over is only a line in `draft`."""
@@ -199,7 +202,7 @@ class _Look:
             if event.withdrawn:
                 del self.bulletins[name]
             if reason is Reason.MISSED:
-                draft.missed += items
+                draft.missed += zip(keys, items, strict=True)
             else:
                 own = Draft(self.rule, self.situation, self.now, dict.fromkeys(keys, event.heading))
                 own.items = dict(zip(keys, items, strict=True))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from notifier.areas.table import municipalities, overlap
 from notifier.decide import scope
-from notifier.decide.items import make_item, standing_item
+from notifier.decide.items import event_items, make_item, standing_item
 from notifier.decide.told import Word
 from notifier.model.notification import Item, Notification, Purpose, worst_first
 from notifier.model.rule import Rule
@@ -27,14 +27,14 @@ class Draft:
     def __init__(self, rule: Rule, situation: Situation, now: float, headings: Mapping[Key, Heading]) -> None:
         self.rule, self.situation, self.now, self._headings = rule, situation, now, headings
         self.items: dict[Key, Item] = {}
-        self.missed: list[Item] = []
+        self.missed: list[tuple[Key, Item]] = []
         self.is_reminder = False
-        self._remaining: tuple[dict[Key, Item], dict[Key, Item]] = {}, {}  # for which items, and what
+        self._remaining: tuple[list[tuple[Key, Item]], dict[Key, Item]] = [], {}  # for which items, and what
         self._beside: dict[str, list[tuple[Key, State]]] = {}
 
     @property
     def eases(self) -> bool:
-        return any(item.eases for item in self.items.values())
+        return bool(self.missed) or any(item.eases for item in self.items.values())
 
     @property
     def lead(self) -> Key | None:
@@ -62,14 +62,15 @@ class Draft:
         return self._beside[area]
 
     def remaining(self) -> dict[Key, Item]:
-        """Beside a fall or an end, all that still holds. Beside anything else, what is worse."""
-        if self._remaining[0] != self.items:
-            self._remaining = dict(self.items), dict(self._find_remaining())
+        """Beside a fall, an end or what came and went, all that still holds. Beside anything else, what is worse."""
+        if self._remaining[0] != (subjects := [*self.items.items(), *self.missed]):
+            self._remaining = subjects, dict(self._find_remaining())
         return self._remaining[1]
 
     def _find_remaining(self) -> Iterator[tuple[Key, Item]]:
         said = {key for key, item in self.items.items() if item.change is not Change.CLEARED}
-        for key, item in self.items.items():
+        over = ((key, item._replace(change=Change.CLEARED, bulletin=None)) for key, item in self.missed)
+        for key, item in (*self.items.items(), *over):
             for other, state in () if item.bulletin else self._states_beside(key.area):
                 if other in said or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
                     continue
@@ -92,10 +93,12 @@ class Draft:
         if all(spot.startswith(PLACE_PREFIX) for spot in spots):
             yield Doubt.NOT_FETCHED  # without an area, its warnings are unknown
 
-    def _has_a_bulletin(self, areas: set[str]) -> bool:
+    def _bulletins_beside(self, areas: set[str]) -> Iterator[Item]:
         spots = {spot for area in areas for spot in self._spots(area) if not spot.startswith(PLACE_PREFIX)}
-        events = (event for event in self.situation.events.values() if not event.is_over(self.now))
-        return any(overlap(spot, area) for event in events for area in event.bulletin.areas for spot in spots)
+        for event in self.situation.events.values() if spots else ():
+            if not event.is_over(self.now):
+                keys = [key for key in event.keys if any(overlap(spot, key.area) for spot in spots)]
+                yield from event_items(self.situation, self.rule, event, keys, Change.ONGOING)
 
     def _as_told(self, key: Key, word: Word) -> Item:
         reading, unconfirmed = word.reading, word.unconfirmed
@@ -114,6 +117,7 @@ class Draft:
         current = _in_order({key: self._as_told(key, word) for key, word in words.items() if word.following})
         eased = {key.area for key, item in self.items.items() if item.eases and not item.bulletin}
         doubts = {doubt for area in eased for doubt in self._doubts(area) if doubt}
+        bulletins = worst_first(list(self._bulletins_beside(eased)))
         return Notification(
             id=identity,
             purpose=Purpose.ALERT if items or self.missed else Purpose.REFRESH,
@@ -127,9 +131,10 @@ class Draft:
             reminder=self.is_reminder,
             stale=situation.coverage.stale and any(item.unconfirmed for item in items),
             unconfirmed=bool(doubts - _NEVER_WATCHED) or any(item.unconfirmed for item in (*items, *remaining)),
-            is_calm=bool(eased) and not (remaining or current or doubts or self._has_a_bulletin(eased)),
-            missed=worst_first(self.missed),
+            is_calm=bool(eased) and not (remaining or current or doubts or bulletins),
+            missed=worst_first([item for _, item in self.missed]),
             remaining=remaining,
+            bulletins=bulletins,
             episode=thread or identity,
             current=current,
         )

@@ -112,9 +112,10 @@ class Comparison:
         reading, told = self.state.reading, last.reading
         if self.matches and (dip := self._unseen_dip(last)):
             return Difference(Change.RISING, Reason.RETURNED, reading, dip)
+        is_within = scope.stays_within(self.rule, self.key, reading)
         if reading.rank > told.rank:
-            return Difference(Change.RISING, Reason.HIGHER, reading, told)
-        if reading.rank < told.rank and scope.stays_within(self.rule, self.key, reading):
+            return Difference(Change.RISING, Reason.HIGHER, reading, told) if is_within else None
+        if reading.rank < told.rank and is_within:
             return Difference(Change.FALLING, Reason.LOWER, reading, told)
         if reading.rank < told.rank:
             return Difference(Change.CLEARED, Reason.ENDED, reading, told)

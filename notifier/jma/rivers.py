@@ -1,5 +1,7 @@
 """指定河川洪水予報 (VXKO), under its old and new names."""
 
+import re
+
 from notifier.areas.rivers import all_sections
 from notifier.jma.document import Element, find_all, text
 from notifier.model.errors import DecodeError
@@ -9,6 +11,12 @@ from notifier.model.vocabulary import Source, significancy
 
 # Only the code is safe to go by: 22's name holds 解除, and 10's starts with レベル２.
 _LEVELS = {"10": 0, "20": 2, "21": 2, "22": 2, "30": 3, "31": 3, "40": 4, "41": 4, "51": 5, "53": 5}
+
+
+def _level_by_name(name: str) -> int:
+    """For a code that we do not know. It can raise a level, and no more."""
+    named = re.match("レベル([２-５])氾濫", name)
+    return int(named[1]) if named and "解除" not in name else 0
 
 
 def _cities(root: Element, telegram: Telegram, section: str) -> list[str]:
@@ -36,8 +44,8 @@ def read(root: Element, telegram: Telegram) -> None:
     level = _LEVELS.get(kind)
     if level is None:
         telegram.report(f"unknown river code {kind[:8]!r} ({telegram.river.name} {name})")
-        block.unknown = set(block.areas)
-    elif level:
+        block.unknown, level = set(block.areas), _level_by_name(name)
+    if level:
         reading = Reading(
             level,
             significancy(Source.RIVER, "flood", level),

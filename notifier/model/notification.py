@@ -137,6 +137,7 @@ class Notification:
     unconfirmed: bool = False  # part of what it speaks of was withdrawn, unreadable or is too old
     missed: list[Item] = field(default_factory=list)  # came and went while we were away
     remaining: list[Item] = field(default_factory=list)  # what else holds in the items' areas
+    bulletins: list[Item] = field(default_factory=list)  # those that stand where something has eased
     is_calm: bool = False  # those areas are known to be calm, and the rule follows nothing elsewhere
     episode: str | None = None
     current: list[Item] | None = None  # all that the rule follows

@@ -78,7 +78,7 @@ class Pipeline:
         for status in (status for status in Status if status in self.engine.statuses):
             telegrams = [telegram for telegram in ordered if telegram.status is status]
             if is_backlog or batch.settling:
-                notifications += self._all_at_once(status, telegrams, now, News(is_backlog=is_backlog))
+                notifications += self._all_at_once(status, telegrams, now)
             elif telegrams:
                 notifications += self._one_by_one(status, telegrams, now)
         if batch.settling:
@@ -90,7 +90,8 @@ class Pipeline:
             one.partial = batch.partial and not any(item.bulletin for item in one.items)
         return notifications
 
-    def _all_at_once(self, status: Status, telegrams: list[Telegram], now: float, news: News) -> list[Notification]:
+    def _all_at_once(self, status: Status, telegrams: list[Telegram], now: float) -> list[Notification]:
+        news = News(is_backlog=True)
         for telegram in telegrams:
             take_in(self.engine.memory.situations[status], telegram, now, news)
         return self.engine.react(status, news, now)

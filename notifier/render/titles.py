@@ -60,6 +60,11 @@ def _what_is_worse(notification: Notification, named: list[Group], language: str
             is_second = bool(words) and form == "elsewhere"  # the body says where
             words += say(language, "title", "elsewhere_too" if is_second else form, name=worst.name, where=worst.where)
             said = worst.level
+    if reads_as_relief and not said and notification.bulletins:
+        words += say(language, "title", "bulletin", name=group(notification.bulletins, language)[0].name)
+    is_doubt_named = any(one.unconfirmed for one in (*named, *beside[:1]))
+    if reads_as_relief and notification.unconfirmed and not is_doubt_named:
+        words += say(language, "title", "partly_unknown")
     return words
 
 
@@ -67,7 +72,8 @@ def _alert_title(notification: Notification, language: str) -> str:
     items = notification.items
     if not items:
         missed = group(notification.missed, language, by_previous=False)
-        return say(language, "title", "missed", name=missed[0].name, where=missed[0].where) if missed else ""
+        title = say(language, "title", "missed", name=missed[0].name, where=missed[0].where) if missed else ""
+        return title and title + _what_is_worse(notification, [], language)
     # Areas that were already at a level belong with those that have just reached it.
     rising = {item.name for item in items if item.change is Change.RISING}
     joins = [item.change is Change.ONGOING and item.name in rising and not item.unconfirmed for item in items]

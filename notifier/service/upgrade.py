@@ -69,14 +69,14 @@ def _restore_world(situation: Situation, world: dict[str, Any]) -> None:
     situation.names, situation.reformed = world.get("names", {}), set(world.get("reformed", ()))
     situation.events = {name: load_event(record) for name, record in world.get("events", {}).items()}
     for sender, time in world.get("withdrawals", {}).items():
-        situation.withdrawals[sender] = Claim(CALM, time, 0, 0, sender, Doubt.WITHDRAWN, 0)
+        situation.withdrawals[sender] = Claim(CALM, time, 0, time, sender, Doubt.WITHDRAWN, 0)
     situation.unsaved |= world.keys()
 
 
 def _restore_tracks(situation: Situation, tracks: dict[str, Any]) -> None:
     for (_, taken, _), areas in tracks.pop(f"{SNAPSHOT}/all", {"stamps": []})["stamps"]:
         situation.snapshot_time = taken
-        situation.otherwise |= dict.fromkeys(areas, Timeline([Claim(CALM, taken - SNAPSHOT_LAG, 0)]))
+        situation.otherwise |= dict.fromkeys(areas, Timeline([Claim(CALM, taken - SNAPSHOT_LAG, 0, taken)]))
         situation.unsaved.add("snapshot")
     claims: dict[tuple[Topic, str], list[Claim]] = defaultdict(list)
     withdrawn_at = {claim.time for claim in situation.withdrawals.values()}
@@ -125,7 +125,7 @@ def _claims(fact: list[Any] | None, stamp: Claim, doubt: Doubt | None) -> list[C
     if doubt:
         amends = stamp.reported if doubt is Doubt.WITHDRAWN else None
         stamp = stamp._replace(reading=CALM, time=stamp.time + 0.001, doubt=doubt, amends=amends)
-    return [*claims, stamp]
+    return [*claims, stamp._replace(received=stamp.time)]
 
 
 def _told(situation: Situation, ledger: dict[str, Any]) -> Told:
@@ -137,6 +137,8 @@ def _told(situation: Situation, ledger: dict[str, Any]) -> Told:
             has_lapsed = (hold := held.get(key)) and len(hold) > 3 and hold[3]  # it ended behind a closed window
             was_withdrawn = timeline.last.doubt is Doubt.WITHDRAWN and sent
             as_of = -1 if has_lapsed else timeline.last.time
+            if hold and not has_lapsed and len(timeline.spells) > 1:
+                as_of = timeline.spells[-1].start - 0.001  # readers have yet to hear of the present spell
             known = 0 if was_withdrawn or not floor else reading.rank
             shown = sent and not was_withdrawn
             words[key] = Word(reading, None, since, as_of, bool(floor), shown, known, sent_at, False, was_withdrawn)

@@ -17,6 +17,11 @@ def admit(telegram: Telegram, now: float) -> None:
     elif telegram.reported > now + _PRINTED_AHEAD:
         telegram.report("its ReportDateTime is in the future, so its time of issue is used")
         telegram.heading = telegram.heading._replace(reported=telegram.issued)
+    elif telegram.reported > telegram.issued + _PRINTED_AHEAD:
+        telegram.report(
+            "its Control/DateTime is hours before its ReportDateTime, so it may raise a level but lower none"
+        )
+        telegram.issued, telegram.misdated = min(telegram.reported, now), True
     for times in (telegram.calm_since, *(block.times for block in telegram.blocks)):
         if times and max(times.values()) > telegram.issued + _PRINTED_AHEAD:
             if not telegram.misdated:

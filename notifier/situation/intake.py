@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from notifier.areas.table import all_areas, city_of
 from notifier.model.telegram import CALM, GRID_TYPES, SNAPSHOT, Block, Heading, Reading, Telegram
-from notifier.model.timing import CLOCK_MARGIN, MINUTE, TWIN_SPREAD
+from notifier.model.timing import CLOCK_MARGIN, LISTING_LAG, MINUTE, TWIN_SPREAD
 from notifier.model.vocabulary import InfoType, Source
 from notifier.situation import bulletins
 from notifier.situation.claims import FORGOTTEN_AFTER, LIFETIMES, Claim, Doubt, Key, Topic
@@ -27,7 +27,7 @@ class News:
     before: dict[Key, Timeline | None] = field(default_factory=dict)
     headings: dict[Key, Heading] = field(default_factory=dict)  # of the telegram that brought the present spell
     bulletins: dict[str, None] = field(default_factory=dict)
-    is_backlog: bool = False  # read all at once, after a time away
+    is_backlog: bool = False  # read all at once, after a time away or a change of rules
 
 
 def take_in(situation: Situation, telegram: Telegram, now: float, news: News) -> None:
@@ -37,7 +37,7 @@ def take_in(situation: Situation, telegram: Telegram, now: float, news: News) ->
 class _Intake:
     def __init__(self, situation: Situation, telegram: Telegram, now: float, news: News) -> None:
         self.situation, self.telegram, self.now, self.news = situation, telegram, now, news
-        # VPWW50 shows a 特別警報 as a 警報, so its twin must count as the later.
+        # VPWW50 shows a 特別警報 as a 警報, so it lowers none, and its twin counts as the later.
         time = telegram.issued - TWIN_SPREAD * (telegram.type == "VPWW50")
         sender, legacy = f"{telegram.type}/{telegram.editor}", _LEGACY.get(telegram.type, "")
         self.claim = Claim(CALM, time, telegram.reported, now, sender, None, telegram.amends, legacy)
@@ -89,6 +89,9 @@ class _Intake:
                 area for area in areas & timelines.keys() if timelines[area].last.legacy and not timelines[area].is_calm
             }
             areas = own | {area for area in areas if city_of(area) not in self.situation.reformed}
+        if self.telegram.type == "VPWW50":
+            warned = {area for area, reading in block.readings.items() if reading.level >= 3}
+            areas -= {area for area in warned & timelines.keys() if "特別" in timelines[area].last.reading.name}
         special = areas & (block.readings.keys() | block.unknown | block.outlines.keys())
         alike = defaultdict(list)
         for area in special:
@@ -243,7 +246,7 @@ class _Intake:
         if old.claims[-1].time > self.now + CLOCK_MARGIN:  # taken in by a clock that has since been put right
             old = Timeline(one._replace(time=min(one.time, claim.time - 1)) for one in old.claims)
         last = old.last
-        if self.telegram.misdated:
+        if self.telegram.misdated or self._is_a_rise_after(last, claim):
             claim = claim._replace(time=max(claim.time, last.time + 0.001))
         elif still_so_at is not None and claim.time <= last.time:
             agrees = last.reading.says_the_same_as(claim.reading) and last.doubt == claim.doubt and not last.legacy
@@ -256,6 +259,16 @@ class _Intake:
             return Timeline([claim])
         new = old.with_claim(claim)
         return None if new is old else new
+
+    def _is_a_rise_after(self, last: Claim, claim: Claim) -> bool:
+        """Where the times leave it open which came last, the higher level did."""
+        if claim.reading.rank <= last.reading.rank or claim.amends is not None:
+            return False
+        if self.telegram.type != SNAPSHOT:
+            return last.received < claim.time  # the other was in our hands before this one was issued
+        # A snapshot dates by the minute, and after a 取消 by a telegram that is older.
+        is_dated_alike = claim.reported >= last.reported > 0 or last.doubt is not None
+        return is_dated_alike and self.telegram.reported > last.time + LISTING_LAG
 
     def _has_begun_anew(self, topic: Topic, old: Timeline, claim: Claim) -> bool:
         """Whether the last episode must have ended unseen."""

@@ -8,6 +8,7 @@ import pytest
 from notifier.areas.table import municipalities
 from notifier.demo.telegrams import Built, Envelope, Warned, flash, old_bulletin, river, snapshot, warning
 from notifier.model.timing import DAY, HOUR, JST, MINUTE
+from notifier.rehearsal.replay import play
 from tests.support.bot import CHIBA, MOBARA, NOON, TONE_RIVER, changes
 from tests.support.data import DATA, needs_real_data
 from tests.support.grids import DEPOT, cell_of, grib, national
@@ -251,3 +252,74 @@ def test_twins_in_one_poll_go_by_the_narrower_area(bot):
     bot.feed.publish(old_bulletin("VPOA50", ["130000"], bot.now, Envelope(event_id="JPTK1")))
     bot.feed.publish(flash("記録雨", "130010", bot.now + 2, Envelope(event_id="KJPTK1")))
     assert [sent["rule"] for sent in bot.step()] == ["r1"]
+
+
+@pytest.mark.parametrize("skew", [150, -9 * HOUR])
+def test_a_wrong_time_on_either_of_two_telegrams_hides_no_level_5(bot, skew):
+    bot.start("areas: 古河市, level: 4")
+    bot.feed.publish(river(TONE_RIVER, "30", bot.now + max(skew, 0))._replace(issued=bot.now))
+    assert bot.step() == []
+    bot.now += 70
+    level_5 = river(TONE_RIVER, "51", bot.now + min(skew, 0), Envelope(reported=bot.now))
+    bot.feed.publish(level_5._replace(issued=bot.now))
+    assert [sent["level"] for sent in bot.step(90)] == [5]
+
+
+def test_a_snapshots_rise_counts_though_it_is_dated_by_the_minute(bot):
+    bot.start(f"{HOME}, level: 4").now += 5
+    warn(bot, "03", reported=NOON)
+    assert [sent["level"] for sent in wait(bot, 5 * MINUTE, {MOBARA: Warned("33", time=NOON)})] == [5]
+
+
+def test_a_withdrawn_release_reads_as_no_relief_and_the_next_snapshot_settles_it(bot):
+    bot.start(HOME), warn(bot, "33")
+    bot.now += 5 * MINUTE
+    warn(bot, None)
+    released, bot.now = bot.now - 1, bot.now + 2 * MINUTE
+    [sent] = warn(bot, None, info_type="取消", reported=released)
+    assert sent["title"].startswith("【終了の発表を取消】レベル５")
+    assert [sent["level"] for sent in wait(bot, 5 * MINUTE, {MOBARA: Warned("33", time=NOON)})] == [5]
+
+
+@pytest.mark.parametrize("why", ["a stop", "a new rule"])
+def test_what_came_and_went_is_told_beside_what_still_holds(bot, why):
+    bot.start(HOME), warn(bot, "43")
+    for code in ("33", "43"):
+        bot.now += 6 * MINUTE if why == "a stop" else 30
+        bot.rain({MOBARA: code})
+    [sent] = bot.configure(HOME, *["areas: 横浜市"] * (why == "a new rule")).open().step()
+    assert [item["level"] for item in sent["missed"]] == [5]
+    assert sent["title"].endswith("（レベル４大雨危険警報は発表中）") and "全員が避難する" in sent["text"]
+
+
+def test_a_release_names_a_bulletin_that_still_stands(bot):
+    bot.start(HOME), warn(bot, "03")
+    bot.feed.publish(flash("線状降水帯発生", CHIBA, bot.now, Envelope(event_id="K1"))), bot.step()
+    [sent] = warn(bot, None)
+    assert "線状降水帯" in sent["title"] and "直近の速報：線状降水帯" in sent["text"]
+
+
+def test_the_title_of_a_release_says_that_something_else_is_unknown(bot):
+    bot.start(HOME), warn(bot, "03")
+    bot.feed.faults[bot.rain({MOBARA: "39"}, kind="VPWW56")] = 404, b""
+    assert warn(bot, None)[0]["title"].endswith("（ほかに未確認の情報あり）")
+
+
+def test_a_rivers_unknown_code_raises_the_level_that_its_name_gives(bot):
+    bot.start("areas: 古河市")
+    assert [sent["level"] for sent in flood(bot, "55")] == [5] and bot.troubles() == ["+not_understood"]
+
+
+def test_a_level_that_an_edit_puts_below_the_rule_still_has_an_ending(bot):
+    bot.start(HOME), warn(bot, "03")
+    bot.configure(f"{HOME}, level: 5, repeat: 10m").reload()
+    assert bot.step() == warn(bot, "43") == bot.step(15 * MINUTE) == []
+    assert changes(warn(bot, None)) == [[("茂原市", "cleared", 0)]]
+
+
+@needs_real_data
+def test_a_twin_that_knows_no_level_5_does_not_lower_one(story):
+    s = story("areas: 奈良市, hazards: 土砂災害, level: 4", now=1)
+    files = sorted((DATA / "telegrams/official").glob("15_08_0*"))
+    sent = list(play(s.pipeline, filter(None, (s.pipeline.read(file.read_bytes()) for file in files))))
+    assert [one.items[0].change for one in sent] == ["rising", "cleared"]

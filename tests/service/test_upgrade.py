@@ -90,6 +90,13 @@ def test_what_was_held_goes_when_it_was_due(upgraded):
     }
 
 
+def test_a_dip_that_a_cooldown_was_holding_is_not_lost(upgraded):
+    """Its fall to level 3 is outside the rule as it is now written, so the return is a new episode."""
+    upgraded.configure(*(rule.replace("cooldown: 10m", "level: 4") for rule in RULES), channels=CHANNELS).open()
+    upgraded.rain({MOBARA: "43", TOGANE: "43"})
+    assert [sent["reason"] for sent in upgraded.step() if sent["rule"] == "cooling"] == ["returned"]
+
+
 def test_a_slack_thread_continues(upgraded):
     upgraded.open().rain({MOBARA: "39"}, kind="VPWW56")
     upgraded.step(), upgraded.running.close()
