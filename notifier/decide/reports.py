@@ -21,7 +21,7 @@ from notifier.situation.state import Situation
 
 LONGEST_WAIT = 3 * MINUTE  # for the feed to list what was issued by the due time
 DROPPED_AFTER = CORRECTED_FOR = HOUR
-_STOPPED_AFTER = 10 * MINUTE
+_STOPPED_AFTER = 15 * MINUTE  # so that cron may run every ten
 _WAITING_LOOKS_EVERY = 10
 
 
@@ -36,6 +36,8 @@ def decide_report(rule: Rule, told: Told, situation: Situation, now: float) -> D
     assert rule.schedule
     since = now if told.reported_until is None else min(told.reported_until, now)
     told = told._replace(fingerprint="", channels=(), words={}, thread=None, removed_at=None, reported_until=since)
+    if told.last_report and told.last_report.moment > now + _STOPPED_AFTER:
+        told = told._replace(last_report=None)  # it went by a clock that was far ahead, so the true one is still owed
     due = _due(rule, told, now)
     if due is None:
         return _correct(rule, told, situation, now)
@@ -49,7 +51,7 @@ def decide_report(rule: Rule, told: Told, situation: Situation, now: float) -> D
         look_again = min(now + _WAITING_LOOKS_EVERY, due + LONGEST_WAIT)
         return Decision(told._replace(awaited=due), (), look_again, {None: Reason.WAITING_FOR_FEED})
     told = told._replace(reported_until=due, awaited=None)
-    return _report(rule, told, situation, now, Reported(due, moment, finding.result, False), finding)
+    return _report(rule, told, situation, now, Reported(due, moment, finding.result, False, rule.fingerprint), finding)
 
 
 def _due(rule: Rule, told: Told, now: float) -> float | None:
@@ -67,7 +69,7 @@ def _due(rule: Rule, told: Told, now: float) -> float | None:
 def _correct(rule: Rule, told: Told, situation: Situation, now: float) -> Decision:
     """Evidence may come after the report has gone. Merely losing touch with JMA is no evidence."""
     last = told.last_report
-    if last and 0 <= now - last.moment <= CORRECTED_FOR:
+    if last and last.fingerprint == rule.fingerprint and 0 <= now - last.moment <= CORRECTED_FOR:
         finding = examine(rule, situation, now, last.moment)
         is_retracted = not {Doubt.WITHDRAWN, Doubt.UNREADABLE}.isdisjoint(finding.unknown.values())
         if finding.result is not last.result and (finding.result is not Result.UNKNOWN or is_retracted):
@@ -91,7 +93,7 @@ def _report(rule: Rule, told: Told, situation: Situation, now: float, report: Re
         remaining=finding.others,
         reason=reason,
         late=report.moment > report.due or (not report.sent and now - report.due > _STOPPED_AFTER),
-        stale=situation.coverage.stale,
+        stale=finding.result is Result.UNKNOWN and _is_out_of_touch(situation, report.moment),
         result=finding.result,
         due=report.due,
         uncovered=list(finding.unknown),
@@ -123,11 +125,16 @@ def examine(rule: Rule, situation: Situation, now: float, moment: float) -> Find
     turns_on_it = rule.require_all and others != wanted and _all_hold_in_one_area(rule, certain, others)
     if turns_on_it or rule.criteria.topics == {(Source.WARNING, "flood")}:
         unknown |= abolished
-    result = Result.UNKNOWN if situation.coverage.stale or unknown else Result.MET if is_met else Result.NOT_MET
+    is_open = situation.coverage.stale or unknown or (not is_met and _is_out_of_touch(situation, moment))
+    result = Result.UNKNOWN if is_open else Result.MET if is_met else Result.NOT_MET
     items = [item for _, _, item in matched]
     asked = set(items)
     beside = [item for key, _, item in found if item not in asked and key.source in rule.criteria.sources]
     return Finding(result, worst_first(items), worst_first(beside), unknown)
+
+
+def _is_out_of_touch(situation: Situation, moment: float) -> bool:
+    return situation.coverage.stale or situation.coverage.read_until < moment
 
 
 def _names(rule: Rule, source: Source, hazard: str) -> bool:

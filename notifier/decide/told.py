@@ -39,6 +39,7 @@ class Reported(NamedTuple):
     moment: float  # of which it speaks
     result: Result
     sent: bool
+    fingerprint: str  # of the rule, since an edit is no new evidence
 
 
 class Told(NamedTuple):
@@ -75,7 +76,7 @@ class Told(NamedTuple):
         return cls(**document)._replace(
             channels=tuple(document["channels"]),
             words=words,
-            last_report=report and Reported(report[0], report[1], Result(report[2]), report[3]),
+            last_report=report and Reported(report[0], report[1], Result(report[2]), *report[3:]),
         )
 
 

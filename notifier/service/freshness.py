@@ -52,8 +52,6 @@ def _in_the_gap(gap: Gap) -> list[Unread]:
 
 def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> Coverage:
     is_stale = data_trouble(setup, cursor, situation, now) is not None
-    if not setup.settings.feed.enabled:
-        return Coverage(is_stale)
     # The current format says all that these would.
     needless = {SNAPSHOT, *(OLD_WARNING_TYPES if situation.snapshot_time else ())}
     unread = [
@@ -61,6 +59,11 @@ def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> 
         for one in (*(item.entry for item in cursor.queue.values()), *cursor.lost)
         if one.type not in needless
     ]
+    if not setup.settings.feed.enabled:
+        # Other files may go on arriving, but only a snapshot vouches for warnings that nobody mentions.
+        if (taken := situation.snapshot_time) and now - taken > GRID_STALE_AFTER:
+            unread.append(Unread(_WARNINGS, NATIONWIDE, taken + GRID_STALE_AFTER, now - GRID_STALE_AFTER))
+        return Coverage(is_stale, unread=tuple(unread))
     loss, is_settled = Loss(*cursor.loss), cursor.interest == setup.interest.digest
     if gap := cursor.gap:
         unread += _in_the_gap(gap)
@@ -74,4 +77,5 @@ def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> 
         unread=tuple(unread),
         loss=loss,
         listed_until=listing.updated - LISTING_LAG if listing else 0,
+        read_until=(cursor.polled or 0) - LISTING_LAG / 2 if cursor.failures else inf,
     )

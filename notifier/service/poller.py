@@ -16,6 +16,7 @@ from notifier.service.freshness import coverage
 from notifier.service.tile_watch import TileWatch
 from notifier.service.upgrade import load_memory, upgrade
 from notifier.service.watchdog import Signs, Watchdog, some
+from notifier.sources.atom import entry_of_file
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
@@ -174,6 +175,7 @@ class Poller:
         if self._inbox and (thorough or now >= self._next_scan):
             batch = self._inbox.scan(self._clock())
             self._next_scan = now + min(200 * self._inbox.listing_took, 20)  # a huge folder must not eat a core
+            self.cursor.lose(filter(None, (entry_of_file(one.name, one.data, now) for one in batch.unreadable)), now)
         if self._tiles:
             batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, wait=thorough))
         batch.settling = not self.setup.settings.feed.enabled and self._pipeline.engine.has_newcomers()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from notifier.areas.table import city_of, full_name
 from notifier.model.notification import Trouble
 from notifier.model.telegram import PLACE_PREFIX, SNAPSHOT
-from notifier.model.timing import FEED_STALE_AFTER, MINUTE, wall_clock
+from notifier.model.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, MINUTE, wall_clock
 from notifier.model.vocabulary import Source
 from notifier.pipeline.setup import Setup
 from notifier.service import freshness
@@ -62,6 +62,9 @@ class Watchdog:
             yield from map(self.told.get, ("feed_stale", "no_snapshot"))
         elif stale:
             yield from (stale, self.told.get("no_snapshot"))
+        elif not self._setup.settings.feed.enabled:
+            if situation.snapshot_time and now - situation.snapshot_time > GRID_STALE_AFTER:
+                yield Trouble("no_snapshot")
         elif signs.wants_snapshots and now - (situation.snapshot_time or 0) > FEED_STALE_AFTER:
             is_on_its_way = any(item.entry.type == SNAPSHOT and not item.failures for item in cursor.queue.values())
             yield self.told.get("no_snapshot") if is_on_its_way else Trouble("no_snapshot")

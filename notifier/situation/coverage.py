@@ -48,6 +48,7 @@ class Coverage(NamedTuple):
     unread: tuple[Unread, ...] = ()
     loss: Loss = Loss()
     listed_until: float = inf  # the feed has listed all that was issued by then
+    read_until: float = inf  # and while polls fail, we have read it only so far
 
     def blind_spot(self, key: Key, evidence: float, moment: float) -> Doubt | None:
         """Why calm, last vouched for at `evidence`, cannot be relied on at `moment`."""

@@ -1,17 +1,20 @@
 """The one check of JMA's times. `now` is by the feed's own clock where there is one."""
 
-from notifier.model.telegram import Telegram
-from notifier.model.timing import CLOCK_MARGIN, HOUR, LISTING_LAG
+from notifier.model.telegram import GRID_TYPES, Telegram
+from notifier.model.timing import CLOCK_MARGIN, HOUR, LISTING_LAG, MINUTE
 
 # A telegram can be sent a while before the round time that is printed on it.
 _PRINTED_AHEAD = HOUR
+_FRAMES_ARRIVE_WITHIN = 25 * MINUTE
 
 
 def admit(telegram: Telegram, now: float) -> None:
     """A date in the future would make every true telegram after it look old."""
     if telegram.issued > now + CLOCK_MARGIN:
         telegram.report("dated in the future, so it may raise a level but lower none; check this machine's clock")
-        telegram.issued, telegram.misdated = now - LISTING_LAG, True
+        # As early as it can have been, so that the next true one is the later.
+        telegram.issued = now - (_FRAMES_ARRIVE_WITHIN if telegram.type in GRID_TYPES else LISTING_LAG)
+        telegram.misdated = True
         telegram.bulletins = [bulletin._replace(valid_until=None) for bulletin in telegram.bulletins]
         telegram.heading = telegram.heading._replace(reported=min(telegram.reported, now))
     elif telegram.reported > now + _PRINTED_AHEAD:

@@ -39,6 +39,13 @@ def _time(value: str | None, otherwise: float) -> float:
         return otherwise
 
 
+def entry_of_file(name: str, data: bytes, now: float) -> Entry | None:
+    """What a file that cannot be read was about, as far as its name or its first lines say."""
+    title = data[:1024].partition(b"<Title>")[2].partition(b"<")[0].decode(errors="replace")
+    entry = _entry({_TITLE: title, _ID: name}, "/" + name.replace("\\", "/").removesuffix(".gz"), now)
+    return entry if entry.type else None
+
+
 def _entry(fields: dict[object, str | None], link: str, now: float) -> Entry:
     title, named = fields.get(_TITLE) or "", _FILE_NAME.search(link)
     known = (type_by_code(named[1]) if named else None) or type_by_title(title)

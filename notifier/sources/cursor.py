@@ -1,10 +1,14 @@
 """Where we are in the feeds. Stored as one JSON document: add fields only with a default."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+from notifier.model.timing import HOUR
 from notifier.sources.atom import Entry
 from notifier.sources.clock import Sighting
+
+_LOST_MATTERS_FOR = 3 * HOUR
 
 
 class Queued(NamedTuple):
@@ -50,6 +54,9 @@ class Cursor:
     loss: tuple[float, float, float] = (0, 0, 0)
     sightings: dict[str, Sighting] = field(default_factory=dict)
     offset: float = 0  # from this machine's clock to JMA's, by which every other time here goes
+
+    def lose(self, entries: Iterable[Entry], now: float) -> None:
+        self.lost = [entry for entry in (*self.lost, *entries) if entry.updated > now - _LOST_MATTERS_FOR]
 
     def to_document(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

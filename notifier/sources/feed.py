@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from notifier.jma.document import MAX_BYTES
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import SNAPSHOT
-from notifier.model.timing import CLOCK_MARGIN, DAY, HOUR, LISTING_LAG, MINUTE
+from notifier.model.timing import CLOCK_MARGIN, DAY, LISTING_LAG, MINUTE
 from notifier.net import http
 from notifier.sources import downloads
 from notifier.sources.atom import Entry, Listing, parse_feed
@@ -259,7 +259,7 @@ class Feed:
             self.seen.add(key)
             batch.seen.append(key)
         self._drop_superseded_snapshots(batch)
-        cursor.lost = [entry for entry in cursor.lost if entry.updated > self._now - 3 * HOUR]
+        cursor.lose((), self._now)
         return batch
 
     def _drop_superseded_snapshots(self, batch: Batch) -> None:

@@ -4,8 +4,9 @@ from datetime import datetime
 
 import pytest
 
+from notifier.demo.telegrams import snapshot, warning
 from notifier.model.timing import JST
-from tests.support.bot import MOBARA, TOGANE
+from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE
 
 SCHOOL = "areas: 茂原市, kinds: [暴風警報, 大雪警報], schedule: {at: '13:00'%s}"
 
@@ -137,3 +138,47 @@ def test_after_a_machines_sleep_the_feed_comes_before_the_report(bot):
     bot.now += 360
     bot.service.poller.tick(), bot.service.dispatcher.drain()
     assert results(bot.news("/hook")) == ["met"]
+
+
+def test_polls_that_fail_through_the_wait_make_it_unknown_until_the_feed_is_back(bot):
+    bot.start("areas: 茂原市, schedule: '12:01'").feed.faults["*"] = 503, b""
+    assert results(bot.step(60) + bot.step(180)) == ["unknown"]
+    bot.feed.faults.clear()
+    assert [(sent["result"], sent["corrected"]) for sent in bot.step(60)] == [("not_met", True)]
+
+
+def test_cron_every_ten_minutes_still_reports_on_the_due_time(bot):
+    bot.start("areas: 茂原市, schedule: '12:10'").rain({MOBARA: "03"})
+    assert bot.open().step(600) == []
+    bot.now += 300
+    bot.rain({})
+    assert [(sent["result"], sent["late"]) for sent in bot.open().step(301)] == [("met", False)]
+
+
+def test_an_edit_is_no_evidence_for_a_correction(bot):
+    bot.start("areas: 茂原市, schedule: '12:01'").rain({TOGANE: "03"})
+    assert results(bot.step(240)) == ["not_met"]
+    assert bot.configure("areas: [茂原市, 東金市], schedule: '12:01'").open().step() == []
+
+
+def test_a_report_that_went_by_a_fast_clock_does_not_use_up_the_true_one(bot):
+    bot.start("areas: 茂原市, schedule: '12:20'").feed.faults["*"] = 503, b""
+    bot.clock_error = 3600
+    assert results(bot.open().step()) == ["unknown"]
+    bot.clock_error, bot.feed.faults = 0, {}
+    bot.open().rain({MOBARA: "03"})
+    assert results(bot.step() + bot.step(1150) + bot.step(180)) == ["met"]
+
+
+@pytest.mark.parametrize("fault", ["cut off", "no snapshots"])
+def test_with_only_an_inbox_calm_needs_evidence_too(bot, fault):
+    bot.configure("areas: 茂原市, kinds: 暴風警報, schedule: '13:00'", config="inbox: inbox")
+    bot.config.write_text(bot.config.read_text().replace("interval:", "enabled: false, interval:"))
+    (inbox := bot.folder / "inbox").mkdir()
+    bot.now += 3000 * (fault == "cut off")
+    (inbox / "a.xml").write_bytes(snapshot(bot.now - 80, {}).data)
+    bot.open().step()
+    bot.now = NOON + 3300
+    gale = warning("VPWW58", CHIBA if fault == "cut off" else "340000", bot.now, {}).data
+    (inbox / "b.xml").write_bytes(gale[:900] if fault == "cut off" else gale)
+    assert results(bot.step(0) + bot.step(300) + bot.step(180)) == ["unknown"] and bot.troubles()

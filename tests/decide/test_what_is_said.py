@@ -323,3 +323,10 @@ def test_a_twin_that_knows_no_level_5_does_not_lower_one(story):
     files = sorted((DATA / "telegrams/official").glob("15_08_0*"))
     sent = list(play(s.pipeline, filter(None, (s.pipeline.read(file.read_bytes()) for file in files))))
     assert [one.items[0].change for one in sent] == ["rising", "cleared"]
+
+
+def test_a_frame_dated_ahead_does_not_taint_the_next_true_one(bot):
+    (bot.folder / "inbox").mkdir()
+    bot.start("places: depot", config=AT_DEPOT % 0)
+    assert frame(bot, national({}), age=-9 * HOUR) == []
+    assert [sent["unconfirmed"] for sent in frame(bot, national({DEPOT: 4}), age=14 * MINUTE)] == [False]
