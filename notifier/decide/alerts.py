@@ -37,6 +37,8 @@ def _word_after(compared: why.Comparison, verdict: why.Verdict) -> Word:
         return word._replace(shown=True, known_rank=reading.rank * following, sent_at=compared.occasion.now)
     lowest = min(compared.known_rank, reading.rank, (before or CALM).rank)
     known_rank = reading.rank if reason is Reason.CONTINUED else lowest
+    if last and reason is Reason.LOWER:
+        word = word._replace(as_of=last.as_of)  # a telegram that comes late may yet show that it had ended
     return word._replace(known_rank=known_rank * following, sent_at=last.sent_at if last else 0)
 
 

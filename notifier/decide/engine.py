@@ -82,7 +82,9 @@ class Engine:
             for rule in rules:
                 shares[rule].bulletins[name] = None
         asked = sorted((rule for rule in shares if status in rule.statuses), key=self._position.__getitem__)
-        return [one for rule in asked for one in self._ask(status, rule, now, shares[rule])]
+        # A report waits for the next tick, and so for all that the same poll has brought.
+        self._wake |= {(status, rule): now for rule in asked if rule.schedule}
+        return [one for rule in asked if not rule.schedule for one in self._ask(status, rule, now, shares[rule])]
 
     def tick(self, now: float) -> list[Notification]:
         """Asks the rules whose time has come."""
