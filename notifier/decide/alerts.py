@@ -153,7 +153,10 @@ class _Look:
         for key, item in items.items():
             word = self.words.get(key)
             if word and word.following and not item.unconfirmed and item.change is Change.ONGOING:
-                self.words[key] = word._replace(shown=True, known_rank=word.reading.rank, heard_unknown=False)
+                as_of = word.as_of if word.shown else max(word.as_of, self.situation.state(key, self.now).heard_at)
+                self.words[key] = word._replace(
+                    as_of=as_of, shown=True, known_rank=word.reading.rank, heard_unknown=False
+                )
 
     def _standing(self) -> Iterator[tuple[Key, State]]:
         """What the rule follows, and is known to hold."""

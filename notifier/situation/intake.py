@@ -266,8 +266,8 @@ class _Intake:
             return False
         if self.telegram.type != SNAPSHOT:
             return last.received < claim.time  # the other was in our hands before this one was issued
-        # A snapshot dates by the minute, and after a 取消 by a telegram that is older.
-        is_dated_alike = claim.reported >= last.reported > 0 or last.doubt is not None
+        # A snapshot dates by the minute, and after a 取消 by a telegram that is older. A 訂正 shares its date.
+        is_dated_alike = last.doubt is not None or (last.amends is None and claim.reported >= last.reported > 0)
         return is_dated_alike and self.telegram.reported > last.time + LISTING_LAG
 
     def _has_begun_anew(self, topic: Topic, old: Timeline, claim: Claim) -> bool:
