@@ -8,7 +8,22 @@ from pathlib import Path
 
 from tests.support.data import DATA, ROOT
 
-NAMES = ("decoding", "grids", "latency", "fanout", "scale", "idle", "download", "failover", "crash", "storms")
+NAMES = (
+    "decoding",
+    "grids",
+    "latency",
+    "fanout",
+    "urgent",
+    "mailing",
+    "inbox",
+    "scale",
+    "idle",
+    "download",
+    "failover",
+    "crash",
+    "faults",
+    "storms",
+)
 NEED_REAL_DATA = ("decoding", "grids", "latency", "download")
 
 

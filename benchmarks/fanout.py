@@ -1,5 +1,6 @@
 """One telegram to 1,000 webhooks, beside a bare httpx loop and Alertmanager."""
 
+import asyncio
 import json
 import random
 import shutil
@@ -23,6 +24,23 @@ def bare_loop(receiver):
         started = time.monotonic()
         list(pool.map(lambda number: client.post(f"{receiver.url}/{number}", json={"text": "雨" * 500}), range(COUNT)))
         return receiver.arrival_of(COUNT) - started
+
+
+def event_loop(receiver):
+    """At its best: sixteen connections, and no client around them."""
+
+    async def send(numbers):
+        async with httpx.AsyncHTTPTransport(verify=False) as transport:
+            for number in numbers:
+                request = httpx.Request("POST", f"{receiver.url}/{number}", json={"text": "雨" * 500})
+                await (await transport.handle_async_request(request)).aread()
+
+    async def send_all():
+        await asyncio.gather(*(send(range(first, COUNT, 16)) for first in range(16)))
+
+    started = time.monotonic()
+    asyncio.run(send_all())
+    return receiver.arrival_of(COUNT) - started
 
 
 def ours(folder, receiver, *, hanging=0, one_rule_each=False):
@@ -75,16 +93,18 @@ def run(folder):
         rounds = [
             (
                 bare_loop(receiver),
+                event_loop(receiver),
                 ours(folder, receiver),
                 ours(folder, receiver, hanging=HANGING),
                 ours(folder, receiver, one_rule_each=True),
             )
             for _ in range(ROUNDS)
         ]
-        bare, healthy, hanging, separate = map(statistics.median, zip(*rounds, strict=True))
+        bare, looped, healthy, hanging, separate = map(statistics.median, zip(*rounds, strict=True))
         yield versus("one rule, 1,000 destinations, stored", healthy, bare, "httpx with 8 threads")
         yield versus(f"the healthy ones, with {HANGING} hanging", hanging, healthy, "none hanging")
         yield versus("1,000 rules with one destination each", separate, bare, "httpx with 8 threads")
+        yield versus("httpx on an event loop, storing nothing", looped, healthy, "ours, stored")
         if program := shutil.which("prometheus-alertmanager"):
             theirs = statistics.median(alertmanager(folder, receiver, program))
             yield versus("one rule, 1,000 destinations, stored", healthy, theirs, "Alertmanager, which stores nothing")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from tests.support.bot import command
+from tests.support.bot import Bot, command
 from tests.support.mail import free_port
 
 
@@ -63,3 +63,23 @@ def sink():
     port = free_port()
     with running([sys.executable, "-m", "benchmarks.sink", str(port)], "ready"):
         yield Sink(f"http://127.0.0.1:{port}")
+
+
+def wait_until(condition, timeout=200):
+    gives_up = time.monotonic() + timeout
+    while not (found := condition()):
+        assert time.monotonic() < gives_up
+        time.sleep(0.005)
+    return found
+
+
+@contextmanager
+def live(folder, *rules, operator="ops", **options):
+    """A real process on a calm day, with its first poll done."""
+    with Bot(folder) as bot:
+        bot.now = time.time() // 1 - 60
+        bot.configure(*rules, interval="0.1s", **options).snapshot({})
+        bot.config.write_text(bot.config.read_text().replace("operator: ops", f"operator: {operator}"))
+        with service(bot.config):
+            wait_until(lambda: ("regular.xml", 304, 0) in bot.feed.requests)
+            yield bot

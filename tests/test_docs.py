@@ -100,14 +100,16 @@ def test_configs_load_and_their_channels_deliver(tmp_path, monkeypatch, receiver
     with smtp_server() as mailbox:
         mailbox.password = mailbox.token = "xoxb-1"
         here = {"api_url": receiver.url + "/api/", "host": "127.0.0.1", "port": mailbox.port, "tls": "none"}
+        own = {"ntfy": {"url": receiver.url}} | {t: {"api_url": f"{receiver.url}/{t}/"} for t in ("line", "chatwork")}
         for name, settings in setup.project.channels.items():
-            settings = settings.model_copy(update=here | ({"url": receiver.url} if settings.type == "ntfy" else {}))
+            settings = settings.model_copy(update=here | own.get(settings.type, {}))
             faults = []
             message = setup.renderer.message(
                 operator_notice(Trouble("test"), (), NOON), wording_of(setup.project, name), faults
             )
             assert (
-                deliver(settings, Attempt(message, NOON, settings.recipients[0])).verdict is Verdict.SENT and not faults
+                deliver(settings, Attempt(message, NOON, settings.recipients[:1])).verdict is Verdict.SENT
+                and not faults
             )
 
 

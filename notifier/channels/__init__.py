@@ -8,12 +8,25 @@ from typing import Any
 
 from notifier.channels.base import Attempt, Outcome, Verdict
 from notifier.channels.settings import ChannelSettings
+from notifier.model.message import Message
 from notifier.net.http import NetError
 
 log = logging.getLogger(__name__)
 
 
-CHANNEL_TYPES = ("console", "slack", "email", "webhook", "teams", "google_chat", "discord", "line", "chatwork", "ntfy")
+CHANNEL_TYPES = (
+    "console",
+    "slack",
+    "email",
+    "webhook",
+    "teams",
+    "google_chat",
+    "discord",
+    "line",
+    "line_works",
+    "chatwork",
+    "ntfy",
+)
 
 
 def settings_for(channel_type: str) -> type[ChannelSettings]:
@@ -37,3 +50,15 @@ def deliver(settings: ChannelSettings, attempt: Attempt) -> Outcome:
         # A fault of ours in one message must not hold up those behind it.
         log.exception("the %s channel failed", settings.type)
         return Outcome(Verdict.REFUSED, f"internal error ({type(error).__name__})", try_plain=True)
+
+
+def deliver_to_all(settings: ChannelSettings, message: Message, now: float) -> dict[str, Outcome]:
+    """One try for each recipient, without the outbox. A fault of the channel is not tried again for each."""
+    results: dict[str, Outcome] = {}
+    while waiting := [whom for whom in settings.recipients if whom not in results]:
+        recipients = tuple(waiting[: settings.most_at_once()])
+        outcome = deliver(settings, Attempt(message, now, recipients))
+        for whom in waiting if outcome.verdict in (Verdict.RETRY, Verdict.BROKEN) else recipients:
+            if result := outcome.of(whom):
+                results[whom] = result
+    return results

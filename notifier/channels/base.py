@@ -13,7 +13,7 @@ from notifier.net import http
 class Attempt(NamedTuple):
     message: Message
     now: float
-    recipient: str = ""
+    recipients: tuple[str, ...] = ("",)  # several only where the channel's `most_at_once` allows
     thread: dict[str, str] | None = None  # what the channel returned earlier in this episode
     plain: bool = False  # the rich form was refused
 
@@ -34,9 +34,16 @@ class Outcome(NamedTuple):
     thread: dict[str, str] | None = None
     # Extras that must not delay the message, run once it is recorded as sent.
     follow_ups: tuple[Callable[[], "Outcome"], ...] = ()
+    # The recipients to whom this outcome does not apply: their own, or None where there was no room for them.
+    own: Mapping[str, "Outcome | None"] = {}
+
+    def of(self, recipient: str) -> "Outcome | None":
+        return self.own.get(recipient, self)
 
 
 SENT = Outcome(Verdict.SENT)
+NOT_THE_SERVICE = Outcome(Verdict.RETRY, "answered, but not as the service does; is there a sign-in page in the way?")
+_ACKNOWLEDGEMENTS = (b"", b"ok", b"1", b"{}", b"accepted")
 
 
 def by_status(reply: http.Reply, now: float) -> Outcome:
@@ -48,6 +55,17 @@ def by_status(reply: http.Reply, now: float) -> Outcome:
     if status in (400, 413, 415, 422):
         return Outcome(Verdict.REFUSED, reason, try_plain=True)
     return Outcome(Verdict.BROKEN, reason)
+
+
+def by_answer(reply: http.Reply, now: float) -> Outcome:
+    """For a service whose answers are known. A proxy's sign-in page also comes with HTTP 200."""
+    outcome, answer = by_status(reply, now), json_in(reply)
+    if outcome is not SENT or reply.body.strip().lower() in _ACKNOWLEDGEMENTS:
+        return outcome
+    if not answer:
+        return NOT_THE_SERVICE
+    has_failed = answer.get("ok") is False or answer.get("error") or answer.get("errors")
+    return Outcome(Verdict.RETRY, "answered with an error") if has_failed else SENT
 
 
 def to_json(payload: object) -> bytes:

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlencode
 
-from notifier.channels.base import Attempt, Outcome, by_status
+from notifier.channels.base import Attempt, Outcome, by_answer
 from notifier.channels.fitting import fit
 from notifier.channels.settings import ChannelSettings
 from notifier.config.addresses import FolderUrl, Secret
@@ -19,6 +19,10 @@ class ChatworkSettings(ChannelSettings):
     token: Secret
     room: Whole
     api_url: FolderUrl = "https://api.chatwork.com/"
+
+    @property
+    def address(self) -> object:
+        return self.api_url, self.room
 
 
 SETTINGS = ChatworkSettings
@@ -40,7 +44,7 @@ def send(settings: ChatworkSettings, attempt: Attempt) -> Outcome:
     }
     url = f"{settings.api_url}v2/rooms/{settings.room}/messages"
     reply = http.post(url, form.encode(), headers=headers, timeout=settings.timeout)
-    outcome, reset = by_status(reply, attempt.now), reply.headers.get("x-ratelimit-reset", "")
+    outcome, reset = by_answer(reply, attempt.now), reply.headers.get("x-ratelimit-reset", "")
     if reply.status == 429 and reset.isdecimal() and not outcome.retry_after:
         return outcome._replace(retry_after=min(int(reset) - attempt.now, 300))
     return outcome

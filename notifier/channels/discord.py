@@ -5,13 +5,14 @@ from typing import Any
 
 import httpx
 
-from notifier.channels.base import Attempt, Outcome, by_status, json_in, post_json
+from notifier.channels.base import Attempt, Outcome, by_answer, json_in, post_json
 from notifier.channels.fitting import clip, fit
 from notifier.channels.settings import UrlSettings
 from notifier.model.vocabulary import LEVEL_COLOURS
 
 _CONTENT, _DESCRIPTION = 2000, 4096
-_MARKUP = re.compile(r"[\\*_~`|\[\]<>#]")
+_LINK = r"https?://(?:[\w./?=&%#~+:,;!*-]|@(?!everyone|here))+"
+_LINK_OR_MARKUP = re.compile(rf"({_LINK})|[\\*_~`|\[\]<>#@]", re.ASCII)
 
 
 class DiscordSettings(UrlSettings):
@@ -21,9 +22,9 @@ class DiscordSettings(UrlSettings):
 SETTINGS = DiscordSettings
 
 
-def _inert(text: str, link: str) -> str:
-    lines = (line if line == link else _MARKUP.sub(r"\\\g<0>", line).replace("@", "＠") for line in text.split("\n"))
-    return "\n".join(lines)
+def _inert(text: str) -> str:
+    """Discord reads no markup inside a link, so a backslash there would break it."""
+    return _LINK_OR_MARKUP.sub(lambda found: found[1] or ("＠" if found[0] == "@" else "\\" + found[0]), text)
 
 
 def send(settings: DiscordSettings, attempt: Attempt) -> Outcome:
@@ -40,13 +41,13 @@ def send(settings: DiscordSettings, attempt: Attempt) -> Outcome:
         allowed["roles"] = [whom[1:] for whom in ids if whom[0] == "&"]
     payload: dict[str, Any] = {"allowed_mentions": allowed}
     if attempt.plain or not message.body:
-        payload["content"] = fit(_inert(message.text, message.link), _CONTENT - len(pings), message.language) + pings
+        payload["content"] = fit(_inert(message.text), _CONTENT - len(pings), message.language) + pings
     else:
-        payload["content"] = clip(_inert(message.title, ""), _CONTENT - len(pings)) + pings
-        description = fit(_inert(message.body, message.link), _DESCRIPTION, message.language)
+        payload["content"] = clip(_inert(message.title), _CONTENT - len(pings)) + pings
+        description = fit(_inert(message.body), _DESCRIPTION, message.language)
         payload["embeds"] = [{"description": description, "color": int(LEVEL_COLOURS[message.level][1:], 16)}]
     # Without `wait`, a message that was not saved still answers 204.
     url = httpx.URL(settings.url.get_secret_value()).copy_merge_params({"wait": "true"})
     reply = post_json(settings, str(url), payload)
-    outcome, wait = by_status(reply, attempt.now), json_in(reply).get("retry_after")
+    outcome, wait = by_answer(reply, attempt.now), json_in(reply).get("retry_after")
     return outcome._replace(retry_after=max(wait, outcome.retry_after)) if isinstance(wait, int | float) else outcome

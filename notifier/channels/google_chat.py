@@ -2,7 +2,7 @@
 
 import httpx
 
-from notifier.channels.base import Attempt, Outcome, by_status, post_json, to_json
+from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
 from notifier.channels.fitting import fit
 from notifier.channels.settings import UrlSettings
 
@@ -24,4 +24,4 @@ def send(settings: GoogleChatSettings, attempt: Attempt) -> Outcome:
     if {"here", "channel"}.intersection(message.mentions):
         text += "\n<users/all>"
     url = httpx.URL(settings.url.get_secret_value()).copy_merge_params({"requestId": message.id})
-    return by_status(post_json(settings, str(url), {"text": text}), attempt.now)
+    return by_answer(post_json(settings, str(url), {"text": text}), attempt.now)

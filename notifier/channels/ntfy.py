@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from notifier.channels.base import Attempt, Outcome, by_status, post_json, to_json
+from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
 from notifier.channels.fitting import clip, fit, utf8_bytes
 from notifier.channels.settings import ChannelSettings
 from notifier.config.addresses import FolderUrl, Secret
@@ -16,6 +16,10 @@ class NtfySettings(ChannelSettings):
     topic: Secret = Field(description="Whoever knows it can read it, so it is treated as a secret.")
     url: FolderUrl = "https://ntfy.sh/"
     token: Secret | None = None
+
+    @property
+    def address(self) -> object:
+        return self.url, self.topic.get_secret_value()
 
 
 SETTINGS = NtfySettings
@@ -33,4 +37,4 @@ def send(settings: NtfySettings, attempt: Attempt) -> Outcome:
     if message.link:
         payload["click"] = message.link
     headers = {"authorization": f"Bearer {settings.token.get_secret_value()}"} if settings.token else {}
-    return by_status(post_json(settings, settings.url, payload, headers), attempt.now)
+    return by_answer(post_json(settings, settings.url, payload, headers), attempt.now)

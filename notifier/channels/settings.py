@@ -20,6 +20,10 @@ MAX_TIMEOUT = 60
 class ChannelSettings(Section):
     # Seconds between messages, and how many may go at once before that applies.
     default_pace: ClassVar[tuple[float, int]] = (0, 1)
+    default_most_a_minute: ClassVar[int | None] = None
+    connections: ClassVar[int] = 1  # sends in flight
+    # A program does. People who are behind want the present instead.
+    wants_every_change: ClassVar[bool] = False
 
     type: Text
     language: Language | None = None
@@ -43,6 +47,19 @@ class ChannelSettings(Section):
         return ("",)
 
     @property
+    def most_a_minute(self) -> int | None:
+        return self.default_most_a_minute if self.pace is None else None
+
+    def most_at_once(self, *, is_pressed: bool = False) -> int:
+        """Recipients of one send. `is_pressed` where level 5 would otherwise wait for the pace."""
+        return 1
+
+    @property
+    def address(self) -> object:
+        """Where it sends. What was learnt of one address says nothing of another."""
+        return None
+
+    @property
     def keeps_threads(self) -> bool:
         return False
 
@@ -53,6 +70,10 @@ class ChannelSettings(Section):
 
 class UrlSettings(ChannelSettings):
     url: SecretUrl
+
+    @property
+    def address(self) -> object:
+        return self.url.get_secret_value()
 
 
 def secrets_in(value: Any) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from notifier.channels.base import Attempt, Outcome, by_status, post_json, to_json
+from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
 from notifier.channels.fitting import fit
 from notifier.channels.settings import UrlSettings
 
@@ -35,10 +35,11 @@ def send(settings: TeamsSettings, attempt: Attempt) -> Outcome:
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "version": "1.4",
         "fallbackText": message.title,
+        "speak": message.title,  # some clients preview these two; most only say "Card"
         "body": _paragraphs(message.title, size="Large", weight="Bolder", color=colour) + _paragraphs(body),
         "actions": [{"type": "Action.OpenUrl", "title": "気象庁 / JMA", "url": message.link}] if message.link else [],
         "msteams": {"width": "Full"},
     }
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
     payload = {"type": "message", "summary": message.title, "attachments": [attachment]}
-    return by_status(post_json(settings, settings.url.get_secret_value(), payload), attempt.now)
+    return by_answer(post_json(settings, settings.url.get_secret_value(), payload), attempt.now)

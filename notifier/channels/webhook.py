@@ -18,6 +18,8 @@ _HEADER_NAME = re.compile(r"[A-Za-z0-9_-]+")
 
 
 class WebhookSettings(UrlSettings):
+    wants_every_change = True
+
     secret: Secret | None = Field(None, description="whsec_ and base64, to sign per Standard Webhooks.")
     headers: dict[str, Secret] = Field(default_factory=dict)
     template: Text | None = Field(None, description="A template for the body, instead of the default JSON.")

@@ -1,6 +1,5 @@
 """check, decode, areas and schema."""
 
-import json
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -14,10 +13,10 @@ from notifier.model.errors import DecodeError, NotifierError
 
 def check(config: Config = DEFAULT_CONFIG) -> None:
     """Validate the config, rules and templates, and say what each rule watches."""
+    from notifier.delivery.notices import some
     from notifier.project.describe import describe
     from notifier.project.lint import project_warnings
     from notifier.rehearsal.drills import template_faults
-    from notifier.service.watchdog import some
 
     setup = load(config)
     setup.project.require()
@@ -94,4 +93,4 @@ def schema(of: SchemaOf, config: Config = DEFAULT_CONFIG) -> None:
     """Print a JSON Schema, for completion in editors."""
     from notifier.project.schema import config_schema, rules_schema
 
-    print(json.dumps(config_schema() if of is SchemaOf.CONFIG else rules_schema(), ensure_ascii=False, indent=1))
+    print_json(config_schema() if of is SchemaOf.CONFIG else rules_schema(), indent=1)

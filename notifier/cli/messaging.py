@@ -24,15 +24,16 @@ def _note_that_they_work(setup: "Setup", destinations: list[str]) -> None:
         database = Database(setup.settings.state.get_secret_value())
         database.prepare(create=False)
         with Session(database) as session, session.writing() as connection:
+            outbox.mark_working(connection, destinations)
             for name in destinations:
-                outbox.mark_working(connection, name)
                 records.close_trouble(connection, Trouble("destination_broken", name))
 
 
 def _deliver(setup: "Setup", notification: "Notification") -> None:
-    from notifier.channels import deliver
-    from notifier.channels.base import Attempt, Verdict
+    from notifier.channels import deliver_to_all
+    from notifier.channels.base import Verdict
     from notifier.model.notification import Trouble
+    from notifier.project.loading import destination_name
     from notifier.render.renderer import wording_of
 
     project, working, failures, faults = setup.project, [], [], list[Trouble]()
@@ -40,14 +41,14 @@ def _deliver(setup: "Setup", notification: "Notification") -> None:
     for name in notification.channels:
         settings = project.channels[name]
         message = setup.renderer.message(notification, wording_of(project, name), faults)
-        for whom, destination in zip(settings.recipients, project.destinations_of(name), strict=True):
-            outcome = deliver(settings, Attempt(message, time.time(), whom))
+        for whom, outcome in deliver_to_all(settings, message, time.time()).items():
+            destination = destination_name(name, whom)
             if outcome.verdict is Verdict.SENT:
-                working.append(destination)
+                working += [name, destination]
                 print(f"{destination}: sent")
             else:
                 failures.append(f"{destination}: not sent: {outcome.reason}; check it in {project.path} and .env")
-    _note_that_they_work(setup, working)
+    _note_that_they_work(setup, list(dict.fromkeys(working)))
     if failures or faults:
         raise NotifierError(
             "\n".join([*failures, *(f"{fault.detail}; the built-in template was used" for fault in faults)])

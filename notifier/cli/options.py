@@ -1,6 +1,8 @@
 """What the commands share."""
 
+import io
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,5 +27,8 @@ def load(config: Path, *, label: str = "", with_rules: bool = True) -> "Setup":
     return Setup(project, label=label)
 
 
-def print_json(value: object) -> None:
-    print(json.dumps(value, ensure_ascii=False))
+def print_json(value: object, *, indent: int | None = None) -> None:
+    """In UTF-8, whatever the console's encoding: it is for a program to read."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    print(json.dumps(value, ensure_ascii=False, indent=indent))

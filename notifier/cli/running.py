@@ -2,18 +2,21 @@
 
 import gc
 import logging
-import os
 import signal
 import sys
 import threading
 import time
-from contextlib import ExitStack
-from typing import Annotated
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, Config, load
-from notifier.model.errors import NotifierError
+from notifier.model.errors import AlreadyRunning, NotifierError
+
+if TYPE_CHECKING:
+    from notifier.pipeline.setup import Setup
+    from notifier.service.runner import Service
 
 log = logging.getLogger("notifier")
 
@@ -29,32 +32,64 @@ def run(
         signal.signal(number, lambda caught, _: stop_signals.append(caught))
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
+    from notifier.service import direct, logs
+
+    _allow_more_files()
+    try:
+        setup = load(config)
+        logs.log_to_stderr(unblocking=True)
+        setup.project.require()
+        fault = _serve(setup, once, stop_signals, hung_up)
+    except NotifierError as error:
+        if not isinstance(error, AlreadyRunning):
+            direct.tell_that_it_cannot_start(config, logs.scrub(str(error)))
+        raise
+    if fault:
+        log.error("%s", fault)
+    if fault or not once:
+        logs.exit_at_once(1 if fault else 0)
+
+
+def _allow_more_files() -> None:
+    """Each channel that hangs holds a socket, and the usual soft limit is a thousand."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65536) if hard > 0 else 10240), hard))
+
+
+def _serve(setup: "Setup", once: bool, stop_signals: list[int], hung_up: threading.Event) -> str | None:
+    """Returns what went wrong."""
     from notifier.service import logs
     from notifier.service.runner import Service
 
-    setup = load(config)
-    setup.project.require()
     with Service.open(setup) as service, ExitStack() as stack:
         if once:
-            if not service.once(patience=5):
-                raise NotifierError("the poll or a delivery failed; what is undelivered is kept for the next run")
-            return
+            threading.Thread(target=_stop_on_a_signal, args=(service, stop_signals), daemon=True).start()
+            has_failed = not service.once(patience=5)
+            return "the poll or a delivery failed; what is undelivered is kept for the next run" if has_failed else None
         logs.warn_of_weak_rules(setup.project)
         if web := setup.settings.web:
-            from notifier.web.app import serving
+            from notifier.web.server import serving
 
             log.info("status page: %s", stack.enter_context(serving(service, *web.listen)))
         service.reloader.requested = hung_up
         service.start()
         gc.freeze()  # what is loaded by now stays, so the collector need not walk it during an alert
         log.info("watching with %d rule(s); quiet means that nothing matches. Ctrl+C stops.", len(setup.project.rules))
-        while not stop_signals:
+        while not stop_signals and service.is_dispatching:
             time.sleep(0.2)
-            if not service.is_dispatching:
-                raise NotifierError("deliveries have stopped on an internal error; start the service again")
         if not service.stop():
-            sys.stdout.flush()
-            os._exit(0)
+            logs.exit_at_once(0 if stop_signals else 1)
+        return None if stop_signals else "deliveries have stopped on an internal error; start the service again"
+
+
+def _stop_on_a_signal(service: "Service", stop_signals: list[int]) -> None:
+    while not stop_signals:
+        time.sleep(0.2)
+    service.dispatcher.stop()
 
 
 def demo(

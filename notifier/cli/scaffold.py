@@ -26,7 +26,8 @@ QUESTIONS: dict[str, dict[str, str]] = {
         "to": "To addresses",
     },
     **{
-        name: {"url": "Webhook URL (not shown as you paste)"} for name in ("teams", "google_chat", "discord", "webhook")
+        name: {"url": "Webhook URL (not shown as you paste)"}
+        for name in ("teams", "google_chat", "discord", "line_works", "webhook")
     },
     "line": {"token": "Channel access token", "to": "User or group ID"},
     "chatwork": {"token": "API token", "room": "Room number"},
@@ -93,7 +94,7 @@ def _files(config_name: str, answers: Answers) -> dict[str, str]:
         files["rules/default.yaml"] = _RULE.format(area=_area(answers.area), level=answers.level, channel=name)
     schemas = {"schemas/config.json": config_schema(), "schemas/rules.json": rules_schema()}
     files |= {path: json.dumps(schema, ensure_ascii=False, indent=1) + "\n" for path, schema in schemas.items()}
-    return {config_name: config, **files, ".gitignore": ".env\nstate/\n"}
+    return {config_name: config, **files, ".gitignore": ".env\n.notifier-*\nstate/\n"}
 
 
 def _write_new(folder: Path, files: dict[str, str]) -> Iterator[tuple[Path, bool]]:

@@ -63,16 +63,19 @@ def _print_in_force(state: dict[str, Any]) -> None:
 
 def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     """Show what is in force, and how the bot is."""
+    from notifier.service.direct import problem_told_directly
     from notifier.service.overview import overview
     from notifier.words import phrases
 
     setup = load(config)
     with _reading(setup) as connection:
-        state = overview(connection, setup, time.time())
+        state = overview(connection, setup, time.time(), problem_told_directly(setup.project))
     if as_json:
         print_json(state)
         return
     health, words = state["health"], phrases("en")["page"]
+    if failing := health["failing_channels"]:
+        print(f"{words['not_arriving']}. {words['failing_channels']}{', '.join(failing)}")
     print(words["fresh"] if health["fresh"] else f"STALE. {words[health['problem']]} {words['see_jma']}")
     print(f"  last poll {_clock(health['polled'])}, last snapshot {_clock(health['pulse'])} (JST)")
     if health["poll_error"]:

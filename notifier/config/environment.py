@@ -15,11 +15,15 @@ from notifier.config.yamlfile import Map, Seq
 _REFERENCE = re.compile(r"\$\{\s*(\w+)\s*\}")
 
 
-def environment_beside(config: Path) -> dict[str, str]:
-    """The real environment wins over the .env file."""
+def saved_beside(config: Path) -> dict[str, str]:
     file = config.parent / ".env"
     saved = dotenv_values(stream=io.StringIO(read_text(file)), interpolate=False) if file.is_file() else {}
-    return {name: value for source in (saved, os.environ) for name, value in source.items() if value}
+    return {name: value for name, value in saved.items() if value}
+
+
+def environment_beside(config: Path) -> dict[str, str]:
+    """The real environment wins over the .env file."""
+    return saved_beside(config) | {name: value for name, value in os.environ.items() if value}
 
 
 def expand(node: Any, line: int, environment: Mapping[str, str], unset: list[tuple[int, str]]) -> Any:

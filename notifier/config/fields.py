@@ -39,9 +39,9 @@ _DURATION_PART = re.compile(r"(\d{1,7}(?:\.\d+)?)\s*([^\d\s.]+)\s*")
 class KeyFault(ValueError):
     """A fault found while looking at a whole section, which belongs on one key's line."""
 
-    def __init__(self, key: str, message: str) -> None:
+    def __init__(self, key: str, message: str, *, shown: str | None = None) -> None:
         super().__init__(message)
-        self.key = key
+        self.key, self.shown = key, key if shown is None else shown
 
 
 def key_name(typed: str) -> str:
@@ -51,6 +51,16 @@ def key_name(typed: str) -> str:
 @cache
 def _keys_of(model: type[BaseModel]) -> frozenset[str]:
     return frozenset(field.alias or name for name, field in model.model_fields.items())
+
+
+def _unknown_key(typed: str, value: object, known: list[str]) -> KeyFault:
+    """A slip of punctuation turns a value, or part of one, into a key. It may be a secret."""
+    name, *rest = re.split(r"[:=：\s]", typed, maxsplit=1)
+    if rest and key_name(name) in known:
+        return KeyFault(typed, f"write `{key_name(name)}: …`, with a colon and then a space", shown=key_name(name))
+    if value is None and key_name(typed) not in known:
+        return KeyFault(typed, "a word with no key or no value; put quotes around a value that has a comma", shown="")
+    return KeyFault(typed, f"unknown key; {suggest(key_name(name), known)}", shown=name + "…" * bool(rest))
 
 
 class Section(BaseModel):
@@ -65,7 +75,7 @@ class Section(BaseModel):
         for typed, value in given.items():
             key = typed if typed in known else key_name(typed)
             if key not in known:
-                raise KeyFault(typed, f"unknown key; {suggest(key, sorted(known))}")
+                raise _unknown_key(typed, value, sorted(known))
             if key in tidy:
                 raise KeyFault(typed, "duplicate key; keep one")
             if value is None and not cls.may_be_blank(key):
@@ -205,6 +215,10 @@ def line_of(node: Any, path: tuple[str | int, ...], line: int) -> int:
     return line
 
 
+def _without_a_value(key: str) -> str:
+    return re.sub(r"(?s)([:=：]).+", r"\1…", key)
+
+
 def validate(model: type[Model], node: Any, file: Path, line: int, context: dict[str, Any], within: str = "") -> Model:
     """Raises a ConfigError that lists every fault with its file and line."""
     try:
@@ -215,6 +229,7 @@ def validate(model: type[Model], node: Any, file: Path, line: int, context: dict
             cause = fault.get("ctx", {}).get("error")
             path = (*fault["loc"], cause.key) if isinstance(cause, KeyFault) else fault["loc"]
             message = "is required; add it" if fault["type"] == "missing" else str(cause or fault["msg"])
-            where = ".".join(step for step in (within, *path) if step and isinstance(step, str))
+            shown = (*fault["loc"], cause.shown) if isinstance(cause, KeyFault) else path
+            where = ".".join(_without_a_value(step) for step in (within, *shown) if step and isinstance(step, str))
             faults.append(f"{file}:{line_of(node, path, line)}: {where}{': ' if where else ''}{message}")
         raise ConfigError(*faults) from None

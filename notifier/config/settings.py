@@ -74,7 +74,7 @@ def _state(value: Any, info: ValidationInfo) -> SecretStr:
     typed = scalar(value)
     if re.match(r"postgres(ql)?(\+psycopg)?://", typed):
         return SecretStr(typed)
-    if "://" in typed:
+    if re.search(r"://|^postgres(ql)?:|:.*@|\b(host|dbname|user|password)\s*=", typed, re.IGNORECASE):
         raise ValueError("expected a file's path or postgresql://…")
     return SecretStr(str((info.context or {})["base"] / Path(typed.replace("\\", "/")).expanduser()))
 

@@ -98,7 +98,7 @@ class _Builder:
             self._add(value, line, 1)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise ConfigError(f"{self.path}:{line}: *{event.anchor} is not defined above; quote it if it is text")
+                raise ConfigError(f"{self.path}:{line}: the name after * is not defined above; quote it if it is text")
             value, size = self._anchors[event.anchor]
             self._add(value, line, size)
         elif isinstance(event, yaml.CollectionStartEvent):
@@ -148,7 +148,8 @@ class _Builder:
             raise ConfigError(f"{self.path}:{line}: a key is missing or is not text; quote a value that has {{ or [")
         elif value in parent.node:
             first = parent.node.lines[value]
-            raise ConfigError(f"{self.path}:{line}: duplicate key {narrow(value)!r} (also on line {first}); keep one")
+            name = narrow(value).partition(":")[0]  # what follows may be a secret
+            raise ConfigError(f"{self.path}:{line}: duplicate key {name!r} (also on line {first}); keep one")
         else:
             parent.key, parent.node.lines[value] = value, line
 

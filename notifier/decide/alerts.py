@@ -7,6 +7,7 @@ from notifier.decide import scope, why
 from notifier.decide.draft import Draft
 from notifier.decide.items import event_items, make_item, standing_item
 from notifier.decide.told import Decision, Told, Word
+from notifier.decide.unsent import Move, Unsent
 from notifier.model.notification import Item, Notification, Reason
 from notifier.model.rule import Rule
 from notifier.model.telegram import CALM
@@ -90,7 +91,7 @@ class _Look:
         notifications = self._finish(draft, others, has_moved=self.words != self.told.words)
         if joined:
             welcome = Draft(rule, self.situation, self.now, {})
-            welcome.items = self._standing_items()
+            welcome.items, welcome.unsent = self._standing_items(), Unsent({}, {}, from_nothing=True)
             notifications += self._finish(welcome, joined, reason=Reason.NEW_CHANNEL)
         for bulletin in bulletins:
             notifications += self._finish(bulletin, rule.notify)
@@ -126,7 +127,10 @@ class _Look:
             self.reasons[key] = verdict.difference.reason if verdict.is_wanted else Reason.NOT_THIS_CONDITION
             word = _word_after(compared, verdict)
         if verdict and verdict.is_wanted:
-            draft.items[key] = self._item(compared, verdict.difference)
+            item = draft.items[key] = self._item(compared, verdict.difference)
+            heard = compared.last.reading if compared.last and compared.last.following else None
+            peak = verdict.difference.reading if item.is_news_of_danger else None
+            draft.unsent.moves[key] = Move(heard, peak, compared.state.since)
         if word and (word := _as_it_stands(word, compared)):
             self.words[key] = word
         else:
@@ -186,6 +190,9 @@ class _Look:
             if peak := why.missed_peak(self.occasion, key, before):
                 item = make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since)
                 draft.missed.append((key, item))
+                word = self.told.words.get(key)
+                heard = word.reading if word and word.following else None
+                draft.unsent.moves[key] = Move(heard, peak.reading, peak.since)
 
     def _settle_bulletins(self, draft: Draft) -> Iterator[Draft]:
         """Each has its own headline, so each is a message of its own. One that is over is only a line in `draft`."""
@@ -208,9 +215,11 @@ class _Look:
                 del self.bulletins[name]
             if reason is Reason.MISSED:
                 draft.missed += zip(keys, items, strict=True)
+                draft.unsent.bulletins[name] = False
             else:
                 own = Draft(self.rule, self.situation, self.now, dict.fromkeys(keys, event.heading))
                 own.items = dict(zip(keys, items, strict=True))
+                own.unsent.bulletins[name] = reason is Reason.AMENDED
                 yield own
 
     def _finish(

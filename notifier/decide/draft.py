@@ -7,6 +7,7 @@ from notifier.areas.table import municipalities, overlap
 from notifier.decide import scope
 from notifier.decide.items import event_items, make_item, standing_item
 from notifier.decide.told import Word
+from notifier.decide.unsent import Unsent
 from notifier.model.notification import Item, Notification, Purpose, worst_first
 from notifier.model.rule import Rule
 from notifier.model.telegram import PLACE_PREFIX, Heading
@@ -28,6 +29,7 @@ class Draft:
         self.rule, self.situation, self.now, self._headings = rule, situation, now, headings
         self.items: dict[Key, Item] = {}
         self.missed: list[tuple[Key, Item]] = []
+        self.unsent = Unsent({}, {})
         self.is_reminder = False
         self._remaining: tuple[list[tuple[Key, Item]], dict[Key, Item]] = [], {}  # for which items, and what
         self._beside: dict[str, list[tuple[Key, State]]] = {}
@@ -137,6 +139,7 @@ class Draft:
             bulletins=bulletins,
             episode=thread or identity,
             current=current,
+            unsent=self.unsent.to_document(),
         )
 
 

@@ -1,68 +1,67 @@
-"""Empties the outbox. It alone decides on order, pace, retries and fallbacks."""
+"""The loop: looks at the outbox, hands out what is due, and stores the results."""
 
 import logging
 import threading
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from math import inf
 
 from sqlalchemy import Connection
 
 from notifier.channels import deliver
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict
-from notifier.channels.settings import ChannelSettings
-from notifier.delivery import retries
-from notifier.delivery.notices import Notices
-from notifier.delivery.workers import STUCK_AFTER, Workers
+from notifier.delivery import results, upkeep
+from notifier.delivery.extras import Extras
+from notifier.delivery.lane import Lane
+from notifier.delivery.recaps import Recall
+from notifier.delivery.results import Send
+from notifier.delivery.workers import SLOW_AFTER, Workers
 from notifier.model.errors import StoreError
-from notifier.model.message import Message
-from notifier.model.notification import Trouble
-from notifier.model.timing import Clock
-from notifier.net.http import NetError
+from notifier.model.timing import Clocks
 from notifier.pipeline.pipeline import LATE_AFTER
 from notifier.pipeline.setup import Setup
-from notifier.render.renderer import marked_late, wording_of
-from notifier.store import outbox, records
+from notifier.render.renderer import marked_late
+from notifier.store import outbox, receipts, records
 from notifier.store.database import Database
 from notifier.store.locks import Claims
-from notifier.store.outbox import Head
+from notifier.store.outbox import Queue, Settled, Standing
 
 log = logging.getLogger(__name__)
 
 _RECORD_EVERY = 0.1  # in a burst, many results share one commit
+_STOPS_WITHIN = 62  # a little over the longest timeout
+_STALLED_AFTER, _SEND_HUNG_AFTER = 30, 150
 
-
-class _Job(NamedTuple):
-    head: Head
-    message: Message
-    settings: ChannelSettings
-    recipient: str
-    generation: int
+_Finished = tuple[Send, Outcome | None, float]  # and how long it took
 
 
 class Dispatcher:
     """A destination has one message in flight, and its next starts only once that result is stored."""
 
-    def __init__(self, setup: Setup, database: Database, clock: Clock) -> None:
+    def __init__(self, setup: Setup, database: Database, clocks: Clocks, recall: Recall) -> None:
         self.setup = setup
         self.verdicts: Counter[Verdict] = Counter()
-        self.is_stuck = False  # a message waits for a destination that is failing
         self.has_refusals = self._all_stuck = False
         self.store_error: StoreError | None = None
-        self._clock, self._claims = clock, Claims(database)
-        self._idle_wait = 0.5 if database.is_shared else 30  # another instance cannot wake us
-        self._workers, self._extras = Workers(), ThreadPoolExecutor(1, thread_name_prefix="extras")
+        self._clocks, self._claims = clocks, Claims(database)
+        self._idle_wait = 0.5 if database.is_shared else 5  # another instance cannot wake us
         self._wake, self._stopping = threading.Event(), threading.Event()
-        self._busy: set[str] = set()
-        self._finished: deque[tuple[_Job, Outcome | None, float]] = deque()
-        self._must_look = True
-        self._adopted: Setup | None = None
-        self._next_due: float | None = None
-        self._recorded = 0.0
+        self._workers, self._extras = Workers(), Extras(self._stopping)
+        self._upkeep = upkeep.Upkeep(self._claims.session, clocks, recall)
+        self._lanes: dict[str, Lane] = {}
+        self._finished: deque[_Finished] = deque()
+        self._must_look, self._next_due, self._in_flight = True, inf, 0
+        self._recorded, self._last_turn = 0.0, inf
+        self._sending_since: dict[int, float] = {}
+
+    @property
+    def is_stalled(self) -> bool:
+        """Its loop has stopped, or a send has outlasted every timeout, as in a resolver that hangs."""
+        steady, oldest = self._clocks.steady(), min(self._sending_since.copy().values(), default=inf)
+        return steady - self._last_turn > _STALLED_AFTER or steady - oldest > _SEND_HUNG_AFTER
 
     def wake(self) -> None:
         self._must_look = True
@@ -75,18 +74,19 @@ class Dispatcher:
 
     def close(self) -> None:
         self._stopping.set()
-        self._extras.shutdown()
+        self._extras.close()
         self._workers.close()
         self._claims.session.close()
 
     def run(self) -> None:
-        failures_while_stopping = 0
-        while True:
+        while not self._stopping.is_set():
+            self._last_turn = self._clocks.steady()
+            self._wake.wait(self._turn())
+        gives_up, failures = time.monotonic() + _STOPS_WITHIN, 0
+        while self._in_flight and failures <= 2 and time.monotonic() < gives_up:
             wait = self._turn()
-            failures_while_stopping += self._stopping.is_set() and self.store_error is not None
-            if self._stopping.is_set() and (failures_while_stopping > 2 or not self._busy):
-                return
-            self._wake.wait(wait)
+            failures += self.store_error is not None
+            self._wake.wait(min(wait, 1) if self._in_flight else 0)
 
     def drain(self, *, patience: float = 0, limit: float = 50, until_stuck: bool = False) -> bool:
         """Sends all that is due, or will be within `patience` seconds. True where nothing is left."""
@@ -96,189 +96,204 @@ class Dispatcher:
         self._must_look = True
         while True:
             wait = self._turn()
-            soon = self._next_due is not None and self._next_due - self._clock() <= patience and time.monotonic() < ends
-            soon = soon and not (until_stuck and self._all_stuck)
-            if self.store_error or not (self._busy or self._must_look or soon):
-                return self._next_due is None and self.store_error is None
-            self._wake.wait(wait)
+            is_soon = self._next_due - self._clocks.wall() <= patience and time.monotonic() < ends
+            is_soon = is_soon and not (until_stuck and self._all_stuck)
+            if self.store_error:
+                has_more = self._in_flight > len(self._finished)  # each needs its receipt
+            else:
+                has_more = bool(self._in_flight or self._must_look or is_soon) and not self._has_stopped
+            if not has_more:
+                return self._next_due == inf and self.store_error is None
+            self._wake.wait(min(wait, 1))
+
+    @property
+    def _has_stopped(self) -> bool:
+        return self._stopping.is_set() and not self._in_flight
 
     def _turn(self) -> float:
         """Returns how long to wait for the next one."""
         self._wake.clear()
         try:
-            self._workers.grow_if_stuck()
+            self._workers.replace_the_slow()
+            if step := self._upkeep.follow_the_clock():
+                for lane in self._lanes.values():
+                    lane.shift(step)
             backed_up = self._workers.has_waiting_jobs
             if self._finished and (not backed_up or time.monotonic() - self._recorded > _RECORD_EVERY):
                 self._record()
             if (self._must_look or not backed_up) and not self._stopping.is_set():
-                self._hand_out()
+                self._look()
             else:
                 self._claims.session.ping()
         except StoreError as error:
             if self.store_error is None:
                 log.error("%s", error)
             self.store_error, self._must_look = error, True
+            receipts.leave(self._claims.session.database, self._unrecorded())
             return 1
         self.store_error = None
-        if self._workers.has_waiting_jobs or self._must_look:
-            return STUCK_AFTER
-        return (
-            self._idle_wait
-            if self._next_due is None
-            else min(max(self._next_due - self._clock(), 0.01), self._idle_wait)
-        )
+        if self._must_look and not self._stopping.is_set():
+            return 0
+        if self._workers.has_waiting_jobs:
+            return SLOW_AFTER / 2
+        return min(max(self._next_due - self._clocks.wall(), 0.01), self._idle_wait)
 
-    def _due_at(self, head: Head, setup: Setup) -> float:
-        expires = head.created + setup.settings.expire_after
-        return min(head.standing.not_before, expires) if head.standing.name in setup.channel_of else expires
+    # Out
 
-    def _hand_out(self) -> None:
+    def _look(self) -> None:
         self._must_look = False
-        setup, now, session = self.setup, self._clock(), self._claims.session
-        if self._adopted is not setup:
-            self._adopt(setup)
+        setup, now, session = self.setup, self._clocks.wall(), self._claims.session
         with session.reading() as connection:
-            heads = outbox.heads(connection)
-            failing = [name for name, head in heads.items() if head.standing.failing and name in setup.channel_of]
-            self.is_stuck, self._all_stuck = bool(failing), len(failing) == len(heads)
-            for name in failing:
-                if setup.channel_of[name] in setup.project.fallbacks and (rows := outbox.undiverted(connection, name)):
-                    with session.writing():
-                        self._divert(connection, setup, name, rows)
-            times = {name: self._due_at(head, setup) for name, head in heads.items() if name not in self._busy}
-            self._next_due = min((at for at in times.values() if at > now), default=None)
-            due = [name for name, at in times.items() if at <= now]
-            claimed = self._claims.take(connection, due) if due else []
-            if claimed and session.database.is_shared:
-                heads = outbox.heads(connection)  # another instance may have been quicker
-                self._must_look |= len(claimed) < len(due)
-            ready = [heads[name] for name in claimed if name in heads and self._due_at(heads[name], setup) <= now]
-            sendable = [head for head in ready if not self._expire(connection, setup, head, now)]
-            messages = outbox.load_messages(connection, {head.message for head in sendable})
-            names = {head.standing.name for head in sendable}
-            self._claims.release(connection, [name for name in claimed if name not in names])
-            generation = session.generation
-        self._busy |= names
-        jobs = (self._job(setup, head, messages[head.message], generation) for head in sendable)
-        self._workers.submit(partial(self._attempt, job) for job in jobs)
+            if not self._upkeep.adopt(setup):
+                self._next_due = now + 0.5
+                return
+            waiting = self._waiting(connection, setup)
+            wanted = [name for name, queues in waiting.items() if self._due_at(name, queues, setup, now) <= now]
+            taken = self._claims.take(connection, wanted)
+            if taken and session.database.is_shared:
+                waiting = self._waiting(connection, setup)  # another instance may have been quicker
+            ours = {name: waiting[name] for name in wanted if name in waiting and self._claims.holds(name)}
+            ready = {name: self._ready(name, queues, now) for name, queues in ours.items() if name in self._lanes}
+            tidied = self._upkeep.tidy(setup, self._lanes, waiting, ours, ready)
+            self._must_look |= bool(tidied)
+            ready = {name: queues for name, queues in ready.items() if name not in tidied}
+            sends = list(self._start(connection, setup, ready, waiting))
+            self._claims.release(connection, {name for name in wanted if not self._is_sending(name)})
+        self._in_flight += len(sends)
+        self._workers.submit((next(iter(one.queues.values())).urgency, partial(self._attempt, one)) for one in sends)
+        started = {send.lane.name for send in sends if send.settings.connections == 1}
+        dues = (self._due_at(name, queues, setup, now) for name, queues in waiting.items() if name not in started)
+        self._next_due = max(min(dues, default=inf), now + 0.05)  # what is due but not ours is another instance's
+        self._all_stuck = all(upkeep.is_stuck(self._lanes.get(name), queues) for name, queues in waiting.items())
 
-    def _adopt(self, setup: Setup) -> None:
-        """After a start or a reload, a destination may have been mended or removed."""
-        with self._claims.session.writing() as connection:
-            outbox.retry_now(connection, list(setup.channel_of))
-            for row in records.load_troubles(connection):
-                if row["kind"] == "destination_broken" and row["subject"] not in setup.channel_of:
-                    records.close_trouble(connection, Trouble(row["kind"], row["subject"]))
-        self._adopted = setup
+    def _is_sending(self, channel: str) -> bool:
+        return channel in self._lanes and self._lanes[channel].in_flight > 0
 
-    @staticmethod
-    def _job(setup: Setup, head: Head, message: Message, generation: int) -> _Job:
-        channel = setup.channel_of[head.standing.name]
-        recipient = head.standing.name.removeprefix(channel).removeprefix(" → ")
-        return _Job(head, message, setup.project.channels[channel], recipient, generation)
+    def _waiting(self, connection: Connection, setup: Setup) -> dict[str, list[Queue]]:
+        """By channel. It brings their lanes up to date."""
+        waiting: dict[str, list[Queue]] = defaultdict(list)
+        for queue in outbox.queues(connection):
+            waiting[setup.channel_of.get(queue.destination) or queue.destination.partition(" → ")[0]].append(queue)
+        lists = [name for name, queues in waiting.items() if queues[0].destination != name]
+        standings = outbox.standings(connection, lists)
+        for name, queues in waiting.items():
+            if settings := setup.project.channels.get(name):
+                lane = self._lanes.get(name) or self._lanes.setdefault(name, Lane(name, settings))
+                lane.settings = settings
+                if not lane.in_flight:
+                    is_list = queues[0].destination != name
+                    lane.standing = standings.get(name, Standing(name)) if is_list else queues[0].standing
+            elif not self._is_sending(name):
+                self._lanes.pop(name, None)
+        return dict(waiting)
 
-    def _expire(self, connection: Connection, setup: Setup, head: Head, now: float) -> bool:
-        oldest, name = now - setup.settings.expire_after, head.standing.name
-        if head.created > oldest:
-            return False
-        with self._claims.session.writing():
-            titles = [
-                row.title for row in outbox.expire(connection, name, oldest, now) if row.purpose in ("alert", "report")
-            ]
-            if titles:
-                Notices(connection, setup, now).raise_(Trouble("message_expired", name, "\n".join(titles[:10])))
-        self._must_look = True
-        return True
+    def _free(self, channel: str, queues: Sequence[Queue]) -> list[Queue]:
+        lane, known = self._lanes.get(channel), self._upkeep.setup.channel_of
+        return lane.firsts([queue for queue in queues if queue.destination in known]) if lane else []
 
-    def _divert(self, connection: Connection, setup: Setup, name: str, rows: Sequence[Any]) -> None:
-        project = setup.project
-        if fallback := project.fallbacks.get(setup.channel_of.get(name, "")):
-            outbox.divert(connection, rows, wording_of(project, fallback).name, project.destinations_of(fallback))
-            self._must_look = True
+    def _due_at(self, channel: str, queues: Sequence[Queue], setup: Setup, now: float) -> float:
+        lane = self._lanes.get(channel)
+        idle = [queue.created for queue in queues if not (lane and queue.destination in lane.busy)]
+        opens = [lane.opens_for(queue, now) for queue in self._free(channel, queues)] if lane else []
+        return min(min(idle, default=inf) + setup.settings.expire_after, min(opens, default=inf))
 
-    def _attempt(self, job: _Job) -> None:
-        head, message, outcome = job.head, job.message, None
+    def _ready(self, channel: str, queues: Sequence[Queue], now: float) -> list[Queue]:
+        return [queue for queue in self._free(channel, queues) if self._lanes[channel].opens_for(queue, now) <= now]
+
+    def _start(
+        self, connection: Connection, setup: Setup, ready: dict[str, list[Queue]], waiting: dict[str, list[Queue]]
+    ) -> Iterator[Send]:
+        now, generation = self._clocks.wall(), self._claims.session.generation
+        messages = self._upkeep.messages_for(connection, setup, ready)
+        for name, queues in ready.items():
+            lane, last_level_5 = self._lanes[name], max(queue.last_level_5 for queue in waiting[name])
+            self._must_look |= any(queue.message not in messages for queue in queues)
+            queues = [queue for queue in queues if queue.message in messages]
+            while queues and lane.opens_for(queues[0], now) <= now:
+                message = messages[queues[0].message]
+                to = {one.destination.removeprefix(name).removeprefix(" → "): one for one in lane.start(queues, now)}
+                yield Send(lane, lane.settings, to, message, lane.standing.failures, last_level_5, generation)
+
+    def _attempt(self, send: Send) -> None:
+        first, message, outcome, began = next(iter(send.queues.values())), send.message, None, self._clocks.steady()
+        self._sending_since[id(send)] = began
         try:
-            if not self._stopping.is_set() and self._claims.still_hold(job.generation):
-                now = self._clock()
-                if message.purpose == "refresh" and not job.settings.keeps_threads:
-                    outcome = SENT  # the channel has been given another type since
+            if not self._stopping.is_set() and self._claims.still_hold(send.generation):
+                now = self._clocks.wall()
+                if now - first.created > LATE_AFTER and not message.is_recap:
+                    message = marked_late(message)
+                if message.purpose == "refresh" and not (send.settings.keeps_threads and first.thread):
+                    outcome = SENT  # there is no thread to refresh
                 else:
-                    message = marked_late(message) if now - head.created > LATE_AFTER else message
-                    outcome = deliver(job.settings, Attempt(message, now, job.recipient, head.thread, head.plain))
+                    outcome = deliver(send.settings, Attempt(message, now, (*send.queues,), first.thread, first.plain))
         finally:
-            self._finished.append((job, outcome, self._clock()))
+            del self._sending_since[id(send)]
+            self._finished.append((send, outcome, self._clocks.steady() - began))
             if not self._workers.has_waiting_jobs:
                 self._wake.set()
 
+    # Back
+
+    def _unrecorded(self) -> Iterator[tuple[int, str]]:
+        for send, outcome, _ in self._finished.copy():
+            for recipient, queue in send.queues.items():
+                if outcome and (result := outcome.of(recipient)) and result.verdict is Verdict.SENT:
+                    yield queue.seq, queue.id
+
     def _record(self) -> None:
-        finished, setup, now = list(self._finished.copy()), self.setup, self._clock()
+        finished, setup, now = list(self._finished.copy()), self.setup, self._clocks.wall()
+        standings: dict[Lane, Standing] = {}
+        settled: list[tuple[Send, Settled]] = []
         with self._claims.session.writing() as connection:
-            held = {job.head.standing.name for job, _, _ in finished if self._claims.were_taken_in(job.generation)}
-            # Once a claim is lost, another instance has its own view of a failure; a success is news to all.
-            results = [
-                (
-                    job,
-                    outcome,
-                    retries.settle(
-                        job.head, outcome, job.settings.rate, at, was_message=job.message.purpose != "refresh"
-                    ),
-                )
-                for job, outcome, at in finished
-                if outcome and (outcome.verdict is Verdict.SENT or job.head.standing.name in held)
-            ]
-            for job, _, settled in results:
-                self._note_trouble(connection, setup, job, settled, now)
-            outbox.settle(connection, [settled for _, _, settled in results], now)
+            for send, outcome, _ in finished:
+                # Once a claim is lost, another instance has its own view of a failure; a success is news to all.
+                if outcome and (outcome.verdict is Verdict.SENT or self._claims.were_taken_in(send.generation)):
+                    lane = send.lane
+                    standings[lane] = results.channel_after(send, standings.get(lane, lane.standing), outcome, now)
+                    for one in results.settle(send, standings[lane], outcome, now):
+                        settled.append((send, one))
+                        standings[lane] = one.standing if one.standing.name == lane.name else standings[lane]
+            outbox.settle(connection, [one for _, one in settled], list(standings.values()), now)
+            records.save_documents(connection, {"waits": {"stored": now}})
+            self._upkeep.note_results(connection, setup, settled, standings)
+        if self.store_error:
+            receipts.discard(self._claims.session.database)
+        for lane, standing in standings.items():
+            lane.standing = standing
         for _ in finished:
-            self._busy.discard(self._finished.popleft()[0].head.standing.name)
+            self._close(*self._finished.popleft())
         self._recorded = time.monotonic()
-        self._report(results)
+        self._report(finished, [one for _, one in settled])
         with self._claims.session.reading() as connection:
-            self._claims.release(connection, held)
+            self._claims.release(connection, {send.lane.name for send, _, _ in finished if not send.lane.in_flight})
 
-    def _note_trouble(
-        self, connection: Connection, setup: Setup, job: _Job, settled: outbox.Settled, now: float
-    ) -> None:
-        name, error = settled.standing.name, settled.error or ""
-        if settled.standing.failing and settled.state != "sent":
-            Notices(connection, setup, now).raise_(Trouble("destination_broken", name, error), lasting=True)
-        elif job.head.standing.failing and not settled.standing.failing:
-            Notices(connection, setup, now).clear(Trouble("destination_broken", name))
-        if settled.state == "refused":
-            self.has_refusals = True
-            self._divert(connection, setup, name, outbox.undiverted(connection, name, job.head.seq))
-            # Each lost alert is told. A refused notice is told once a day, or it would be told of for ever.
-            subject = name if job.message.purpose == "operator" else f"{name} ({job.message.id[-6:]})"
-            Notices(connection, setup, now).raise_(Trouble("message_refused", subject, f"{error}: {job.message.title}"))
+    def _close(self, send: Send, outcome: Outcome | None, took: float) -> None:
+        lane = send.lane
+        self._in_flight -= 1
+        lane.in_flight -= 1
+        lane.busy.difference_update(queue.destination for queue in send.queues.values())
+        if outcome and outcome.verdict is Verdict.SENT and len(outcome.own) < len(send.queues):
+            lane.took = took
+        elif lane.recent:
+            lane.recent.pop()  # nothing was sent, so it does not count against the service's limit
+        if outcome and outcome.verdict in (Verdict.RETRY, Verdict.BROKEN):
+            lane.failed_at = self._clocks.wall()
+            lane.level_5_tried = max(lane.level_5_tried, send.last_level_5)
+        for extra in outcome.follow_ups if outcome else ():
+            self._extras.submit(lane.name, extra)
 
-    def _report(self, results: Sequence[tuple[_Job, Outcome, outbox.Settled]]) -> None:
-        sent: dict[str, list[str]] = {}
-        for job, outcome, settled in results:
-            self.verdicts[outcome.verdict] += 1
-            if outcome.verdict is not Verdict.SENT:
-                log.warning("%s: %s (%s)", settled.standing.name, outcome.reason, outcome.verdict)
-            elif job.message.title and job.settings.type != "console":
-                sent.setdefault(job.message.title, []).append(settled.standing.name)
-            for follow_up in outcome.follow_ups:
-                self._extras.submit(self._follow_up, settled.standing.name, follow_up)
-        for title, names in sent.items():
-            log.info("sent to %s: %s", ", ".join(names) if len(names) < 6 else f"{len(names)} destinations", title)
-
-    def _follow_up(self, name: str, follow_up: Callable[[], Outcome]) -> None:
-        for pause in (2, 10, None):
-            try:
-                outcome = follow_up()
-            except NetError as error:
-                outcome = Outcome(Verdict.RETRY, str(error))
-            except Exception as error:
-                outcome = Outcome(Verdict.REFUSED, type(error).__name__)
-            if outcome.verdict is Verdict.SENT:
-                return
-            if (
-                outcome.verdict is not Verdict.RETRY
-                or pause is None
-                or self._stopping.wait(min(max(pause, outcome.retry_after), 30))
-            ):
-                break
-        log.warning("%s: a picture or a thread's summary was not sent: %s", name, outcome.reason)
+    def _report(self, finished: Sequence[_Finished], settled: Collection[Settled]) -> None:
+        self.has_refusals |= any(one.state == "refused" for one in settled)
+        destinations: dict[tuple[Verdict, str], list[str]] = defaultdict(list)
+        for send, outcome, _ in finished:
+            for recipient, queue in send.queues.items():
+                if result := outcome and outcome.of(recipient):
+                    self.verdicts[result.verdict] += 1
+                    if result.reason or (send.message.title and send.settings.type != "console"):
+                        destinations[result.verdict, result.reason or send.message.title].append(queue.destination)
+        for (verdict, words), names in destinations.items():
+            whom = ", ".join(names) if len(names) < 6 else f"{len(names)} destinations"
+            if verdict is Verdict.SENT:
+                log.info("sent to %s: %s", whom, words)
+            else:
+                log.warning("%s: %s (%s)", whom, words, verdict)

@@ -3,7 +3,7 @@
 import logging
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection
 
@@ -13,7 +13,16 @@ from notifier.store import outbox, records
 
 log = logging.getLogger(__name__)
 
+BROKEN = "destination_broken"
 _MOST_OF_A_KIND = 5
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (f" (+{len(names) - 8})" if len(names) > 8 else "")
+
+
+def _in_words(trouble: Trouble) -> str:
+    return ": ".join(filter(None, trouble))
 
 
 def operator_notice(
@@ -32,7 +41,7 @@ class Notices:
     def raise_(self, trouble: Trouble, *, lasting: bool = False) -> None:
         trouble = Trouble(trouble.kind, trouble.subject[:200], trouble.detail[:1500])
         if records.open_trouble(self._connection, trouble, self._now, lasting=lasting):
-            log.error("%s", ": ".join(filter(None, trouble)))
+            log.error("%s", _in_words(trouble))
             self._tell(trouble, recovered=False)
 
     def raise_all(self, troubles: Iterable[Trouble]) -> None:
@@ -43,7 +52,7 @@ class Notices:
             if counts[trouble.kind] <= _MOST_OF_A_KIND:
                 self.raise_(trouble)
             else:
-                log.error("%s", ": ".join(filter(None, trouble)))
+                log.error("%s", _in_words(trouble))
 
     def replace(self, before: Mapping[str, Trouble], now: Mapping[str, Trouble]) -> None:
         """From one set of lasting troubles, by kind, to the next."""
@@ -58,8 +67,40 @@ class Notices:
     def clear(self, trouble: Trouble) -> None:
         trouble = Trouble(trouble.kind, trouble.subject[:200])
         if records.close_trouble(self._connection, trouble):
-            log.info("recovered: %s", ": ".join(filter(None, trouble)))
+            log.info("recovered: %s", _in_words(trouble))
             self._tell(trouble, recovered=True)
+
+    def review_channels(self, channels: Collection[str], *, forget_others: bool = False) -> None:
+        """One notice for a channel, however many of its recipients fail."""
+        if not channels:
+            return
+        project, standings = self._setup.project, outbox.standings(self._connection)
+        told = {row["subject"] for row in records.load_troubles(self._connection) if row["kind"] == BROKEN}
+        for subject in told - {*project.channels, *self._setup.channel_of} if forget_others else ():
+            records.close_trouble(self._connection, Trouble(BROKEN, subject))
+        for channel in project.channels.keys() & channels:
+            names = project.destinations_of(channel)
+            failing = {
+                name: one.error or "" for name in (channel, *names) if (one := standings.get(name)) and one.failing
+            }
+            known = told.intersection((channel, *names))
+            if channel in failing or len(failing) == len(names):
+                error = failing.get(channel) or f"{failing[names[0]]}: {some(project.channels[channel].recipients)}"
+                failing = {channel: error} | {name: failing[name] for name in known & failing.keys()}
+            self._tell_together({name: error for name, error in failing.items() if name not in known}, recovered=False)
+            self._tell_together(dict.fromkeys(sorted(known - failing.keys()), ""), recovered=True)
+
+    def _tell_together(self, errors: Mapping[str, str], *, recovered: bool) -> None:
+        """`errors` is by destination."""
+        for name, error in errors.items():
+            if recovered:
+                records.close_trouble(self._connection, Trouble(BROKEN, name))
+            else:
+                records.open_trouble(self._connection, Trouble(BROKEN, name, error), self._now, lasting=True)
+        if errors:
+            trouble = Trouble(BROKEN, some(list(errors)), "; ".join(dict.fromkeys(errors.values())))
+            log.log(logging.INFO if recovered else logging.ERROR, "%s%s", "recovered: " * recovered, _in_words(trouble))
+            self._tell(trouble, recovered=recovered)
 
     def _tell(self, trouble: Trouble, *, recovered: bool) -> None:
         notice = operator_notice(trouble, self._setup.project.operator, self._now, recovered=recovered)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from notifier.demo.feed import LoopbackFeed
 from notifier.demo.telegrams import Built, Envelope, Warned, flash, old_bulletin, snapshot, warning
-from notifier.model.timing import MINUTE
+from notifier.model.timing import MINUTE, Clocks
 from notifier.pipeline.setup import Setup
 from notifier.service.runner import Service
 
@@ -52,7 +52,9 @@ def play(language: str, narrate: Callable[[str], None]) -> bool:
         config = Path(folder, "config.yaml")
         config.write_text(f"language: {language}\nrules: rules.yaml\nfeed: {{url: '{feed.url}'}}\n", encoding="utf-8")
         Path(folder, "rules.yaml").write_text(RULES, encoding="utf-8")
-        with Service.open(Setup.load(config, label="demo"), clock=clock) as service:
+        with Service.open(
+            Setup.load(config, label="demo"), state=f"{folder}/demo.db", clocks=Clocks(clock, clock)
+        ) as service:
             for caption, telegrams in _scenes(clock):
                 narrate(caption)
                 for telegram in telegrams:

@@ -29,6 +29,16 @@ def _read(stream: io.BufferedIOBase) -> bytes:
     return data
 
 
+def peek(path: str) -> bytes:
+    """The first kilobyte of a plain or gzipped file. Empty where it cannot be read."""
+    try:
+        with open(path, "rb") as file:
+            head = file.read(1024)
+        return zlib.decompressobj(wbits=31).decompress(head, 1024) if head.startswith(b"\x1f\x8b") else head
+    except _DAMAGE:
+        return b""
+
+
 def _gunzip(data: bytes) -> bytes:
     return _read(gzip.GzipFile(fileobj=io.BytesIO(data))) if data.startswith(b"\x1f\x8b") else data
 

@@ -19,3 +19,7 @@ class DecodeError(NotifierError):
 
 class StoreError(NotifierError):
     """The database is locked, full, unreachable or not ours."""
+
+
+class AlreadyRunning(NotifierError):
+    """Another instance has this state, so nothing is amiss."""

@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+RECAP_PREFIX = "msg_recap_"  # of its id
+
 
 @dataclass(slots=True)
 class Message:
@@ -26,6 +28,12 @@ class Message:
     summary_level: int = 0
     # The grid cells around the place. They become a picture only once the alert is safely stored.
     sketch: dict[str, Any] | None = None
+    late_body: str | None = None  # `custom_body` as it is once the message is late
+    unsent: dict[str, Any] | None = None  # what a recap must say in its place
+
+    @property
+    def is_recap(self) -> bool:
+        return self.id.startswith(RECAP_PREFIX)
 
     @property
     def text(self) -> str:

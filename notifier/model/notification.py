@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from notifier.model.rule import Rule
 from notifier.model.telegram import Bulletin, Heading, River
@@ -100,6 +100,7 @@ class Reason(StrEnum):
     MISSED = "missed"
     REMINDER = "reminder"
     NEW_CHANNEL = "new_channel"
+    RECAP = "recap"
     DUE = "due"
     # Nothing is sent for these.
     HELD_BY_WINDOW = "held_by_window"
@@ -141,6 +142,7 @@ class Notification:
     is_calm: bool = False  # those areas are known to be calm, and the rule follows nothing elsewhere
     episode: str | None = None
     current: list[Item] | None = None  # all that the rule follows
+    unsent: dict[str, Any] | None = None  # what a recap must say in its place
     result: Result | None = None
     due: float | None = None
     uncovered: list[str] = field(default_factory=list)

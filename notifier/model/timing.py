@@ -1,9 +1,11 @@
 """Japan time, report schedules and active windows."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
 from functools import cache
+from typing import NamedTuple
 
 Clock = Callable[[], float]
 
@@ -16,6 +18,34 @@ TWIN_SPREAD = MINUTE  # twins leave JMA within seconds of each other, in no fixe
 CLOCK_MARGIN = 3 * MINUTE
 EVERY_DAY = frozenset(range(7))
 _SEARCH_DAYS = 400
+
+
+class Clocks(NamedTuple):
+    """The wall clock can jump either way, so every interval within a process goes by the steady one."""
+
+    wall: Clock = time.time
+    steady: Clock = time.monotonic
+
+
+REAL_CLOCKS = Clocks()
+
+
+class Steps:
+    """Notices when the wall clock jumps."""
+
+    LEAST = 2
+
+    def __init__(self, clocks: Clocks) -> None:
+        self._clocks, self._ahead = clocks, clocks.wall() - clocks.steady()
+
+    def take(self) -> float:
+        """How far it has jumped since the last call."""
+        steady = self._clocks.steady()
+        ahead = self._clocks.wall() - steady
+        if self._clocks.steady() - steady > 1:
+            return 0  # this thread was held up between the two readings
+        step, self._ahead = ahead - self._ahead, ahead
+        return step if abs(step) >= self.LEAST else 0
 
 
 def jst(when: float) -> datetime:
@@ -65,7 +95,7 @@ class Schedule:
     only_when_met: bool = False
 
     def next_after(self, when: float) -> float | None:
-        moments = (midnight + time for midnight in self.calendar.midnights_from(when) for time in self.times)
+        moments = (midnight + at for midnight in self.calendar.midnights_from(when) for at in self.times)
         return next((moment for moment in moments if moment > when), None)
 
 

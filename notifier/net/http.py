@@ -4,25 +4,24 @@ import base64
 import socket
 import ssl
 import threading
-import urllib.request
 import zlib
 from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import httpx
+from socksio import SOCKSError
 
 from notifier import __version__
-from notifier.config.addresses import is_loopback
+from notifier.net import route
 from notifier.net.deadline import Deadline
+from notifier.net.route import NetError as NetError
 
 _ANSWER_LIMIT = 2**18
+_UNUSED = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+_PROXY_WANTS_A_LOGIN = "the proxy wants a login (HTTP 407); give its address as http://user:password@host:port"
 _HEADERS = {"user-agent": f"jma-notifier/{__version__}", "accept-encoding": "gzip", "accept": "*/*"}
-
-
-class NetError(Exception):
-    """Its text is one of a few fixed reasons, so it is safe to log and store."""
 
 
 class Reply(NamedTuple):
@@ -48,35 +47,18 @@ class Reply(NamedTuple):
             return 0
 
 
-@cache
-def _tls() -> ssl.SSLContext:
-    context = httpx.create_ssl_context()
-    context.load_default_certs()  # a company's own authority is in the system's store
-    return context
-
-
-@lru_cache(maxsize=1024)
-def _proxy_for(scheme: str, host: str) -> str | None:
-    if is_loopback(host) or urllib.request.proxy_bypass(host):
-        return None
-    proxies = urllib.request.getproxies()
-    proxy = proxies.get(scheme) or proxies.get("all")
-    return proxy if not proxy or "://" in proxy else f"http://{proxy}"
-
-
 class _Connections(threading.local):
     """Each thread has its own, so that a deadline cuts only the request that overran."""
 
     def __init__(self) -> None:
-        self.transports: dict[tuple[str, str | None], httpx.HTTPTransport] = {}
+        self.transports: dict[object, httpx.HTTPTransport] = {}
         self.sockets: list[socket.socket] = []
 
     def transport(self, url: httpx.URL) -> httpx.HTTPTransport:
-        key = url.scheme, _proxy_for(url.scheme, url.host)
+        # Plain HTTP never uses the context, and loading the authorities costs time and memory.
+        key = context, proxy = route.tls() if url.scheme == "https" else _UNUSED, route.proxy_for(url.scheme, url.host)
         if key not in self.transports:
-            # Plain HTTP never uses the context, and loading the authorities costs time and memory.
-            context = _tls() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            self.transports[key] = httpx.HTTPTransport(verify=context, proxy=key[1])
+            self.transports[key] = httpx.HTTPTransport(verify=context, proxy=proxy)
         return self.transports[key]
 
     def note_socket(self, event: str, info: dict[str, Any]) -> None:
@@ -108,20 +90,25 @@ def _read(response: httpx.Response, limit: int) -> bytes:
     return bytes(body)
 
 
-def _reason(error: Exception, deadline: Deadline) -> str:
+def _reason(error: Exception, deadline: Deadline, has_proxy: bool) -> str:
     if deadline.passed or isinstance(error, httpx.TimeoutException):
         return "timed out"
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
         return "TLS certificate not trusted"
-    return "cannot connect" if isinstance(error, httpx.ConnectError) else "connection lost or bad response"
+    if isinstance(error, httpx.ProxyError):
+        return _PROXY_WANTS_A_LOGIN if str(error).startswith("407") else "the proxy refused the connection"
+    if isinstance(error, httpx.ConnectError):
+        return "cannot connect through the proxy" if has_proxy else "cannot connect"
+    return "connection lost or bad response"
 
 
 def _request(
     method: str, url: str, headers: Mapping[str, str], content: bytes | None, timeout: float, limit: int
 ) -> Reply:
-    deadline = Deadline(timeout, _connections.sockets.copy)
+    deadline, has_proxy = Deadline(timeout, _connections.sockets.copy), False
     try:
         target = _parse_url(url)
+        has_proxy = route.proxy_for(target.scheme, target.host) is not None
         sent = _HEADERS | {name.lower(): value for name, value in headers.items()}
         if target.userinfo:
             login = base64.b64encode(f"{target.username}:{target.password}".encode()).decode()
@@ -138,11 +125,13 @@ def _request(
             except (NetError, httpx.HTTPError, zlib.error):
                 if method == "GET":
                     raise
-                body = b""  # the status already says whether the message was taken
+                body = b"\0"  # for most, the status already says whether the message was taken
             finally:
                 response.close()
-    except (httpx.HTTPError, httpx.InvalidURL, zlib.error, OSError, ValueError) as error:
-        raise NetError(_reason(error, deadline)) from None
+    except (httpx.HTTPError, httpx.InvalidURL, SOCKSError, zlib.error, OSError, ValueError) as error:
+        raise NetError(_reason(error, deadline, has_proxy)) from None
+    if response.status_code == 407:
+        raise NetError(_PROXY_WANTS_A_LOGIN)
     if method == "GET" and deadline.passed:
         raise NetError("timed out")  # a body without a length looks whole when its socket is cut
     return Reply(response.status_code, response.headers, body)

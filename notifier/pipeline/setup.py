@@ -22,6 +22,7 @@ class Setup:
     def __init__(self, project: Project, *, label: str = "") -> None:
         self.project, self.settings = project, project.settings
         self.renderer = Renderer(project, label=label)
+        self.rules = {rule.name: rule for rule in project.rules}
         self.channel_of = {name: channel for channel in project.channels for name in project.destinations_of(channel)}
         self.watched_areas = {area for rule in project.rules for area in ground_of(rule)}
         self.watched_leaves = {leaf for area in self.watched_areas for leaf in municipalities(area)}
@@ -44,7 +45,7 @@ class Setup:
 
     def _load_shapes(self) -> dict[str, list[Polygon]]:
         file = self.settings.kikikuru.boundaries
-        shapes = load_boundaries(file) if file else {}
+        shapes = load_boundaries(file) if file and self.project.rules else {}
         return {code: shape for code, shape in shapes.items() if any(overlap(area, code) for area in self._grid_areas)}
 
     def areas_without_a_shape(self) -> list[str]:

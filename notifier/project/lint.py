@@ -96,5 +96,11 @@ def project_warnings(project: Project) -> Iterator[str]:
         for file in sorted(project.settings.rules.rglob("*.txt")):
             if file.stem.lower().endswith((".yaml", ".yml")):
                 yield f"{file}: is not read; remove .txt from its name"
+    for name, channel in project.channels.items():
+        if getattr(channel, "is_workflow", False):
+            yield (
+                f"{project.path}: channels.{name} is a Slack Workflow's address, which loses mentions and layout, and "
+                "shows nothing unless the workflow has a variable `text`; use an incoming webhook"
+            )
     if len(project.channels) > 1 and project.operator == ("console",):
         yield f"{project.path}: only the console hears when the bot itself is in trouble; set `operator` to a channel"

@@ -1,5 +1,6 @@
 """Everything that a config file leads to, loaded and cross-checked."""
 
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from notifier.channels import CHANNEL_TYPES, settings_for
 from notifier.channels.settings import ChannelSettings, secrets_in
-from notifier.config.environment import environment_beside, expand
+from notifier.config.environment import environment_beside, expand, saved_beside
 from notifier.config.fields import key_name, line_of, one_of, validate
 from notifier.config.places import load_places
 from notifier.config.rules import load_rules
@@ -17,10 +18,18 @@ from notifier.model.errors import ConfigError
 from notifier.model.place import Place
 from notifier.model.rule import Rule
 from notifier.model.spelling import fold, suggest
+from notifier.net import route
 
-_parse_type = one_of("channel type", {**{name: name for name in CHANNEL_TYPES}, "mail": "email"})
+_parse_type = one_of(
+    "channel type",
+    {**{name: name for name in CHANNEL_TYPES}, "mail": "email", "lineworks": "line_works"},
+)
 # Not every command needs these, so an unset variable in one is an error only on use.
 _NEEDED_ON_USE = ("state", "heartbeat", "feed")
+
+
+def destination_name(channel: str, recipient: str) -> str:
+    return f"{channel} → {recipient}" if recipient else channel
 
 
 @dataclass(slots=True)
@@ -46,7 +55,7 @@ class Project:
 
     def destinations_of(self, channel: str) -> list[str]:
         """Each recipient of a channel has a queue of its own."""
-        return [f"{channel} → {whom}" if whom else channel for whom in self.channels[channel].recipients]
+        return [destination_name(channel, whom) for whom in self.channels[channel].recipients]
 
     def channel_named(self, typed: str) -> str:
         if typed in self.channels:
@@ -117,7 +126,7 @@ def _channel(project: Project, name: str, node: Any, line: int, environment: dic
 def _load_channels(project: Project, node: Any, line: int, environment: dict[str, str]) -> None:
     if node is not None and not isinstance(node, Map):
         raise ConfigError(f"{project.path}:{line}: channels: expected names with settings, as in `ops: {{type: …}}`")
-    project.channels["console"] = ChannelSettings.model_validate({"type": "console"})
+    project.channels["console"] = settings_for("console").model_validate({"type": "console"})
     faults: list[str] = []
     seen: set[str] = set()
     node = node or Map()
@@ -142,8 +151,10 @@ def _load_channels(project: Project, node: Any, line: int, environment: dict[str
             raise ConfigError(f"{project.path}:{at}: channels.{name}.fallback: {error}") from None
 
 
-def load_project(path: Path, *, with_rules: bool = True) -> Project:
+def load_project(path: Path, *, with_rules: bool = True, only_channels: bool = False) -> Project:
+    """`only_channels` leaves out every other file, so that the operator can be told of a fault in one."""
     top, environment = _top_level(path), environment_beside(path)
+    route.adopt(saved_beside(path))
     unset_by_key: dict[str, list[str]] = {}
     for typed in list(top):
         unset: list[tuple[int, str]] = []
@@ -162,6 +173,9 @@ def load_project(path: Path, *, with_rules: bool = True) -> Project:
         project.operator = tuple(dict.fromkeys(map(project.channel_named, settings.operator)))
     except ValueError as error:
         raise ConfigError(f"{path}:{line_of(top, ('operator',), 1)}: operator: {error}") from None
+    if only_channels:
+        project.settings = settings.model_copy(update={"templates": Path(os.devnull)})
+        return project
     project.places = load_places(settings.places, path, line_of(top, ("places",), 1), project.other_files)
     if settings.kikikuru.boundaries:
         project.other_files.append(settings.kikikuru.boundaries)

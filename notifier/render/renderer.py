@@ -48,7 +48,8 @@ def marked_late(message: Message) -> Message:
         return message
     title = mark("late", message.language) + message.title
     data = message.document["data"] | {"late": True, "title": title, "text": f"{title}\n{message.body}"}
-    return replace(message, title=title, document=message.document | {"data": data})
+    own_body = message.late_body or message.custom_body
+    return replace(message, title=title, document=message.document | {"data": data}, custom_body=own_body)
 
 
 def _tidy(text: str) -> str:
@@ -130,6 +131,7 @@ class Renderer:
             link=variables["link"],
             mentions=notification.mentions,
             episode=notification.episode,
+            unsent=notification.unsent,
             prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.items),
         )
         data.update(title=title, text=message.text)
@@ -147,6 +149,9 @@ class Renderer:
             message.summary_level = max((item.level for item in notification.current), default=0)
         elif wording.form.startswith("body:"):
             message.custom_body = self._custom_body(wording, notification, variables | message.document, faults)
+            late = marked_late(message)
+            variables |= {"late": True, "title": late.title, "text": late.text} | late.document
+            message.late_body = message.custom_body and self._custom_body(wording, notification, variables, [])
         return message
 
     def _render(
@@ -156,7 +161,9 @@ class Renderer:
             if own := self._templates.own(chosen or usual, language):
                 return own.render(variables)
         except (TemplateFault, ValueError) as fault:
-            faults.append(Trouble("template_failed", (chosen or usual)[:80], str(fault)))
+            # An edited copy has no words for a trouble that is newer than it.
+            if not (variables["trouble"] and repr(variables["trouble"]["kind"]) in str(fault)):
+                faults.append(Trouble("template_failed", (chosen or usual)[:80], str(fault)))
         return built_in("mail.html.j2" if usual == "mail.html" else f"{usual}.{language}.j2").render(variables)
 
     def _custom_body(

@@ -2,7 +2,7 @@
 
 from notifier.areas.rivers import all_sections
 from notifier.areas.table import all_areas, municipalities
-from notifier.model.notification import Item, Notification, Result, worst_first
+from notifier.model.notification import Item, Notification, Reason, Result, worst_first
 from notifier.model.rule import Rule
 from notifier.model.timing import jst
 from notifier.model.vocabulary import Change, Status
@@ -42,6 +42,8 @@ def _nearest_rain_first(item: Item, rule: Rule | None) -> Item:
 def _what_is_worse(notification: Notification, named: list[Group], language: str) -> str:
     """The worst that holds in the same areas, and then elsewhere, unless the title has already said as much."""
     items = notification.items
+    if len(items) == 1 and items[0].is_news_of_danger and not notification.remaining:
+        return ""
     said = max((one.level for one in named if not one.unconfirmed and one.change not in _EASINGS), default=0)
     eased_to = min((item.level for item in items if item.eases and not item.has_lapsed), default=0)
     names = {one.name for one in named if one.level and not one.unconfirmed}
@@ -72,7 +74,8 @@ def _alert_title(notification: Notification, language: str) -> str:
     items = notification.items
     if not items:
         missed = group(notification.missed, language, by_previous=False)
-        title = say(language, "title", "missed", name=missed[0].name, where=missed[0].where) if missed else ""
+        form = "came_and_went" if notification.reason is Reason.RECAP else "missed"
+        title = say(language, "title", form, name=missed[0].name, where=missed[0].where) if missed else ""
         return title and title + _what_is_worse(notification, [], language)
     # Areas that were already at a level belong with those that have just reached it.
     rising = {item.name for item in items if item.change is Change.RISING}

@@ -2,22 +2,30 @@
 
 from math import inf
 
+from sqlalchemy import Connection
+
+from notifier.decide.memory import Memory
 from notifier.jma.catalog import TYPES
 from notifier.model.notification import Trouble
 from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import OLD_WARNING_TYPES, SNAPSHOT
 from notifier.model.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, HOUR, LISTING_LAG, MINUTE, wall_clock
-from notifier.model.vocabulary import Source
+from notifier.model.vocabulary import Source, Status
 from notifier.pipeline.setup import Setup
+from notifier.service.upgrade import load_memory
 from notifier.situation.coverage import Coverage, Loss, Unread
 from notifier.situation.state import Situation
 from notifier.sources.cursor import Cursor, Gap
+from notifier.store import records
 
 FAILURES_BEFORE_TELLING = 6
 UNREACHABLE_AFTER = 5 * MINUTE
 GAP_OVERDUE_AFTER = 2 * HOUR
 # A gap may hide nothing at all, so a snapshot closes it sooner than it overrules a telegram known to exist.
 _GAP_CLOSED_SOONER_BY = 10 * MINUTE
+_STILL_FOR_AT_MOST = 3 * HOUR  # the longest seen, in eleven real days, is 107 minutes
+_SURELY_LISTED_WITHIN = 5 * MINUTE
+_PRINTED_AHEAD = 90  # seconds by which a warning's printed time may be later than its entry
 _WARNINGS = frozenset(TYPES[SNAPSHOT].topics)
 _NOT_IN_SNAPSHOTS = frozenset(
     topic for known in TYPES.values() for topic in known.topics if topic[0] in (Source.RIVER, Source.BULLETIN)
@@ -27,7 +35,8 @@ _NOT_IN_SNAPSHOTS = frozenset(
 def pulse(setup: Setup, cursor: Cursor, situation: Situation) -> float | None:
     """When JMA's data last moved."""
     if setup.settings.feed.enabled:
-        return max(filter(None, (cursor.snapshot_listed, situation.snapshot_time)), default=None)
+        listed = None if cursor.is_snapshot_relisted else cursor.snapshot_listed
+        return max(filter(None, (listed, situation.snapshot_time)), default=None)
     return cursor.last_arrival
 
 
@@ -40,7 +49,17 @@ def data_trouble(setup: Setup, cursor: Cursor, situation: Situation, now: float)
     moved = pulse(setup, cursor, situation)
     if now - (moved or started) > (FEED_STALE_AFTER if setup.settings.feed.enabled else GRID_STALE_AFTER):
         return Trouble("feed_stale", detail=wall_clock(moved) + " →" if moved else "")
+    if setup.settings.feed.enabled and (frozen := _frozen_since(cursor, situation, now)):
+        return Trouble("feed_stale", detail=f"extra.xml: {wall_clock(frozen)} →")
     return None
+
+
+def _frozen_since(cursor: Cursor, situation: Situation, now: float) -> float | None:
+    """Snapshots come in a feed of their own, and may go on while the one with the warnings has stopped."""
+    listing = cursor.sightings.get("extra")
+    moved = max(cursor.newest or (listing.updated if listing else 0), cursor.first_tried or now)
+    is_overdue = moved + _PRINTED_AHEAD < situation.snapshot_news < (cursor.polled or 0) - _SURELY_LISTED_WITHIN
+    return moved if is_overdue or now - moved > _STILL_FOR_AT_MOST else None
 
 
 def _in_the_gap(gap: Gap) -> list[Unread]:
@@ -79,3 +98,14 @@ def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> 
         listed_until=listing.updated - LISTING_LAG if listing else 0,
         read_until=(cursor.polled or 0) - LISTING_LAG / 2 if cursor.failures else inf,
     )
+
+
+def recall(connection: Connection, setup: Setup, now: float, *, with_told: bool = True) -> tuple[Memory, float]:
+    """The stored memory as any process can read it, and the time by JMA's clock."""
+    memory = load_memory(connection, with_told=with_told)
+    cursor = Cursor.from_document(records.load_document(connection, "feed"))
+    now += cursor.offset
+    known = coverage(setup, cursor, memory.situations[Status.NORMAL], now)
+    for situation in memory.situations.values():
+        situation.coverage = known
+    return memory, now

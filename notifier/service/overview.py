@@ -8,20 +8,18 @@ from sqlalchemy import Connection
 from notifier.areas.table import municipalities, overlap
 from notifier.decide.items import area_name, event_items
 from notifier.model.telegram import PLACE_PREFIX
-from notifier.model.timing import HOUR, MINUTE, iso
+from notifier.model.timing import HOUR, iso
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, HAZARDS, Change, Source, Status
 from notifier.pipeline.setup import Setup
 from notifier.render.document import item_document
 from notifier.render.names import area_words
-from notifier.service.freshness import coverage
-from notifier.service.upgrade import load_memory
+from notifier.service.freshness import recall
+from notifier.service.health import health
 from notifier.situation.claims import Doubt, Key
 from notifier.situation.state import Situation, State
-from notifier.sources.cursor import Cursor
-from notifier.store import history, records
+from notifier.store import history, outbox, records
 from notifier.store.outbox import Standing
 
-STOPPED_AFTER = 2 * MINUTE
 MARKED_FOR = HOUR
 _UNKNOWN = {"level": None, "name": "", "mark": "unknown", "since": None, "source": None, "doubted": True}
 
@@ -30,24 +28,13 @@ def _iso(when: float | None) -> str | None:
     return iso(when) if when else None
 
 
-def health(connection: Connection, now: float) -> dict[str, Any]:
-    """Times are Unix seconds."""
-    unknown = {"checked": None, "problem": "starting", "polled": None, "pulse": None}
-    found = (
-        unknown
-        | {"downloads_waiting": 0, "catching_up": False, "poll_error": ""}
-        | records.load_document(connection, "health")
-    )
-    if isinstance(checked := found["checked"], float | int) and now - checked > STOPPED_AFTER:
-        return found | {"problem": "stopped", "fresh": False}
-    return found | {"fresh": found["problem"] is None}
-
-
 def channels(connection: Connection, setup: Setup) -> list[dict[str, Any]]:
-    standings, backlog = history.standings(connection), history.backlog(connection)
+    standings, backlog = outbox.standings(connection), history.backlog(connection)
     rows = []
     for name, channel in setup.channel_of.items():
         standing, (waiting, since) = standings.get(name, Standing(name)), backlog.get(name, (0, None))
+        if (shared := standings.get(channel)) and shared.error:
+            standing = standing._replace(failing=standing.failing or shared.failing, error=shared.error)
         row = {
             "destination": name,
             "channel": channel,
@@ -134,11 +121,10 @@ def _areas(situation: Situation, setup: Setup, now: float) -> tuple[list[dict[st
     return rows, len(setup.watched_leaves) + len(places) - len(rows)
 
 
-def overview(connection: Connection, setup: Setup, now: float) -> dict[str, Any]:
-    situation = load_memory(connection, with_told=False).situations[Status.NORMAL]
-    cursor, state = Cursor.from_document(records.load_document(connection, "feed")), health(connection, now)
-    now += cursor.offset
-    situation.coverage = coverage(setup, cursor, situation, now)
+def overview(connection: Connection, setup: Setup, now: float, own_problem: str | None = None) -> dict[str, Any]:
+    state = health(connection, setup, now, own_problem)
+    memory, now = recall(connection, setup, now, with_told=False)
+    situation = memory.situations[Status.NORMAL]
     areas, others = _areas(situation, setup, now)
     bulletins = [
         item_document(item) | {"since": iso(event.heading.reported)}

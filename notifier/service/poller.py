@@ -1,21 +1,24 @@
 """The one instance that reads the sources. What it learns and what it will send commit together."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from notifier.delivery.notices import Notices
+from notifier.delivery.dispatcher import Dispatcher
+from notifier.delivery.notices import BROKEN, Notices, some
 from notifier.model.errors import StoreError
 from notifier.model.notification import Notification, Trouble
-from notifier.model.timing import HOUR, MINUTE, Clock
+from notifier.model.telegram import Telegram
+from notifier.model.timing import HOUR, MINUTE, Clocks, Steps
 from notifier.model.vocabulary import Status
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
 from notifier.service.freshness import coverage
+from notifier.service.roll_call import call_the_roll
 from notifier.service.tile_watch import TileWatch
 from notifier.service.upgrade import load_memory, upgrade
-from notifier.service.watchdog import Signs, Watchdog, some
+from notifier.service.watchdog import Signs, Watchdog
 from notifier.sources.atom import entry_of_file
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
@@ -29,24 +32,32 @@ from notifier.store.locks import PollerLock
 log = logging.getLogger(__name__)
 
 SIGN_OF_LIFE_EVERY = 30
+_FAILED_POLLS_BEFORE_HANDING_OVER = 3
+_STANDS_ASIDE_FOR = 3  # seconds; a standby asks for the lock every one
 
 
 class Poller:
     """Use from one thread. After any failure it forgets what it has not stored, and reads the state again."""
 
-    def __init__(self, setup: Setup, database: Database, clock: Clock, on_commit: Callable[[], None]) -> None:
+    def __init__(self, setup: Setup, database: Database, clocks: Clocks, dispatcher: Dispatcher) -> None:
         self.setup, self.lock = setup, PollerLock(database)
-        self.last_turn = clock()
+        self.last_turn = clocks.steady()
         # Stands until every source has been read and stored again. A small write may pass where an alert does not.
         self.error: Exception | None = None
         self.reload_error = ""
         self.notices: list[Trouble] = []  # from other threads, told at the next commit
-        self.is_fresh = False
-        self._clock, self._on_commit = clock, on_commit
+        self._clocks, self._clock, self._steps, self._dispatcher = clocks, clocks.wall, Steps(clocks), dispatcher
         self._downloads = Downloads()
         self._term: int | None = None
         self._tiles: TileWatch | None = None
-        self._last_poll = self._pruned = float("-inf")
+        self._inbox: Inbox | None = None
+        self._last_poll = self._pruned = self._stands_aside_until = float("-inf")
+        self._failed_polls, self._was_standby = 0, False
+        self._handed_over_for: set[str] = set()  # downloads; once for each, since none may have it
+
+    @property
+    def has_a_backlog(self) -> bool:
+        return self.is_leader and not self.error and self._inbox is not None and self._inbox.has_a_backlog
 
     @property
     def is_leader(self) -> bool:
@@ -77,16 +88,18 @@ class Poller:
         settings, tile_source = setup.settings, setup.tile_source()
         upgrade(self.lock)
         self._load_pipeline(setup)
-        with self.lock.session.reading() as connection:
+        with self.lock.writing(term) as connection:
+            if trouble := call_the_roll(connection, setup.project.rules, has_taken_over=self._was_standby):
+                Notices(connection, setup, self._clock()).raise_(trouble)
             self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
             seen = {source: records.load_seen(connection, source) for source in ("feed", "inbox")}
             tiles = records.load_document(connection, "tiles")
             lasting = (row for row in records.load_troubles(connection) if row["lasting"])
             told = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
-        told.pop("destination_broken", None)  # the dispatcher's own
+        told.pop(BROKEN, None)  # the dispatcher's own
         self._watchdog = Watchdog(setup, self.cursor, told)
         self._feed = Feed(settings.feed.url, setup.interest, self.cursor, seen["feed"], self._downloads)
-        self._inbox = settings.inbox and Inbox(settings.inbox, seen["inbox"], lambda data: self._pipeline.read(data))
+        self._inbox = Inbox(settings.inbox, seen["inbox"], self._read, self._clocks) if settings.inbox else None
         started = self._tiles.started if self._tiles and self.error else float("-inf")
         every = min(MINUTE, 3 * settings.feed.interval)
         self._tiles = TileWatch(tile_source, tiles, every, started) if tile_source else None
@@ -95,8 +108,12 @@ class Poller:
             self.cursor.failures, self.cursor.gap = 0, None
             self.cursor.queue.clear()
         self._saved: tuple[float, object] = (float("-inf"), None)
-        self._next_scan, self._term = 0.0, term
+        self._term, self._was_standby = term, False
         self._pruned = float("-inf")  # which also notes the rules that have been removed
+        self._dispatcher.wake()
+
+    def _read(self, data: bytes) -> Telegram | None:
+        return self._pipeline.read(data)
 
     def _now(self) -> float:
         """By JMA's clock. Only the outbox and the signs of life go by this machine's."""
@@ -107,7 +124,7 @@ class Poller:
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        self.last_turn = self._clock()
+        self.last_turn = self._clocks.steady()
         try:
             yield
         except StoreError as error:
@@ -121,13 +138,19 @@ class Poller:
 
     def _lead(self) -> bool:
         was_leader = self.is_leader
+        if self._clocks.steady() < self._stands_aside_until:
+            return False
         if not self.lock.acquire():
-            self.error = None
+            self.error, self._was_standby = None, True
             return False
         if not was_leader and self.lock.session.database.is_shared:
             log.info("this instance polls")
         if self._term != self.lock.term or self._pipeline.setup is not self.setup:
             self._load()
+        if (step := self._steps.take()) and self.setup.settings.feed.enabled:
+            log.warning("this machine's clock has jumped by %d s", step)
+            self._feed.allow_for_a_step(step)
+            self._last_poll = float("-inf")
         return True
 
     def poll(self) -> None:
@@ -136,10 +159,22 @@ class Poller:
                 self._poll()
 
     def _poll(self) -> None:
-        self._last_poll = self._clock()
-        for batch in self._feed.poll(self._last_poll):
+        self._last_poll = self._clocks.steady()
+        for batch in self._feed.poll(self._clock()):
             self._process(batch)
         self._has_polled = True
+        self._failed_polls = self._failed_polls + 1 if self.cursor.failures else 0
+
+    def _hand_over_if_cut_off(self) -> None:
+        """Another instance may be able to reach JMA. If none takes the lock, this one takes it back."""
+        if not self.lock.session.database.is_shared:
+            return
+        stuck = {entry.id for entry in self.cursor.stuck_since_the_last_read(_FAILED_POLLS_BEFORE_HANDING_OVER)}
+        if self._failed_polls >= _FAILED_POLLS_BEFORE_HANDING_OVER or not stuck <= self._handed_over_for:
+            log.warning("cannot read the feed or a telegram, so another instance may try")
+            self._handed_over_for = stuck
+            self._failed_polls, self._stands_aside_until = 0, self._clocks.steady() + _STANDS_ASIDE_FOR
+            self.lock.give_up()
 
     def tick(self, *, thorough: bool = False) -> None:
         """Everything but the feed. `thorough` waits for whatever is on its way, for a run that is about to end."""
@@ -156,15 +191,16 @@ class Poller:
             if self._has_polled:
                 self._cover(now)
                 notifications = self._pipeline.engine.tick(now)
-                if abs(now - self._pruned) > HOUR:
+                if self._clocks.steady() - self._pruned > HOUR:
                     self._prune(now)
             self._commit(Batch("feed"), notifications, force=thorough)
             if self._has_polled and (self._tiles is None or self._tiles.has_looked):
                 self.error = None
+            self._hand_over_if_cut_off()
 
     def _must_poll_first(self) -> bool:
         """After a start or a machine's sleep, and before a report, the feed comes first."""
-        unpolled_for = self._clock() - self._last_poll
+        unpolled_for = self._clocks.steady() - self._last_poll
         if not self._has_polled or unpolled_for >= self.setup.settings.feed.interval + MINUTE:
             return True
         return unpolled_for > MINUTE / 2 and self._pipeline.engine.next_due() <= self._now()
@@ -172,12 +208,11 @@ class Poller:
     def _read_other_sources(self, thorough: bool) -> None:
         now, batch = self._now(), Batch("inbox")
         self.cursor.first_tried = self.cursor.first_tried or now
-        if self._inbox and (thorough or now >= self._next_scan):
-            batch = self._inbox.scan(self._clock())
-            self._next_scan = now + min(200 * self._inbox.listing_took, 20)  # a huge folder must not eat a core
+        if self._inbox:
+            batch = self._inbox.scan(thorough=thorough)
             self.cursor.lose(filter(None, (entry_of_file(one.name, one.data, now) for one in batch.unreadable)), now)
         if self._tiles:
-            batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, wait=thorough))
+            batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, self._clocks.steady(), wait=thorough))
         batch.settling = not self.setup.settings.feed.enabled and self._pipeline.engine.has_newcomers()
         if not batch.is_empty:
             newest = max((min(telegram.issued, now) for telegram in batch.telegrams), default=0)
@@ -230,13 +265,17 @@ class Poller:
         one_offs = [*from_other_threads, *engine.skipped_reports, *batch.troubles()]
         lasting, documents = self._lasting_troubles(now + cursor.offset), engine.memory.take_changes()
         tiles = self._tiles.document if self._tiles else {}
-        position = repr((cursor.validators, cursor.failures, cursor.gap, cursor.queue, cursor.offset, tiles))
+        is_stalled, clock_setting = self._dispatcher.is_stalled, (now - self._clocks.steady()) // MINUTE
+        feed_position = cursor.validators, cursor.failures, cursor.gap, cursor.queue, cursor.offset
+        position = repr((feed_position, tiles, is_stalled, clock_setting))
         troubles_changed = {one[:2] for one in lasting.values()} != {one[:2] for one in told.values()}
         news = notifications or one_offs or documents or troubles_changed or not batch.is_empty
-        if not (force or news or position != self._saved[1] or now - self._saved[0] >= SIGN_OF_LIFE_EVERY):
+        steady = self._clocks.steady()
+        if not (force or news or position != self._saved[1] or steady - self._saved[0] >= SIGN_OF_LIFE_EVERY):
             return
         letters = self._pipeline.letters(notifications, one_offs)
         health = self._watchdog.health(self._situation, lasting, now + cursor.offset)
+        health["problem"] = health["problem"] or ("stalled" if is_stalled else None)
         with self.lock.writing(self._term) as connection:
             records.save_documents(
                 connection, documents | {"feed": cursor.to_document(), "health": health, "tiles": tiles}
@@ -252,18 +291,17 @@ class Poller:
             if troubles_changed:
                 notices.replace(told, lasting)
         if news:
-            self._on_commit()
+            self._dispatcher.wake()
         for reason, names in engine.reasons.items():
             log.info("%s: %s", reason, some(list(names)))
         engine.reasons.clear()
         del self.notices[: len(from_other_threads)]
         engine.skipped_reports.clear()
-        self._watchdog.told, self._saved = lasting, (now, position)
-        self.is_fresh = health["problem"] is None
+        self._watchdog.told, self._saved = lasting, (steady, position)
 
     def _prune(self, now: float) -> None:
         self._pipeline.engine.prune(now)
         with self.lock.writing(self._term) as connection:
             history.prune(connection, self._clock(), self.setup.settings.keep_history)
             self._feed.seen = records.load_seen(connection, "feed")
-        self._pruned = now
+        self._pruned = self._clocks.steady()

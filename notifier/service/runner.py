@@ -2,25 +2,29 @@
 
 import logging
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from notifier.channels import deliver, sender_for
-from notifier.channels.base import Attempt
+from sqlalchemy import Connection
+
+from notifier.channels import sender_for
 from notifier.delivery.dispatcher import Dispatcher
-from notifier.delivery.notices import operator_notice
 from notifier.model.errors import StoreError
 from notifier.model.notification import Trouble
-from notifier.model.timing import JST, MINUTE, Clock
+from notifier.model.timing import MINUTE, REAL_CLOCKS, Clocks
 from notifier.net import http
 from notifier.pipeline.setup import Setup
-from notifier.render.renderer import wording_of
+from notifier.service.direct import Direct, Markers, digest
+from notifier.service.freshness import recall
+from notifier.service.health import health
 from notifier.service.poller import Poller
 from notifier.service.reloader import Reloader
-from notifier.store.database import Database
+from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
+
+if TYPE_CHECKING:
+    from notifier.service.jobs import Jobs
 
 log = logging.getLogger(__name__)
 
@@ -29,79 +33,109 @@ _HUNG_AFTER = 3 * MINUTE
 
 
 class Service:
-    def __init__(self, setup: Setup, database: Database, clock: Clock = time.time) -> None:
-        self.setup, self.database, self.clock = setup, database, clock
-        self.dispatcher = Dispatcher(setup, database, clock)
-        self.poller = Poller(setup, database, clock, self.dispatcher.wake)
-        self.reloader = Reloader(setup)
+    def __init__(self, setup: Setup, database: Database, clocks: Clocks = REAL_CLOCKS) -> None:
+        self.setup, self.database, self.clocks = setup, database, clocks
+        self.dispatcher = Dispatcher(setup, database, clocks, recall)
+        self.poller = Poller(setup, database, clocks, self.dispatcher)
+        self.reloader, self._direct = Reloader(setup), Direct(setup)
         self._first_settings = setup.settings
-        self._store_failing_since: float | None = None
-        self._told_of_store = False
+        self._failing_since: float | None = None
+        self._file = self._identity_of_the_file()
         self._pinged = float("-inf")
-        self._scheduler: Any = None
+        self._jobs: Jobs | None = None
         self._dispatching = threading.Thread(target=self.dispatcher.run, name="dispatcher", daemon=True)
 
     @classmethod
     @contextmanager
-    def open(cls, setup: Setup, *, state: str | None = None, clock: Clock = time.time) -> Iterator["Service"]:
+    def open(cls, setup: Setup, *, state: str | None = None, clocks: Clocks = REAL_CLOCKS) -> Iterator["Service"]:
+        """`state` is a scratch one, in place of the project's."""
         database = Database(state or setup.settings.state.get_secret_value())
         with sole_use(database), ExitStack() as stack:
-            database.prepare()
-            service = cls(setup, database, clock)
+            is_new = database.prepare()
+            service = cls(setup, database, clocks)
             stack.callback(service.dispatcher.close)
             stack.callback(service.poller.close)
+            if state is None:
+                service._note_the_state(is_new)
             if database.is_shared:
                 closing = threading.Event()
                 stack.callback(closing.set)
                 threading.Thread(target=service._keep_the_lock, args=(closing,), name="lease", daemon=True).start()
             yield service
 
+    def _note_the_state(self, is_new: bool) -> None:
+        database, markers = self.database, Markers(self.setup.project)
+        marker = f"state-{digest(database.path.resolve() if database.path else database.name)}"
+        if not markers.found(marker):
+            markers.leave(marker)
+        elif is_new:
+            self.poller.notices.append(Trouble("state_lost", database.name))
+
+    def _identity_of_the_file(self) -> int | None:
+        with suppress(OSError):
+            return self.database.path.stat().st_ino if self.database.path else None
+        return None
+
+    @property
+    def _has_lost_its_file(self) -> bool:
+        """The open connections go on working, but nothing that they store will outlast the process."""
+        return self._identity_of_the_file() != self._file
+
     @property
     def is_dispatching(self) -> bool:
         return self._dispatching.is_alive()
 
     @property
-    def is_alive(self) -> bool:
-        return self.is_dispatching and self.clock() - self.poller.last_turn < _HUNG_AFTER
+    def _is_polling(self) -> bool:
+        return self.clocks.steady() - self.poller.last_turn < _HUNG_AFTER
 
     @property
-    def is_healthy(self) -> bool:
-        poller = self.poller
-        working = poller.is_leader and self.clock() - poller.last_turn < _HUNG_AFTER and poller.is_fresh
-        return working and not (poller.error or self.dispatcher.store_error or self.dispatcher.is_stuck)
+    def is_alive(self) -> bool:
+        is_working = self.is_dispatching and self._is_polling and not self.dispatcher.is_stalled
+        return is_working and not self._has_lost_its_file
+
+    @property
+    def own_problem(self) -> str | None:
+        """What the stored state may not show."""
+        if self.poller.store_error or self.dispatcher.store_error or self._has_lost_its_file:
+            return "store_failed"
+        if self.poller.error or not self._is_polling:
+            return "stopped"
+        return "stalled" if self.dispatcher.is_stalled else None
+
+    def health(self, connection: Connection) -> dict[str, Any]:
+        return health(connection, self.setup, self.clocks.wall(), self.own_problem)
 
     def once(self, *, patience: float = 0) -> bool:
-        """One poll and its deliveries. False where either fell short."""
+        """One poll and its deliveries. False where either fell short. With `patience`, no other run will follow."""
         self.poller.poll()
         self.poller.tick(thorough=True)
+        while self.poller.has_a_backlog:
+            self.dispatcher.drain()
+            self.poller.tick()
         delivered = self.dispatcher.drain(patience=patience)
-        self.look_after()
+        self.look_after(patience=0 if patience else STORE_PATIENCE)
         if self.poller.error or self.dispatcher.has_refusals:
             return False
         return delivered and not (self.poller.is_leader and self.poller.cursor.failures)
 
     def start(self) -> None:
-        from apscheduler.executors.pool import ThreadPoolExecutor
-        from apscheduler.schedulers.background import BackgroundScheduler
+        from notifier.service.jobs import Jobs
 
         self._warm_up()
         self._dispatching.start()
-        scheduler = self._scheduler = BackgroundScheduler(
-            timezone=JST,
-            executors={"poller": ThreadPoolExecutor(1), "default": ThreadPoolExecutor(3)},
-            job_defaults={"misfire_grace_time": None, "coalesce": True},
-        )
+        jobs = self._jobs = Jobs()
         interval = self.setup.settings.feed.interval
-        scheduler.add_job(self.poller.poll, "interval", seconds=interval, executor="poller", id="poll")
-        scheduler.add_job(self.poller.tick, "interval", seconds=min(interval, 1), executor="poller")
-        scheduler.add_job(self.poller.tick, executor="poller")  # the first tick polls
-        scheduler.add_job(self.reload, "interval", seconds=min(interval, 2))
-        scheduler.add_job(self.look_after, "interval", seconds=min(interval, 5))
-        scheduler.start()
+        jobs.every(interval, self.poller.poll, executor="poller")
+        jobs.every(min(interval, 1), self.poller.tick, executor="poller", at_once=True)  # the first tick polls
+        jobs.every(min(interval, 2), self.reload)
+        jobs.every(min(interval, 5), self.look_after)
+        jobs.start()
 
     def stop(self) -> bool:
         """False where a poll is still waiting on the network. It has stored nothing, so may be abandoned."""
-        stopping = threading.Thread(target=self._scheduler.shutdown, daemon=True)
+        assert self._jobs
+        stopping = threading.Thread(target=self._jobs.stop, daemon=True)
         stopping.start()
         self.dispatcher.stop()
         self._dispatching.join()
@@ -120,7 +154,7 @@ class Service:
     def _keep_the_lock(self, closing: threading.Event) -> None:
         """A long download must not look like a freeze; a poller that hangs must."""
         while not closing.wait(2):
-            if self.clock() - self.poller.last_turn < _HUNG_AFTER:
+            if self._is_polling:
                 with suppress(StoreError):
                     self.poller.lock.keep()
 
@@ -132,37 +166,42 @@ class Service:
         for key in ("state", "web"):
             if getattr(setup.settings, key) != getattr(self._first_settings, key):
                 self.poller.notices.append(Trouble("restart_needed", key))
-        if self._scheduler and setup.settings.feed.interval != self.setup.settings.feed.interval:
-            self._scheduler.reschedule_job("poll", trigger="interval", seconds=setup.settings.feed.interval)
-        self.setup = self.dispatcher.setup = self.poller.setup = setup
+        if self._jobs and setup.settings.feed.interval != self.setup.settings.feed.interval:
+            self._jobs.every(setup.settings.feed.interval, self.poller.poll, executor="poller")
+        self.setup = self.dispatcher.setup = self.poller.setup = self._direct.setup = setup
         self._warm_up()
         self.dispatcher.wake()
 
-    def look_after(self) -> None:
-        now, heartbeat = self.clock(), self.setup.settings.heartbeat
-        self._watch_the_store(now)
-        if heartbeat and self.is_healthy and now - self._pinged >= min(MINUTE, 3 * self.setup.settings.feed.interval):
-            self._pinged = now
+    def look_after(self, patience: float = STORE_PATIENCE) -> None:
+        steady, heartbeat = self.clocks.steady(), self.setup.settings.heartbeat
+        self._tell_what_the_outbox_cannot(steady, patience)
+        is_due = steady - self._pinged >= min(MINUTE, 3 * self.setup.settings.feed.interval)
+        if heartbeat and is_due and self.poller.is_leader and self._would_an_alert_arrive():
+            self._pinged = steady
             try:
                 if (status := http.get(heartbeat.get_secret_value(), timeout=10).status) >= 300:
                     log.warning("the heartbeat URL answered HTTP %d", status)
             except http.NetError as error:
                 log.warning("the heartbeat URL: %s", error)
 
-    def _watch_the_store(self, now: float) -> None:
-        """The one trouble that cannot go through the outbox."""
-        error = self.poller.store_error or self.dispatcher.store_error
-        self._store_failing_since = (self._store_failing_since or now) if error else None
-        if error and not self._told_of_store and now - (self._store_failing_since or now) >= STORE_PATIENCE:
-            self._told_of_store = self._tell_directly(Trouble("store_failed", detail=str(error)), recovered=False)
-        elif self._told_of_store and not error:
-            self._told_of_store = not self._tell_directly(Trouble("store_failed"), recovered=True)
+    def _would_an_alert_arrive(self) -> bool:
+        with suppress(StoreError), Session(self.database) as session, session.reading() as connection:
+            found = self.health(connection)
+            return found["fresh"] and not found["failing_channels"]
+        return False
 
-    def _tell_directly(self, trouble: Trouble, *, recovered: bool) -> bool:
-        project, now = self.setup.project, self.clock()
-        notice, outcomes = operator_notice(trouble, project.operator, now, recovered=recovered), []
-        for name in project.operator:
-            message = self.setup.renderer.message(notice, wording_of(project, name), [])
-            settings = project.channels[name]
-            outcomes += [deliver(settings, Attempt(message, now, whom)) for whom in settings.recipients]
-        return any(outcome.verdict == "sent" for outcome in outcomes)
+    def _tell_what_the_outbox_cannot(self, steady: float, patience: float) -> None:
+        error = self.poller.store_error or self.dispatcher.store_error
+        if error:
+            trouble = Trouble("store_failed", detail=str(error))
+        elif self._has_lost_its_file:
+            trouble = Trouble("store_failed", detail=f"{self.database.name} has been deleted or replaced; restart")
+        elif self.poller.error or not self._is_polling or self.dispatcher.is_stalled:
+            trouble = Trouble("stuck", detail=type(self.poller.error).__name__ if self.poller.error else "")
+        else:
+            self._failing_since = None
+            self._direct.clear_all(self.clocks.wall())
+            return
+        self._failing_since = steady if self._failing_since is None else self._failing_since
+        if steady - self._failing_since >= patience:
+            self._direct.raise_(trouble, self.clocks.wall())

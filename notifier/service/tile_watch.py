@@ -21,10 +21,10 @@ class TileWatch:
     def fault(self) -> str:
         return str(self.document["fault"])
 
-    def grids(self, now: float, *, wait: bool) -> list["Grid"]:
-        if self._running is None and now - self.started >= self._every:
+    def grids(self, now: float, steady: float, *, wait: bool) -> list["Grid"]:
+        if self._running is None and steady - self.started >= self._every:
             pool = ThreadPoolExecutor(1, thread_name_prefix="tiles")
-            self.started, self._running = now, pool.submit(self._source.poll, now)
+            self.started, self._running = steady, pool.submit(self._source.poll, now)
             pool.shutdown(wait=False)
         if self._running is None or not (wait or self._running.done()):
             return []

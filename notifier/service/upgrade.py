@@ -42,6 +42,8 @@ def upgrade(lock: PollerLock) -> None:
     with lock.writing(lock.term) as connection:
         old = records.load_documents(connection, _FORMAT_1)
         records.save_documents(connection, dict.fromkeys(old) | _from_format_1(old).take_changes())
+        if checked := records.load_document(connection, "health").get("checked"):
+            records.save_documents(connection, {"waits": {"stored": checked}})
         records.mark_up_to_date(connection)
 
 

@@ -1,9 +1,10 @@
 """Which lasting troubles hold right now, judged from the poller's own state."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from notifier.areas.table import city_of, full_name
+from notifier.delivery.notices import some
 from notifier.model.notification import Trouble
 from notifier.model.telegram import PLACE_PREFIX, SNAPSHOT
 from notifier.model.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, MINUTE, wall_clock
@@ -14,9 +15,7 @@ from notifier.situation.claims import Doubt, Key
 from notifier.situation.state import Situation
 from notifier.sources.cursor import Cursor
 
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:8]) + (f" (+{len(names) - 8})" if len(names) > 8 else "")
+CLOCK_TOLERANCE = 2 * MINUTE
 
 
 class Signs(NamedTuple):
@@ -48,6 +47,8 @@ class Watchdog:
             found.append(self.told.get("inbox_unreadable"))
         elif signs.inbox_fault:
             found.append(Trouble("inbox_unreadable", detail=signs.inbox_fault))
+        if abs(offset := self._cursor.offset) > CLOCK_TOLERANCE:
+            found.append(Trouble("clock_wrong", detail=f"{-offset / MINUTE:+.0f} min"))
         if signs.reload_fault:
             found.append(Trouble("reload_failed", detail=signs.reload_fault))
         return {trouble.kind: trouble for trouble in found if trouble}
@@ -115,6 +116,10 @@ class Watchdog:
             problem = problem or "starting"
         elif uses_feed and now - (cursor.polled or 0) > freshness.UNREACHABLE_AFTER:
             problem = problem or "stopped"
+        if uses_feed and len(cursor.stuck_since_the_last_read(freshness.FAILURES_BEFORE_TELLING)) > 1:
+            problem = problem or "download_failed"  # one may be JMA's slip; two in a row are something in the way
+        if not uses_feed:
+            problem = problem or next((kind for kind in ("inbox_unreadable", "tiles_failed") if kind in troubles), None)
         return {
             "checked": now - cursor.offset,
             "problem": problem,

@@ -223,6 +223,8 @@ class _Intake:
             new = self._extended(topic, _joined(old or whole_river, snapshot), claim, still_so_at)
             if new is None:
                 continue
+            if self.telegram.type == SNAPSHOT and new.last.reading.rank != (old.last.reading.rank if old else 0):
+                situation.snapshot_news = max(situation.snapshot_news, min(claim.reported, self.telegram.reported))
             is_news = self._is_news(topic, members[0], old, new)
             situation.put(topic, members, new)
             if is_news:
@@ -267,7 +269,10 @@ class _Intake:
         if self.telegram.type != SNAPSHOT:
             return last.received < claim.time  # the other was in our hands before this one was issued
         # A snapshot dates by the minute, and after a 取消 by a telegram that is older. A 訂正 shares its date.
-        is_dated_alike = last.doubt is not None or (last.amends is None and claim.reported >= last.reported > 0)
+        if last.doubt:
+            is_dated_alike = claim.reported != last.amends  # or it is the very one that was withdrawn
+        else:
+            is_dated_alike = last.amends is None and claim.reported >= last.reported > 0
         return is_dated_alike and self.telegram.reported > last.time + LISTING_LAG
 
     def _has_begun_anew(self, topic: Topic, old: Timeline, claim: Claim) -> bool:

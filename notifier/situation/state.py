@@ -56,6 +56,7 @@ class Situation:
         # The newest snapshot's word on every warning that it does not name, for each area that it lists.
         self.otherwise: dict[str, Timeline] = {}
         self.snapshot_time: float | None = None
+        self.snapshot_news = 0.0  # the date of the last change that we learnt of from a snapshot
         self.reformed: set[str] = set()  # cities for which the current format has spoken
         self.withdrawals: dict[str, Claim] = {}  # each sender's last, for an original that arrives after it
         self.names: dict[str, str] = {}  # of rivers, and of areas that the table lacks

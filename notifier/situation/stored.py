@@ -42,7 +42,7 @@ def _load_timelines(records: list[Any]) -> Iterator[tuple[Timeline, list[str]]]:
 
 def load(situation: Situation, name: str, document: Any) -> None:
     if name == "snapshot":
-        situation.snapshot_time = document["time"]
+        situation.snapshot_time, situation.snapshot_news = document["time"], document["news"]
         for timeline, areas in _load_timelines(document["otherwise"]):
             situation.otherwise.update(dict.fromkeys(areas, timeline))
     elif name == "events":
@@ -66,7 +66,8 @@ def take_changes(situation: Situation) -> dict[str, Any]:
     shards: dict[Topic, dict[str, list[tuple[str, Timeline]]]] = defaultdict(dict)
     for name in situation.unsaved:
         if name == "snapshot":
-            changes[name] = {"time": situation.snapshot_time, "otherwise": _dump_timelines(situation.otherwise.items())}
+            otherwise = _dump_timelines(situation.otherwise.items())
+            changes[name] = {"time": situation.snapshot_time, "news": situation.snapshot_news, "otherwise": otherwise}
         elif isinstance(name, str):
             changes[name] = sorted(situation.reformed) if name == "reformed" else getattr(situation, name)
         else:

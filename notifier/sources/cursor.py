@@ -45,7 +45,9 @@ class Cursor:
     failures: int = 0
     error: str = ""
     snapshot_listed: float | None = None
+    is_snapshot_relisted: bool = False  # the last that was read was an old one under a new entry
     last_arrival: float | None = None  # through the inbox or the tiles
+    last_read: float = 0  # when the newest telegram that could be downloaded was listed; snapshots aside
     gap: Gap | None = None
     queue: dict[str, Queued] = field(default_factory=dict)
     # Given up on. What they would have said stays unknown until something newer says it.
@@ -54,6 +56,10 @@ class Cursor:
     loss: tuple[float, float, float] = (0, 0, 0)
     sightings: dict[str, Sighting] = field(default_factory=dict)
     offset: float = 0  # from this machine's clock to JMA's, by which every other time here goes
+
+    def stuck_since_the_last_read(self, failures: int) -> list[Entry]:
+        stuck = (item.entry for item in self.queue.values() if item.failures >= failures)
+        return [entry for entry in stuck if entry.updated >= self.last_read]
 
     def lose(self, entries: Iterable[Entry], now: float) -> None:
         self.lost = [entry for entry in (*self.lost, *entries) if entry.updated > now - _LOST_MATTERS_FOR]

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 SHORT_FEED_HOLDS = 10 * MINUTE
 GIVE_UP_AFTER = DAY
+_RELISTED_AFTER = 8 * MINUTE  # a snapshot is listed some 80 s after its own time
 _STRAGGLER_PATIENCE = 1.5
 _RETRIES_AT_ONCE = downloads.WORKERS // 2
 _FEED_ERRORS = (http.NetError, DecodeError)
@@ -64,6 +65,13 @@ class Feed:
             if fresh := self._look_for_snapshot(batch):
                 self._fetcher.collect(self._fetcher.fetch(self.url, fresh), _STRAGGLER_PATIENCE)
             yield self._harvest(batch)
+
+    def allow_for_a_step(self, seconds: float) -> None:
+        """JMA's time never goes back. A jump forward may be a machine's sleep, so the next replies decide."""
+        cursor = self.cursor
+        cursor.offset -= min(seconds, 0)
+        cursor.validators.clear()
+        cursor.sightings.clear()
 
     def stragglers(self, now: float, *, wait: bool) -> Batch:
         self._began = now
@@ -255,6 +263,10 @@ class Feed:
                 batch.given_up += [] if is_whole else [item.entry.name]
             elif arrival.telegram:
                 batch.telegrams.append(arrival.telegram)
+                if arrival.telegram.type != SNAPSHOT:
+                    cursor.last_read = max(cursor.last_read, item.entry.updated)
+                elif arrival.telegram.is_real_issue:
+                    cursor.is_snapshot_relisted = item.entry.updated - arrival.telegram.reported > _RELISTED_AFTER
             del cursor.queue[key]
             self.seen.add(key)
             batch.seen.append(key)

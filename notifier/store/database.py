@@ -1,12 +1,14 @@
 """Connections and transactions, the same on SQLite and PostgreSQL."""
 
 import importlib
+import re
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from sqlalchemy import Connection, Engine, NullPool, Table, create_engine, inspect, make_url, select
 from sqlalchemy.engine import URL
@@ -21,10 +23,21 @@ _SQLITE_PATIENCE = 2
 _SCHEMA_LOCK = 0x6A6D6100
 
 
+def _with_password_quoted(state: str) -> str:
+    """Or the end of a password that holds @ would pass for the host, and be named in errors."""
+    scheme, _, rest = state.partition("://")
+    found = re.fullmatch(r"([^:/@]*):(.*)@([^@?]*(?:\?.*)?)", rest, re.DOTALL)
+    if not found or re.match(r"\d+/[^@]*\?", found[2]):  # a port, and then an @ in the query
+        return state
+    user, password, where = found.groups()
+    return f"{scheme}://{user}:{quote(password, safe='%')}@{where}"
+
+
 def _postgres_engine(state: str) -> Engine:
     try:
-        url = make_url(state).set(drivername="postgresql+psycopg")
+        url = make_url(_with_password_quoted(state)).set(drivername="postgresql+psycopg")
         limits = {
+            "client_encoding": "utf8",
             "connect_timeout": 5,
             "tcp_user_timeout": LEASE * 1000,
             "keepalives_idle": 5,
@@ -57,8 +70,8 @@ class Database:
     def is_shared(self) -> bool:
         return self.path is None
 
-    def prepare(self, *, create: bool = True) -> None:
-        """Checks that the state is ours and of a version that we can read."""
+    def prepare(self, *, create: bool = True) -> bool:
+        """Checks that the state is ours and of a version that we can read. True where it had to be made."""
         nothing_yet = StoreError(f"{self.name}: no state yet; start `notifier run` first")
         if self.path and not create and not self.path.exists():
             raise nothing_yet
@@ -66,6 +79,7 @@ class Database:
             self.make_folder()
         with Session(self) as session, session.writing() if create else session.reading() as connection:
             if self.is_shared:
+                self._check_encoding(connection)
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
             present = set(inspect(connection).get_table_names())
             if schema_version.name in present:
@@ -79,6 +93,14 @@ class Database:
             else:
                 metadata.create_all(connection)
                 connection.execute(schema_version.insert().values(version=VERSION))
+        return schema_version.name not in present
+
+    def _check_encoding(self, connection: Connection) -> None:
+        if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
+            raise StoreError(
+                f"{self.name}: its encoding is {encoding}, which cannot hold every message; "
+                "make one in UTF8 with: createdb --encoding=UTF8 --locale=C --template=template0 NAME"
+            )
 
     def make_folder(self) -> None:
         assert self.path

@@ -7,8 +7,8 @@ from sqlalchemy import Connection, delete, func, select
 
 from notifier.model.timing import DAY
 from notifier.store.database import in_chunks
-from notifier.store.outbox import Standing, load_messages
-from notifier.store.tables import WAITING, destinations, kept, messages, outbox, seen, threads, troubles
+from notifier.store.outbox import load_messages
+from notifier.store.tables import WAITING, kept, messages, outbox, seen, threads, troubles
 
 _FEED_LISTS_FOR = 8 * DAY
 
@@ -32,10 +32,6 @@ def recent(connection: Connection, limit: int, rule: str | None = None) -> list[
         data = bodies[found[identity].pop("key")].document["data"]
         found[identity] |= {"reason": data.get("reason"), "deliveries": deliveries[identity]}
     return [found[identity] for identity in newest]
-
-
-def standings(connection: Connection) -> dict[str, Standing]:
-    return {row.name: Standing._make(row) for row in connection.execute(select(destinations))}
 
 
 def backlog(connection: Connection) -> dict[str, tuple[int, float]]:

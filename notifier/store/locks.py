@@ -1,4 +1,4 @@
-"""Who may poll, and who may send to a destination. With PostgreSQL both are its own advisory locks."""
+"""Who may poll, and who may send on a channel. With PostgreSQL both are its own advisory locks."""
 
 import hashlib
 import time
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from filelock import FileLock, Timeout
 from sqlalchemy import Connection, text
 
-from notifier.model.errors import NotifierError, StoreError
+from notifier.model.errors import AlreadyRunning, StoreError
 from notifier.store.database import LEASE, Database, Session
 
 _POLLER_LOCK = 0x6A6D6101
@@ -29,7 +29,7 @@ def sole_use(database: Database) -> Iterator[None]:
     try:
         lock.acquire()
     except Timeout:
-        raise NotifierError(
+        raise AlreadyRunning(
             f"{database.name}: another instance is already running on this state; stop it first"
         ) from None
     except OSError as error:
@@ -57,6 +57,9 @@ class PollerLock:
         if self.term is not None:
             self.session.ping()
 
+    def give_up(self) -> None:
+        self.session.close()
+
     def acquire(self) -> bool:
         with self.session.reading() as connection:
             if self.session.database.is_shared:
@@ -74,29 +77,35 @@ class PollerLock:
             yield connection
 
 
-def _key(destination: str) -> int:
-    return int.from_bytes(hashlib.sha256(destination.encode()).digest()[:8], signed=True)
+def _key(channel: str) -> int:
+    return int.from_bytes(hashlib.sha256(channel.encode()).digest()[:8], signed=True)
 
 
 class Claims:
-    """The destinations that this instance is sending to."""
+    """The channels that this instance is sending on."""
 
     def __init__(self, database: Database) -> None:
         self.session = Session(database, leased=True)
         self._shared = database.is_shared
         self._confirmed = 0.0
+        self._held: dict[str, int] = {}  # with the generation of the session that took each
+
+    def holds(self, name: str) -> bool:
+        return not self._shared or self._held.get(name) == self.session.generation
 
     def take(self, connection: Connection, names: Collection[str]) -> list[str]:
-        if not self._shared:
-            return list(names)
-        by_key, asked = {_key(name): name for name in names}, time.monotonic()
-        taken = connection.scalars(_TAKE, {"keys": list(by_key), "most": _CLAIMS_AT_ONCE}).all()
+        """Returns those that were not held before."""
+        if not (self._shared and names):
+            return []
+        by_key, asked = {_key(name): name for name in names if not self.holds(name)}, time.monotonic()
+        taken = [by_key[key] for key in connection.scalars(_TAKE, {"keys": list(by_key), "most": _CLAIMS_AT_ONCE})]
         self._confirmed = asked
-        return [by_key[key] for key in taken]
+        self._held |= dict.fromkeys(taken, self.session.generation)
+        return taken
 
     def release(self, connection: Connection, names: Collection[str]) -> None:
-        if self._shared and names:
-            connection.execute(_RELEASE, {"keys": [_key(name) for name in names]})
+        if self._shared and (held := [name for name in names if self._held.pop(name, None) == self.session.generation]):
+            connection.execute(_RELEASE, {"keys": [_key(name) for name in held]})
 
     def were_taken_in(self, generation: int) -> bool:
         return not self._shared or generation == self.session.generation

@@ -1,18 +1,18 @@
 """Messages that wait for a destination, and how each destination is doing."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, and_, bindparam, func, select, update
+from sqlalchemy import Connection, and_, bindparam, case, func, select, update
 
-from notifier.model.message import Letter, Message
+from notifier.model.message import RECAP_PREFIX, Letter, Message
 from notifier.store.database import in_chunks, put
 from notifier.store.tables import WAITING, destinations, messages, outbox, threads
 
 
 class Standing(NamedTuple):
-    """A row of `destinations`."""
+    """A row of `destinations`: a channel, or one recipient of a list."""
 
     name: str
     paced_until: float = 0
@@ -23,8 +23,8 @@ class Standing(NamedTuple):
     last_sent: float | None = None
 
 
-class Head(NamedTuple):
-    """The oldest message that waits for a destination. Nothing behind it goes first."""
+class Queue(NamedTuple):
+    """One rule's messages that wait for one destination. The first fields are those of the oldest, which goes first."""
 
     seq: int
     id: str
@@ -33,14 +33,41 @@ class Head(NamedTuple):
     created: float
     attempts: int
     plain: bool
+    destination: str
+    rule: str | None  # None for the operator's notices
+    length: int
+    level: int  # the highest
+    last_level_5: int  # its place in the outbox, or 0
+    undiverted: int
     thread: dict[str, str] | None
     standing: Standing
+
+    @property
+    def urgency(self) -> int:
+        return -1 if self.rule is None else self.level
+
+    @property
+    def is_recap(self) -> bool:
+        return self.id.startswith(RECAP_PREFIX)
+
+
+class Row(NamedTuple):
+    seq: int
+    id: str
+    destination: str
+    message: str
+    episode: str | None
+    created: float
+    diverted: bool
+    purpose: str
+    rule: str | None
+    title: str
 
 
 class Settled(NamedTuple):
     """What one attempt changes."""
 
-    head: Head
+    queue: Queue
     state: str
     plain: bool
     error: str | None
@@ -48,45 +75,66 @@ class Settled(NamedTuple):
     thread: dict[str, str] | None
 
 
-_FIRSTS = select(func.min(outbox.c.seq)).where(WAITING).group_by(outbox.c.destination).correlate(None)
-_HEADS = (
+_WITH_MESSAGES = outbox.join(messages, messages.c.key == outbox.c.message)
+_SUMS = (
     select(
-        *outbox.c["seq", "id", "message", "episode", "created", "attempts", "plain"],
-        threads.c.reference,
-        outbox.c.destination,
-        *destinations.c[Standing._fields[1:]],
+        func.min(outbox.c.seq).label("first"),
+        messages.c.rule,
+        func.count(),
+        func.max(messages.c.level),
+        func.max(case((messages.c.level == 5, outbox.c.seq), else_=0)),
+        func.max(case((outbox.c.diverted, 0), else_=1)),
     )
+    .select_from(_WITH_MESSAGES)
+    .where(WAITING)
+    .group_by(outbox.c.destination, messages.c.rule)
+    .subquery()
+)
+_QUEUES = (
+    select(*outbox.c[Queue._fields[:8]], *list(_SUMS.c)[1:], threads.c.reference, *destinations.c[Standing._fields[1:]])
+    .select_from(_SUMS.join(outbox, outbox.c.seq == _SUMS.c.first))
     .outerjoin(destinations, destinations.c.name == outbox.c.destination)
     .outerjoin(threads, and_(threads.c.destination == outbox.c.destination, threads.c.episode == outbox.c.episode))
-    .where(outbox.c.seq.in_(_FIRSTS))
     .order_by(outbox.c.seq)
 )
+_ROWS = select(*outbox.c[Row._fields[:7]], *messages.c[Row._fields[7:]]).select_from(_WITH_MESSAGES)
 _SETTLE = update(outbox).where(outbox.c.seq == bindparam("at_seq"), outbox.c.state != "sent")
 _BODIES = select(messages.c.key, messages.c.body).where(messages.c.key.in_(bindparam("keys", expanding=True)))
 
 
-def enqueue(connection: Connection, letters: Sequence[Letter], now: float) -> None:
-    bodies, rows = [], []
-    for letter in letters:
-        message = letter.message
-        shared = {"id": message.id, "created": now}
-        bodies.append(
-            shared
-            | {"key": letter.key, "purpose": message.purpose, "rule": message.document["data"].get("rule")}
-            | {"title": message.title, "level": message.level, "body": message.to_json()}
-        )
-        shared |= {"message": letter.key, "episode": message.episode}
-        rows += [shared | {"destination": name} for name in letter.destinations]
-    put(connection, messages, bodies)
+def _stored(key: str, message: Message) -> dict[str, Any]:
+    about = {"purpose": message.purpose, "rule": message.document["data"].get("rule"), "level": message.level}
+    return {"key": key, "id": message.id, "title": message.title, "body": message.to_json()} | about
+
+
+def enqueue(
+    connection: Connection, letters: Sequence[Letter], now: float, *, created: float = 0, diverted: bool = False
+) -> None:
+    """`created` is for one that stands in for older ones."""
+    rows = []
+    for key, message, names in letters:
+        shared = {"id": message.id, "message": key, "episode": message.episode}
+        rows += [shared | {"destination": name, "created": created or now, "diverted": diverted} for name in names]
+    put(connection, messages, [_stored(key, message) | {"created": now} for key, message, _ in letters])
     put(connection, outbox, rows)
 
 
-def heads(connection: Connection) -> dict[str, Head]:
-    found = {}
-    for row in connection.execute(_HEADS):
-        standing = Standing(row[8]) if row[9] is None else Standing._make(row[8:])
-        found[standing.name] = Head._make((*row[:7], row[7] and json.loads(row[7]), standing))
+def rewrite(connection: Connection, key: str, message: Message) -> None:
+    connection.execute(update(messages).where(messages.c.key == key).values(_stored(key, message)))
+
+
+def queues(connection: Connection) -> list[Queue]:
+    found = []
+    for row in connection.execute(_QUEUES):
+        standing = Standing(row[7]) if row[14] is None else Standing(row[7], *row[14:])
+        found.append(Queue._make((*row[:13], row[13] and json.loads(row[13]), standing)))
     return found
+
+
+def standings(connection: Connection, names: Sequence[str] | None = None) -> dict[str, Standing]:
+    every = select(destinations)
+    asked = [every] if names is None else [every.where(destinations.c.name.in_(chunk)) for chunk in in_chunks(names)]
+    return {row.name: Standing._make(row) for query in asked for row in connection.execute(query)}
 
 
 def load_messages(connection: Connection, keys: Collection[str]) -> dict[str, Message]:
@@ -94,74 +142,93 @@ def load_messages(connection: Connection, keys: Collection[str]) -> dict[str, Me
     return {key: Message.from_json(body) for key, body in rows}
 
 
-def settle(connection: Connection, attempts: Sequence[Settled], now: float) -> None:
-    if not attempts:
-        return
+def settle(connection: Connection, attempts: Sequence[Settled], channels: Sequence[Standing], now: float) -> None:
     rows = [
-        {"at_seq": one.head.seq, "state": one.state, "attempts": one.head.attempts + 1, "plain": one.plain}
+        {"at_seq": one.queue.seq, "state": one.state, "attempts": one.queue.attempts + 1, "plain": one.plain}
         | {"error": one.error, "finished": None if one.state == "pending" else now}
         for one in attempts
     ]
-    connection.execute(_SETTLE, rows)
-    put(connection, destinations, [one.standing._asdict() for one in attempts], replace=True)
+    if rows:
+        connection.execute(_SETTLE, rows)
+    changed = {one.name: one for one in (*(attempt.standing for attempt in attempts), *channels)}
+    put(connection, destinations, [one._asdict() for one in changed.values()], replace=True)
     references = [
-        {
-            "destination": one.standing.name,
-            "episode": one.head.episode,
-            "reference": json.dumps(one.thread),
-            "used": now,
-        }
-        for one in attempts
-        if one.thread and one.head.episode
+        {"destination": queue.destination, "episode": queue.episode, "reference": json.dumps(thread), "used": now}
+        for queue, *_, thread in attempts
+        if thread and queue.episode
     ]
     put(connection, threads, references, replace=True)
 
 
-def waiting_for(connection: Connection, destination: str, *conditions: Any) -> Sequence[Any]:
-    """Each row with the purpose and title of its message."""
-    query = select(outbox, messages.c.purpose, messages.c.title).join(messages, messages.c.key == outbox.c.message)
-    mine = query.where(WAITING, outbox.c.destination == destination, *conditions)
-    return connection.execute(mine.order_by(outbox.c.seq)).all()
+def mark_sent(connection: Connection, sent: Iterable[tuple[int, str]], now: float) -> None:
+    for seq, identity in sent:
+        that_one = outbox.c.seq == seq, outbox.c.id == identity, WAITING
+        connection.execute(update(outbox).where(*that_one).values(state="sent", finished=now))
 
 
-def _mark(connection: Connection, rows: Sequence[Any], **values: Any) -> None:
+def _rows(connection: Connection, column: Any, values: Collection[Any], *conditions: Any) -> list[Row]:
+    asked = (_ROWS.where(column.in_(chunk), *conditions) for chunk in in_chunks(list(values)))
+    return sorted(Row._make(row) for query in asked for row in connection.execute(query))
+
+
+def waiting_for(connection: Connection, names: Collection[str], *, rule: str | None = None) -> list[Row]:
+    """Oldest first."""
+    return _rows(connection, outbox.c.destination, names, WAITING, *([messages.c.rule == rule] if rule else []))
+
+
+def rows_at(connection: Connection, seqs: Collection[int]) -> list[Row]:
+    return _rows(connection, outbox.c.seq, seqs)
+
+
+def _mark(connection: Connection, rows: Sequence[Row], **values: Any) -> None:
     for chunk in in_chunks([row.seq for row in rows]):
         connection.execute(update(outbox).where(outbox.c.seq.in_(chunk)).values(**values))
 
 
-def expire(connection: Connection, destination: str, older_than: float, now: float) -> Sequence[Any]:
-    rows = waiting_for(connection, destination, outbox.c.created <= older_than)
-    _mark(connection, rows, state="expired", finished=now)
-    return rows
+def close(connection: Connection, rows: Sequence[Row], state: str, now: float) -> None:
+    _mark(connection, rows, state=state, finished=now)
 
 
-def undiverted(connection: Connection, destination: str, seq: int | None = None) -> Sequence[Any]:
-    return waiting_for(connection, destination, ~outbox.c.diverted, *([] if seq is None else [outbox.c.seq == seq]))
+def readdress(connection: Connection, rows: Sequence[Row], targets: Collection[str]) -> None:
+    """A target that already has a message gets no second copy."""
+    distinct = {row.id: row for row in rows if row.purpose != "refresh"}.values()
+    shared = (
+        {"id": one.id, "message": one.message, "episode": one.episode, "created": one.created} for one in distinct
+    )
+    put(connection, outbox, [copy | {"destination": target} for copy in shared for target in targets])
 
 
-def divert(connection: Connection, rows: Sequence[Any], wording: str, targets: Collection[str]) -> None:
+def divert(connection: Connection, rows: Sequence[Row], wording: str, targets: Collection[str]) -> None:
     """Copies rows to a fallback's destinations, in that channel's wording where it was stored."""
-    wanted: Mapping[int, str] = {row.seq: f"{row.id}/{wording}" for row in rows}
-    stored = load_messages(connection, set(wanted.values()))
-    copies = [
-        {"id": row.id, "destination": target, "episode": row.episode, "created": row.created}
-        | {"message": wanted[row.seq] if wanted[row.seq] in stored else row.message}
-        for row in rows
-        for target in targets
-        if row.purpose != "refresh"
-    ]
-    put(connection, outbox, copies)
+    stored = load_messages(connection, {f"{row.id}/{wording}" for row in rows})
+    reworded = [row._replace(message=key) if (key := f"{row.id}/{wording}") in stored else row for row in rows]
+    readdress(connection, reworded, targets)
     _mark(connection, rows, diverted=True)
+
+
+def _set(connection: Connection, names: Sequence[str], *conditions: Any, **values: Any) -> None:
+    for chunk in in_chunks(names):
+        connection.execute(update(destinations).where(destinations.c.name.in_(chunk), *conditions).values(**values))
 
 
 def retry_now(connection: Connection, names: Sequence[str]) -> None:
     """Except where the destination itself asked us to wait."""
-    for chunk in in_chunks(names):
-        mended = destinations.c.name.in_(chunk), destinations.c.failing
-        connection.execute(update(destinations).where(*mended).values(not_before=destinations.c.paced_until))
+    _set(connection, names, destinations.c.failing, destinations.c.not_before > 0, not_before=0)
 
 
-def mark_working(connection: Connection, name: str) -> None:
-    connection.execute(
-        update(destinations).where(destinations.c.name == name).values(failing=False, failures=0, error=None)
-    )
+def forget_waits(connection: Connection, names: Sequence[str]) -> None:
+    _set(connection, names, not_before=0, paced_until=0, failures=0)
+
+
+def mark_working(connection: Connection, names: Sequence[str]) -> None:
+    _set(connection, names, failing=False, failures=0, not_before=0, error=None)
+
+
+def shift_waits(connection: Connection, seconds: float, now: float) -> None:
+    """A jump forward may be a machine's sleep, so messages do age by it."""
+    later = {name: destinations.c[name] + seconds for name in ("paced_until", "not_before")}
+    connection.execute(update(destinations).values(later))
+    if seconds < 0:
+        from_the_future = WAITING, outbox.c.created > now
+        earlier = case((outbox.c.created + seconds < now, outbox.c.created + seconds), else_=now)
+        connection.execute(update(outbox).where(*from_the_future).values(created=earlier))

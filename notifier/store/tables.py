@@ -55,7 +55,7 @@ outbox = Table(
     Column("message", Text, nullable=False),
     Column("episode", Text),
     Column("created", Double, nullable=False),
-    Column("state", Text, nullable=False, server_default="pending"),  # or sent, refused, expired
+    Column("state", Text, nullable=False, server_default="pending"),  # or sent, refused, expired, merged
     Column("finished", Double),
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("plain", Boolean, nullable=False, server_default="0"),

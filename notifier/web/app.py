@@ -1,14 +1,9 @@
 """The read-only status page and its neighbours."""
 
-import socket
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import uvicorn
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from starlette.applications import Starlette
@@ -16,7 +11,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from notifier.model.errors import NotifierError, StoreError
+from notifier.model.errors import StoreError
 from notifier.model.vocabulary import HAZARDS, LEVEL_COLOURS, LEVELLED_HAZARDS
 from notifier.service import overview
 from notifier.service.runner import Service
@@ -49,7 +44,7 @@ def make_app(service: Service) -> Starlette:
     def read_state() -> dict[str, Any] | None:
         try:
             with session.reading() as connection:
-                return overview.overview(connection, service.setup, service.clock())
+                return overview.overview(connection, service.setup, service.clocks.wall(), service.own_problem)
         except StoreError:
             return None
 
@@ -81,11 +76,7 @@ def make_app(service: Service) -> Starlette:
     def readyz(_: Request) -> Response:
         try:
             with session.reading() as connection:
-                problem = (
-                    "store_failed"
-                    if service.poller.store_error
-                    else overview.health(connection, service.clock())["problem"]
-                )
+                problem = service.health(connection)["problem"]
         except StoreError:
             problem = "store_failed"
         return PlainTextResponse(problem or "ok", 503 if problem else 200)
@@ -98,24 +89,3 @@ def make_app(service: Service) -> Starlette:
 
     routes = {"/": page, "/state.json": state_as_json, "/healthz": healthz, "/readyz": readyz, "/metrics": metrics}
     return Starlette(routes=[Route(path, view) for path, view in (routes | {"/refresh.js": script}).items()])
-
-
-@contextmanager
-def serving(service: Service, host: str, port: int) -> Iterator[str]:
-    """Yields the page's address."""
-    try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        raise NotifierError(f"web.listen: cannot listen on {host}:{port} ({error.strerror}); choose another") from None
-    config = uvicorn.Config(
-        make_app(service), log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=1
-    )
-    server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
-    thread.start()
-    try:
-        yield f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
-    finally:
-        server.should_exit = True
-        thread.join(3)
-        listener.close()

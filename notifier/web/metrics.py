@@ -31,7 +31,7 @@ class ServiceCollector(Collector):
         self._service, self._session = service, session
 
     def collect(self) -> Iterator[Metric]:
-        service, now = self._service, self._service.clock()
+        service, now = self._service, self._service.clocks.wall()
         attempts = CounterMetricFamily("notifier_attempts", "Delivery attempts by this instance.", labels=["verdict"])
         for verdict in Verdict:
             attempts.add_metric([verdict.value], service.dispatcher.verdicts[verdict])
@@ -39,7 +39,7 @@ class ServiceCollector(Collector):
         yield _gauge("is_poller", "1 on the instance that polls.", service.poller.is_leader)
         try:
             with self._session.reading() as connection:
-                health, channels = (overview.health(connection, now), overview.channels(connection, service.setup))
+                health, channels = service.health(connection), overview.channels(connection, service.setup)
                 troubles = Counter(row["kind"] for row in records.load_troubles(connection))
         except StoreError:
             yield _gauge("store_up", "1 while the database works.", 0)

@@ -24,6 +24,7 @@ HTTP_CHANNELS = {
     "google_chat": "type: google_chat, url: 'URL/google_chat?key=SECRET'",
     "discord": "type: discord, url: URL/discord/SECRET",
     "line": "type: line, token: SECRET, to: U1, api_url: URL/line/",
+    "line_works": "type: line_works, url: URL/line_works/SECRET",
     "chatwork": "type: chatwork, token: SECRET, room: 1, api_url: URL/chatwork/",
     "ntfy": "type: ntfy, topic: SECRET, url: URL/ntfy/",
 }
@@ -47,9 +48,8 @@ class Channel:
         notification = replace(notification, heading=notification.heading._replace(headline=headline))
         project = s.setup.project
         message = s.setup.renderer.message(notification, wording_of(project, "it"), [])
-        return deliver(
-            project.channels["it"], Attempt(message, NOON, project.channels["it"].recipients[0], plain=plain)
-        )
+        whom = project.channels["it"].recipients[:1]
+        return deliver(project.channels["it"], Attempt(message, NOON, whom, plain=plain)).of(*whom)
 
     def answers(self, status, headers=None):
         self.receiver.always["/" + self.name] = status, f"you sent {SECRET}", headers or {}
@@ -99,6 +99,7 @@ def test_outside_text_pings_nobody(channel):
         "api": ["<!channel>", "<@U1>"],
         "google_chat": ["<users/all>"],
         "discord": ["@everyone", "<@U1>", " *b*"],
+        "line_works": ["<at>", "<users"],
         "chatwork": ["[toall]"],
         "teams": ['TextBlock", "text', "entities"],
     }
@@ -153,3 +154,30 @@ def test_no_secret_reaches_the_database_or_the_log(bot, caplog):
     assert bot.troubles() == ["+destination_broken"] * len(HTTP_CHANNELS)
     stored = b"".join(file.read_bytes() for file in bot.folder.glob("state.db*"))
     assert SECRET.encode() not in stored and SECRET not in caplog.text
+
+
+@pytest.mark.parametrize("channel", sorted(HTTP_CHANNELS.keys() - {"webhook"}), indirect=True)
+@pytest.mark.parametrize(
+    "page",
+    ["<!doctype html><title>Sign in</title>", "<p>" * 200_000, "Blocked by policy", {"error": "denied"}],
+    ids=len,
+)
+def test_http_200_from_something_else_is_no_delivery(channel, page):
+    channel.receiver.always["/" + channel.name] = 200, page
+    assert channel.send().verdict is not Verdict.SENT
+
+
+@pytest.mark.parametrize("channel", ["line_works"], indirect=True)
+@pytest.mark.parametrize(
+    ("status", "description", "verdict"),
+    [
+        (200, "success", Verdict.SENT),
+        (400, "invalid parameter", Verdict.REFUSED),
+        (400, "invalid webhook URL", Verdict.BROKEN),
+        (429, "too many request", Verdict.RETRY),
+    ],
+)
+def test_line_works_is_judged_by_its_body(channel, status, description, verdict):
+    channel.receiver.always["/line_works"] = 200, {"code": status, "description": description}, {"RateLimit-Reset": 9}
+    outcome = channel.send()
+    assert (outcome.verdict, outcome.retry_after) == (verdict, 9 * (verdict is Verdict.RETRY))

@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from standardwebhooks import Webhook
 
+from notifier.channels.email import connections
 from notifier.channels.fitting import fit, utf8_bytes
 from notifier.store import history
 from notifier.store.database import Session
-from tests.support.bot import MOBARA
+from tests.support.bot import MOBARA, cli
 from tests.support.mail import smtp_server
 
 HOME = "areas: 茂原市"
@@ -117,7 +118,8 @@ def test_a_silent_mail_server_costs_one_bounded_attempt(bot):
 
 
 @pytest.mark.parametrize(("more", "grant"), [("", "client_credentials"), (", refresh_token: r", "refresh_token")])
-def test_mail_logs_in_with_oauth2_and_renews_its_token(bot, more, grant):
+def test_mail_logs_in_with_oauth2_and_renews_its_token(bot, monkeypatch, more, grant):
+    monkeypatch.setattr(connections, "take", lambda _: None)
     oauth = f"tls: none, username: u, oauth2: {{token_url: URL/token, client_id: i, client_secret: s{more}}}"
     with smtp_server() as mailbox:
         bot.start(HOME, channels=email(mailbox, oauth))
@@ -198,3 +200,39 @@ def test_a_withdrawal_is_shown_in_the_slack_channel_and_ends_nothing(bot):
     bot.running.close()
     _, reply, update = (request.json for request in bot.receiver.at("/api"))
     assert reply["reply_broadcast"] and update["text"].startswith("【未確認】")
+
+
+@pytest.mark.parametrize("error", ["attachment_payload_limit_exceeded", "msg_too_long"])
+def test_slack_gets_plain_text_after_any_complaint_of_size(bot, error):
+    bot.start(HOME, channels=SLACK_BOT).receiver.script["/api"].append((200, {"ok": False, "error": error}))
+    play(bot, "03")
+    assert ["blocks" in post.json for post in bot.receiver.at("/api")] == [True, False] and bot.succeeded
+
+
+def test_a_threads_summary_fits_in_4000_bytes(bot):
+    bot.start(f"areas: 千葉県, message: {'避' * 1000}", channels=SLACK_BOT)
+    for code in ("03", "43"):
+        bot.rain(dict.fromkeys(bot.service.setup.watched_leaves, code)), bot.step()
+    bot.running.close()
+    [update] = bot.receiver.at("/api/chat.update")
+    assert 3000 < len(update.json["text"].encode()) <= 4000
+
+
+def test_a_slack_workflow_delivers_and_check_warns_of_it(bot):
+    bot.start(HOME, channels="hook: {type: slack, url: URL/triggers/T1}")
+    bot.receiver.always["/triggers"] = 200, {"ok": True}
+    play(bot, "03")
+    assert bot.succeeded and "loses mentions" in cli("check", "--config", bot.config).stdout
+
+
+def test_a_link_in_the_users_own_line_stays_whole_on_discord(bot):
+    link = "https://docs.example.jp/d/1a_B/edit#gid=0"
+    play(bot.start(f"{HOME}, message: '_見る_ {link}'", channels="hook: {type: discord, url: URL/discord}"), "03")
+    assert f"\\_見る\\_ {link}\n" in bot.receiver.at("/discord")[0].json["embeds"][0]["description"]
+
+
+def test_a_webhooks_own_body_is_marked_late(bot):
+    own = """hook: {type: webhook, url: URL/own, template: '{"text": "{{ title }}", "late": {{ late }}}'}"""
+    bot.start(HOME, channels=own).receiver.script["/own"].append((503, ""))
+    play(bot, "03"), bot.step(900)
+    assert bot.receiver.accepted("/own")[0].json == {"text": "【遅延】【レベル３大雨警報】千葉県 茂原市", "late": True}

@@ -184,6 +184,10 @@ def test_300_shops_load_from_a_csv_as_excel_saves_it(tmp_path, encoding):
         ("{{ title.__class__.__mro__ }}", "unsafe"),
         ("{% for a in range(99999) %}{% for b in range(99999) %}{% endfor %}{% endfor %}", "more than 1 s"),
         ("{{ 'a' * 10 ** 10 }}", "too large"),
+        ("{{ 'a' | center(1400000000) }}", "too large"),
+        ("{% set n = namespace(s='ab') %}{% for _ in range(40) %}{% set n.s = n.s ~ n.s %}{% endfor %}", "too large"),
+        ("{{ ('a' * 5000000) | wordwrap(1) | length }}", "more than 1 s"),
+        ("{{ 9 ** (9 ** 9) }}", "more than 1 s"),
         ("{% macro f() %}{{ f() }}{% endmacro %}{{ f() }}", "recursion"),
         ("{# nothing #}", "printed nothing"),
     ],
@@ -193,6 +197,7 @@ def test_a_template_that_misbehaves_gives_way_to_the_built_in_one(story, tmp_pat
     (tmp_path / "templates/alert.ja.j2").write_text(source)
     s = story("areas: 茂原市")
     assert "大雨警報" in s.warn({"1221000": "03"})[0]["title"] and words in s.faults[0].detail
+    assert "alert.ja.j2:1: " in s.faults[0].detail
 
 
 def test_a_drill_is_marked_whatever_the_template(story, tmp_path):

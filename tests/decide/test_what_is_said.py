@@ -29,17 +29,6 @@ def flood(bot, code, cities=(), **envelope):
     return bot.step(1)
 
 
-def wait(bot, seconds, in_force=None, *, every=20 * MINUTE):
-    """With the feed alive all the while."""
-    sent, end = [], bot.now + seconds
-    while bot.now < end:
-        bot.now = min(bot.now + every, end)
-        bot.feed.publish(snapshot(bot.now - 80, in_force or {}, areas=[MOBARA, KOGA]))
-        bot.feed.listings["regular"] = bot.feed.listings["regular"][-1:]
-        sent += bot.step(0)
-    return sent
-
-
 def frame(bot, levels, age=0):
     bot.now += 10 * MINUTE
     (bot.folder / f"inbox/{bot.now:.0f}.bin").write_bytes(grib(levels, bot.now - age))
@@ -64,13 +53,13 @@ def test_a_fall_names_the_level_5_beside_it_and_takes_its_advice(bot):
 
 def test_danger_that_returns_in_a_cooldown_after_nothing_remains_goes_at_once(bot):
     rain = {MOBARA: Warned("43", time=NOON)}
-    bot.start(f"{HOME}, level: 4, cooldown: 1h"), warn(bot, "43"), wait(bot, 90 * MINUTE, rain)
+    bot.start(f"{HOME}, level: 4, cooldown: 1h"), warn(bot, "43"), bot.wait(90 * MINUTE, rain)
     assert len(warn(bot, "49", "VPWW56")) == 1
     bot.now += 20 * MINUTE
     assert warn(bot, None, "VPWW56") == []
     [calm] = warn(bot, None)
     assert NOTHING_REMAINS in calm["text"] and len(calm["items"]) == 2
-    wait(bot, 19 * MINUTE)
+    bot.wait(19 * MINUTE)
     assert changes(warn(bot, "49", "VPWW56")) == [[("茂原市", "rising", 4)]]
 
 
@@ -129,7 +118,7 @@ def test_a_snapshot_that_lacks_an_office_releases_nothing_there(bot):
     bot.start(HOME), warn(bot, "33")
     since, bot.now = bot.now, bot.now + 20 * MINUTE
     bot.snapshot({}, areas=municipalities("010000") - municipalities(CHIBA))
-    assert bot.step() == wait(bot, 10 * MINUTE, {MOBARA: Warned("33", time=since)}) == []
+    assert bot.step() == bot.wait(10 * MINUTE, {MOBARA: Warned("33", time=since)}) == []
 
 
 def test_an_unknown_code_beside_a_release_is_unknown(bot):
@@ -158,7 +147,7 @@ def test_a_river_whose_release_was_missed_is_unknown_and_then_forgotten(bot):
     bot.start("areas: 古河市, repeat: 6h", "areas: 古河市, schedule: '18:00'"), flood(bot, "40")
     bot.now += 14 * DAY
     bot.feed.forget_before(bot.now), bot.feed.listings["extra_l"].clear(), bot.rain({}), bot.snapshot({})
-    sent = bot.open().step() + wait(bot, 2 * DAY)
+    sent = bot.open().step() + bot.wait(2 * DAY)
     assert [one["title"][:5] for one in sent if one["rule"] == "r0"] == ["【未確認】"]
     assert [one["result"] for one in sent if one["rule"] == "r1"] == ["unknown", "not_met"]
     assert changes(flood(bot, "30")) == [[("古河市", "rising", 3)]]
@@ -168,7 +157,7 @@ def test_a_withdrawal_restores_no_earlier_level_and_stops_reminders(bot):
     bot.start("areas: 古河市, repeat: 1h"), flood(bot, "30"), flood(bot, "40")
     [sent] = flood(bot, "40", info_type="取消", reported=bot.now - 1)
     assert sent["unconfirmed"] and sent["remaining"] == [] and "レベル３" not in sent["text"]
-    assert wait(bot, 5 * HOUR) == []
+    assert bot.wait(5 * HOUR) == []
 
 
 def test_a_withdrawal_that_overtakes_its_original_leaves_the_true_level(bot):
@@ -268,7 +257,7 @@ def test_a_wrong_time_on_either_of_two_telegrams_hides_no_level_5(bot, skew):
 def test_a_snapshots_rise_counts_though_it_is_dated_by_the_minute(bot):
     bot.start(f"{HOME}, level: 4").now += 5
     warn(bot, "03", reported=NOON)
-    assert [sent["level"] for sent in wait(bot, 5 * MINUTE, {MOBARA: Warned("33", time=NOON)})] == [5]
+    assert [sent["level"] for sent in bot.wait(5 * MINUTE, {MOBARA: Warned("33", time=NOON)})] == [5]
 
 
 def test_a_withdrawn_release_reads_as_no_relief_and_the_next_snapshot_settles_it(bot):
@@ -278,7 +267,7 @@ def test_a_withdrawn_release_reads_as_no_relief_and_the_next_snapshot_settles_it
     released, bot.now = bot.now - 1, bot.now + 2 * MINUTE
     [sent] = warn(bot, None, info_type="取消", reported=released)
     assert sent["title"].startswith("【終了の発表を取消】レベル５")
-    assert [sent["level"] for sent in wait(bot, 5 * MINUTE, {MOBARA: Warned("33", time=NOON)})] == [5]
+    assert [sent["level"] for sent in bot.wait(5 * MINUTE, {MOBARA: Warned("33", time=NOON)})] == [5]
 
 
 @pytest.mark.parametrize("why", ["a stop", "a new rule"])

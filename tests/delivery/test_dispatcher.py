@@ -88,7 +88,7 @@ def test_a_message_expires_and_the_operator_is_told(bot):
     bot.rain({MOBARA: "03"}), bot.step(), bot.step(1200)
     [notice] = bot.news("/ops")
     assert notice["trouble"]["kind"] == "message_expired" and "レベル３大雨警報" in notice["text"]
-    assert states(bot) == [{"hook": "expired"}]
+    assert states(bot) == [{"hook": "pending"}, {"hook": "expired"}]  # a recap has taken its place
 
 
 def test_a_message_that_waited_is_marked_late(bot):
@@ -151,7 +151,7 @@ def test_of_two_instances_one_polls_and_the_other_can_deliver_and_take_over(bot)
         with pytest.raises(NotifierError, match="already running"), Service.open(bot.service.setup):
             pass
         return
-    with Service.open(bot.service.setup, clock=lambda: bot.now) as second:
+    with Service.open(bot.service.setup, clocks=bot.clocks) as second:
         bot.rain({MOBARA: "03"})
         second.once()
         assert not second.poller.is_leader and bot.news("/hook") == []

@@ -73,7 +73,7 @@ def test_two_instances_share_one_pace(tmp_path, postgres):
         bot.start("areas: 茂原市", channels="hook: {type: webhook, url: URL/hook, pace: 10s}")
         bot.rain({MOBARA: "03"}), bot.rain({MOBARA: "43"})
         assert [sent["level"] for sent in bot.step()] == [3]
-        with Service.open(bot.service.setup, clock=lambda: bot.now) as second:
+        with Service.open(bot.service.setup, clocks=bot.clocks) as second:
             for seconds, levels in ((9, []), (1, [4])):
                 bot.now += seconds
                 second.once()

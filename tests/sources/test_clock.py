@@ -16,7 +16,7 @@ def test_it_drops_nothing_new_and_revives_nothing_old(bot, error):
     bot.rain({})
     assert changes(bot.step()) == [[("茂原市", "cleared", 0)]]
     bot.rain({MOBARA: "33"}, ago=30)
-    assert not any(one["items"] for one in bot.open().step()) and bot.troubles() == []
+    assert not any(one["items"] for one in bot.open().step()) and bot.troubles() == ["+clock_wrong"]
 
 
 def test_a_report_keeps_to_jmas_time(bot, error):

@@ -145,7 +145,7 @@ def test_giving_up_on_a_download_is_told_and_is_no_recovery(bot):
     bot.feed.faults[bot.start(HOME).feed.publish(river(TONE_RIVER, "40", bot.now))] = 404, b""
     for seconds in [20] * 8 + [DAY, 20, 20, 20]:
         bot.now += seconds
-        bot.snapshot({}), bot.step(0)
+        bot.rain({}), bot.snapshot({}), bot.step(0)
     assert bot.troubles() == ["+download_failed", "+download_given_up"]
 
 

@@ -9,7 +9,7 @@ from datetime import datetime
 
 from notifier.demo.feed import LoopbackFeed
 from notifier.demo.telegrams import Envelope, snapshot, warning
-from notifier.model.timing import JST
+from notifier.model.timing import JST, Clocks
 from notifier.pipeline.setup import Setup
 from notifier.service.runner import Service
 from tests.support.receiver import Receiver
@@ -76,6 +76,7 @@ class Bot(ExitStack):
         self.folder, self.state, self.now = folder, state or "state.db", NOON
         self.feed, self.receiver = self.enter_context(FaultyFeed(lambda: self.now)), self.enter_context(Receiver())
         self.clock_error = 0  # of the bot's machine
+        self.clocks = Clocks(lambda: self.now + self.clock_error, lambda: self.now)
         self.running, self._read = self.enter_context(ExitStack()), {}
 
     def configure(self, *rules, channels="", config="", interval="20s"):
@@ -92,7 +93,7 @@ class Bot(ExitStack):
 
     def open(self):
         self.running.close()
-        opening = Service.open(Setup.load(self.config), clock=lambda: self.now + self.clock_error)
+        opening = Service.open(Setup.load(self.config), clocks=self.clocks)
         self.service = self.running.enter_context(opening)
         return self
 
@@ -118,6 +119,17 @@ class Bot(ExitStack):
         self.now += seconds
         self.succeeded = self.service.once()
         return self.news("/hook")
+
+    def wait(self, seconds, in_force=None, *, every=1200):
+        """With both feeds alive all the while."""
+        sent, end = [], self.now + seconds
+        while self.now < end:
+            self.now = min(self.now + every, end)
+            self.feed.publish(snapshot(self.now - 80, in_force or {}, areas=[MOBARA, TOGANE, "0820400"]))
+            self.feed.publish(warning("VPWW59", "474000", self.now, {}))
+            self.feed.listings["regular"] = self.feed.listings["regular"][-1:]
+            sent += self.step(0)
+        return sent
 
     def news(self, path):
         accepted, read = self.receiver.accepted(path), self._read.get(path, 0)

@@ -1,18 +1,22 @@
 """Real processes under kills, freezes and failing receivers. The tests run them briefly, the benchmarks at length."""
 
 import random
+import re
 import signal
 import subprocess
 import threading
 import time
 from collections import Counter, defaultdict
+from contextlib import ExitStack
 from itertools import groupby, pairwise
 
 from notifier.demo.telegrams import Envelope, flash, snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, FaultyFeed, command, write_project
+from tests.support.mail import smtp_server
 from tests.support.receiver import HANG, Receiver
 
 DESTINATIONS = ("a", "b", "c")
+READERS = [f"p{number}@example.jp" for number in range(5)]
 IN_FLIGHT_WITHIN = 1  # seconds of a fault
 
 
@@ -30,6 +34,10 @@ class MoodyReceiver(Receiver):
         return 200, ""
 
 
+def number_of(request):
+    return int(re.search(r"\d+", request.json["data"]["telegram"]["headline"])[0])
+
+
 class Ordeal:
     def __init__(self, folder, state="state.db", seed=0):
         self.folder, self.feed, self.receiver = folder, FaultyFeed(), MoodyReceiver(seed)
@@ -38,8 +46,15 @@ class Ordeal:
         channels = "".join(
             f"  {name}: {{type: webhook, url: '{self.receiver.url}/{name}', timeout: 0.5s}}\n" for name in DESTINATIONS
         )
+        self.closing = ExitStack()
+        self.mailbox = self.closing.enter_context(smtp_server())
+        self.mailbox.takes = 0.01
+        channels += (
+            f"  mail: {{type: email, host: 127.0.0.1, port: {self.mailbox.port}, tls: none, from: a@example.jp, "
+            f"to: {READERS}, recipients_per_mail: 2, pace: 0}}\n"
+        )
         config = f"state: '{state}'\nfeed: {{url: '{self.feed.url}', interval: 0.1s}}\nchannels:\n{channels}"
-        self.config = write_project(folder, f"areas: 茂原市, notify: [{', '.join(DESTINATIONS)}]", config=config)
+        self.config = write_project(folder, f"areas: 茂原市, notify: [{', '.join(DESTINATIONS)}, mail]", config=config)
 
     def __enter__(self):
         self.feed.__enter__()
@@ -53,6 +68,7 @@ class Ordeal:
             process.wait()
         self.receiver.__exit__()
         self.feed.__exit__()
+        self.closing.close()
 
     def launch(self):
         process = subprocess.Popen(
@@ -77,7 +93,7 @@ class Ordeal:
         """Each is one notification, and its headline is its number."""
         self.published += 1
         self.issued = max(self.issued + 1, time.time() // 1 - 60)
-        envelope = Envelope(headline=str(self.published))
+        envelope = Envelope(headline=f"茂原市で約{self.published}ミリ。")
         if self.published % 3:
             self.levels += 1
             self.feed.publish(warning("VPWW55", CHIBA, self.issued, {MOBARA: ("43", "03")[self.levels % 2]}, envelope))
@@ -85,19 +101,29 @@ class Ordeal:
             self.feed.publish(flash("記録雨", CHIBA, self.issued, envelope._replace(event_id=f"E{self.published}")))
 
     def arrivals(self, name):
-        return [
-            (int(r.json["data"]["telegram"]["headline"]), r.headers["webhook-id"], r.at)
-            for r in self.receiver.accepted(f"/{name}")
-        ]
+        return [(number_of(r), r.headers["webhook-id"], r.at) for r in self.receiver.accepted(f"/{name}")]
 
     def wait_until_delivered(self, timeout=120, names=DESTINATIONS):
         def has_the_last(name):
-            return any(
-                int(r.json["data"]["telegram"]["headline"]) == self.published
-                for r in self.receiver.accepted(f"/{name}")[-3:]
-            )
+            return any(number_of(r) == self.published for r in self.receiver.accepted(f"/{name}")[-3:])
 
         self.receiver.wait_for(lambda: all(map(has_the_last, names)), timeout)
+
+    def unheard_by_mail(self):
+        """Mail that is behind goes as a recap, which must hold every bulletin and the present level."""
+        level, unheard = ("レベル４", "レベル３")[self.levels % 2], []
+        for reader in READERS:
+            texts = [mail.get_body(["plain"]).get_content() for mail in self.mailbox.to(reader)]
+            heard = {int(number) for text in texts for number in re.findall(r"1時間に約(\d+)ミリ", text)}
+            unheard += [(reader, number) for number in range(3, self.published + 1, 3) if number not in heard]
+            levels = [found for text in texts for found in re.findall(r"(?m)^[▲●▼] \S+ (レベル.)", text)]
+            unheard += [(reader, level)] * (levels[-1:] != [level])
+        return unheard
+
+    def wait_for_the_mail(self, timeout=150):
+        gives_up = time.monotonic() + timeout
+        while self.unheard_by_mail() and time.monotonic() < gives_up:
+            time.sleep(0.2)
 
     def strike(self, act):
         self.faults.append(time.monotonic())
@@ -116,13 +142,14 @@ class Ordeal:
                 if number == following:
                     repeats[name] += 1
                     assert any(abs(fault - at) < IN_FLIGHT_WITHIN for fault in self.faults), (name, number)
+        assert self.unheard_by_mail() == []
         assert all(len(found) == 1 for found in ids.values())
         assert max(repeats.values(), default=0) <= len(self.faults), repeats
         assert not any("Traceback" in line for process in self.processes for line in process.log)
         return {
             "faults": len(self.faults),
             "deliveries": self.published * len(DESTINATIONS),
-            "lost": 0,
+            "mails": len(self.mailbox.mails),
             "repeats": repeats.total(),
         }
 
@@ -137,11 +164,16 @@ def crash_run(folder, kills, seed=0):
             for _ in range(ordeal.random.randint(1, 3)):
                 ordeal.publish()
                 time.sleep(ordeal.random.uniform(0, 0.25))
+            if ordeal.random.random() < 0.15:
+                ordeal.mailbox.data_replies.append(
+                    ordeal.random.choice(["451 later", "421 closing", "550 5.4.5 quota"])
+                )
             ordeal.strike(process.kill)
             process.wait()
             process = ordeal.launch()
         ordeal.receiver.moody = False
-        ordeal.wait_until_delivered(timeout=300)
+        ordeal.mailbox.data_replies.clear()
+        ordeal.wait_until_delivered(timeout=300), ordeal.wait_for_the_mail()
         process.terminate()
         assert process.wait(30) == 0
         return ordeal.verdict()
@@ -174,6 +206,7 @@ def failover_run(folder, postgres, fault):
         for _ in range(3):
             ordeal.publish()
             ordeal.wait_until_delivered()
+        ordeal.wait_for_the_mail()
         for process in (standby,) if fault == "kill" else (poller, standby):
             process.terminate()
             assert process.wait(30) == 0

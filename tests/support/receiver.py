@@ -41,7 +41,7 @@ def slack_error(payload):
     blocks, limits = slack_blocks(payload), {"header": 150, "section": 3000}
     if not payload.get("text"):
         return "no_text"
-    if units(payload["text"]) > 4000:
+    if len(payload["text"].encode()) > 4000:
         return "msg_too_long"
     if len(blocks) > 50 or any(not 0 < units(block["text"]["text"]) <= limits[block["type"]] for block in blocks):
         return "invalid_blocks"
@@ -55,6 +55,7 @@ WITHIN_LIMITS = {
         units(r.json["content"]) <= 2000 and all(units(e["description"]) <= 4096 for e in r.json.get("embeds", []))
     ),
     "line": lambda r: units(r.json["messages"][0]["text"]) <= 5000 and r.headers["x-line-retry-key"],
+    "line_works": lambda r: units(r.json["title"]) <= 100 and 0 < units(r.json["body"]["text"]) <= 2000,
     "chatwork": lambda r: len(r.form["body"]) <= 65_535 and r.headers["x-chatworktoken"],
     "ntfy": lambda r: len(r.json["message"].encode()) <= 4096 and len(r.json["title"].encode()) <= 1024,
 }

@@ -5,7 +5,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from notifier.demo.telegrams import Envelope, Warned, river
-from notifier.web.app import serving
+from notifier.web.server import serving
 from tests.support.bot import MOBARA, TOGANE, TONE_RIVER
 from tests.support.browser import chromium, chromium_program
 from tests.support.data import unavailable

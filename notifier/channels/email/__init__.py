@@ -1,91 +1,97 @@
-"""SMTP, with one envelope for each recipient, so that each has a result of its own."""
+"""SMTP. One attempt is one envelope, and each recipient on it has a result of their own."""
 
 import smtplib
-import socket
-import ssl
-import threading
-from collections import defaultdict
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 
 from notifier.channels.base import Attempt, Outcome, Verdict
-from notifier.channels.email import oauth
-from notifier.channels.email.mime import compose, message_id
+from notifier.channels.email import connections, oauth, replies
+from notifier.channels.email.mime import compose, message_id, quoted
 from notifier.channels.email.settings import EmailSettings
 from notifier.net.deadline import Deadline
 
 SETTINGS = EmailSettings
-# Microsoft 365 refuses a fourth connection from one mailbox.
-_connections: dict[tuple[str, int], threading.Semaphore] = defaultdict(lambda: threading.Semaphore(3))
+_ALLOWED_FOR_A_RECIPIENT = 0.3  # seconds: each is a round trip
+_CLOSING = 421
+_MOST_REFUSALS = 9  # on one envelope. From the tenth Postfix slows down, and at the twentieth it hangs up.
 
 
-@cache
-def _tls(ca_file: Path | None) -> ssl.SSLContext:
-    """Without a context, smtplib accepts any certificate."""
-    context = ssl.create_default_context()
-    if ca_file:
-        context.load_verify_locations(ca_file)
-    return context
+def _name_sender(smtp: smtplib.SMTP, settings: EmailSettings) -> None:
+    code, text = smtp.docmd("MAIL", f"FROM:<{quoted(settings.sender[1])}>")
+    if code != 250:
+        raise smtplib.SMTPSenderRefused(code, text, "")
 
 
-def _connect(smtp: smtplib.SMTP, settings: EmailSettings, token: str) -> None:
-    smtp._host = settings.host  # type: ignore[attr-defined]  # for the certificate; connect() does not set it
-    code, greeting = smtp.connect(settings.host, settings.server_port)
-    if code != 220:
-        raise smtplib.SMTPConnectError(code, greeting)
-    if settings.security == "starttls":
-        smtp.starttls(context=_tls(settings.ca_file))
-    smtp.ehlo_or_helo_if_needed()
-    if token:
-        login = f"user={settings.username}\x01auth=Bearer {token}\x01\x01"
-        smtp.auth("XOAUTH2", lambda challenge=None: login if challenge is None else "")
-    elif settings.username and settings.password:
-        smtp.login(settings.username, settings.password.get_secret_value())
+def _begin(settings: EmailSettings, now: float, using: list[smtplib.SMTP]) -> Outcome | None:
+    """Leaves a connection in `using`, with the sender named. An outcome says why there is none."""
+    if kept := connections.take(settings):
+        using.append(kept)
+        try:
+            _name_sender(kept, settings)
+            return None
+        except OSError:
+            using.pop().close()  # the server has had enough of it; nothing was sent
+    token = oauth.access_token(settings.oauth2, now, settings.timeout) if settings.oauth2 else ""
+    if isinstance(token, Outcome):
+        return token
+    using.append(connections.unopened(settings))
+    connections.open_(using[0], settings, token)
+    _name_sender(using[0], settings)
+    return None
 
 
-def _failure(error: OSError, deadline: Deadline) -> Outcome:
-    if isinstance(error, smtplib.SMTPRecipientsRefused):
-        code, step = next(iter(error.recipients.values()))[0], "recipient"
-    elif isinstance(error, smtplib.SMTPResponseException):
-        steps = {
-            smtplib.SMTPAuthenticationError: "login",
-            smtplib.SMTPSenderRefused: "sender",
-            smtplib.SMTPDataError: "message",
-        }
-        code, step = error.smtp_code, steps.get(type(error), "connection")
-    elif isinstance(error, ssl.SSLCertVerificationError):
-        return Outcome(Verdict.BROKEN, "TLS certificate not trusted")
-    elif isinstance(error, smtplib.SMTPNotSupportedError) or type(error) is smtplib.SMTPException:
-        return Outcome(Verdict.BROKEN, "the server does not offer this kind of TLS or login")
-    else:
-        return Outcome(Verdict.RETRY, "timed out" if deadline.passed else "cannot connect, or connection lost")
-    verdict = Verdict.RETRY if code < 500 else Verdict.REFUSED if step == "message" else Verdict.BROKEN
-    return Outcome(verdict, f"SMTP {code} ({step} refused)", try_plain=True)
+def _name_recipients(smtp: smtplib.SMTP, recipients: tuple[str, ...], own: dict[str, Outcome | None]) -> None:
+    for position, recipient in enumerate(recipients):
+        code, text = smtp.docmd("RCPT", f"TO:<{quoted(recipient)}>")
+        if code == _CLOSING:
+            own[recipient] = replies.of_recipient(code, text)  # so that the next envelope goes without it
+            raise smtplib.SMTPConnectError(code, text)
+        is_full = replies.is_envelope_full(code, text) and position > len(own)
+        if code not in (250, 251) and not is_full:
+            own[recipient] = replies.of_recipient(code, text)
+        if is_full or len(own) >= _MOST_REFUSALS:
+            own.update(dict.fromkeys(recipients[position + (not is_full) :]))
+            return
+
+
+def _hand_over(smtp: smtplib.SMTP, mail: bytes) -> None:
+    code, text = smtp.data(mail)
+    if code != 250:
+        raise smtplib.SMTPDataError(code, text)
 
 
 def send(settings: EmailSettings, attempt: Attempt) -> Outcome:
-    token = oauth.access_token(settings.oauth2, attempt.now, settings.timeout) if settings.oauth2 else ""
-    if isinstance(token, Outcome):
-        return token
     mail = compose(settings, attempt)
-    name = socket.gethostname()  # smtplib's own choice can wait on DNS
-    if settings.security == "tls":
-        smtp: smtplib.SMTP = smtplib.SMTP_SSL(
-            local_hostname=name, timeout=settings.timeout, context=_tls(settings.ca_file)
-        )
-    else:
-        smtp = smtplib.SMTP(local_hostname=name, timeout=settings.timeout)
-    with _connections[settings.host, settings.server_port], Deadline(settings.timeout, lambda: [smtp.sock]) as deadline:
+    using: list[smtplib.SMTP] = []
+    own: dict[str, Outcome | None] = {}
+    allowed = settings.timeout + _ALLOWED_FOR_A_RECIPIENT * (len(attempt.recipients) - 1)
+    with Deadline(allowed, lambda: [smtp.sock for smtp in using]) as deadline:
         try:
-            _connect(smtp, settings, token)
-            smtp.sendmail(settings.sender[1], [attempt.recipient], mail)
-            with suppress(OSError):  # the mail is accepted, whatever QUIT answers
-                smtp.quit()
+            if refusal := _begin(settings, attempt.now, using):
+                return refusal
+            _name_recipients(using[0], attempt.recipients, own)
+            if len(own) < len(attempt.recipients):
+                _hand_over(using[0], mail)
+            elif len(own) >= _MOST_REFUSALS:
+                return Outcome(Verdict.SENT, own=own)  # the server would hold them against this connection
+            else:
+                using[0].rset()
+            connections.keep(settings, using.pop())
         except OSError as error:
             if settings.oauth2 and isinstance(error, smtplib.SMTPAuthenticationError):
                 oauth.forget_token(settings.oauth2)
-            return _failure(error, deadline)
+            taken = [whom for whom in attempt.recipients if whom not in own]
+            if len(taken) > 1 and replies.blames_the_envelope(error):
+                return _send_half(settings, attempt, taken, own)
+            if taken and (refusal := replies.of_sole_recipient(error)):
+                return Outcome(Verdict.SENT, own=own | {taken[0]: refusal})
+            return replies.of_error(error, timed_out=deadline.passed, was_plain=attempt.plain)._replace(own=own)
         finally:
-            smtp.close()
-    return Outcome(Verdict.SENT, thread=attempt.thread or {"first": message_id(attempt.message)})
+            for smtp in using:
+                smtp.close()
+    return Outcome(Verdict.SENT, thread=attempt.thread or {"first": message_id(attempt.message)}, own=own)
+
+
+def _send_half(settings: EmailSettings, attempt: Attempt, taken: list[str], own: dict[str, Outcome | None]) -> Outcome:
+    """Some servers say only after the mail itself that there are too many recipients, or that one is unknown."""
+    half = len(taken) // 2
+    outcome = send(settings, attempt._replace(recipients=tuple(taken[:half])))
+    return outcome._replace(own={**own, **dict.fromkeys(taken[half:]), **outcome.own})

@@ -16,6 +16,7 @@ from notifier.model.timing import jst
 
 log = logging.getLogger(__name__)
 
+_LINE = 76  # so that no encoded word passes 75 characters
 _PICTURE_SLOT = "<!--picture-->"
 _PICTURE = '<p style="margin:16px"><img src="cid:kikikuru" alt="キキクル" style="max-width:100%"></p>'
 
@@ -23,6 +24,18 @@ _PICTURE = '<p style="margin:16px"><img src="cid:kikikuru" alt="キキクル" st
 def message_id(message: Message) -> str:
     """The same on every retry, and short enough not to be folded."""
     return f"<{message.id}@jma-notifier.invalid>"
+
+
+def quoted(address: str) -> str:
+    """Old carrier addresses hold `..` or end in `.`, which only quotes make valid."""
+    local, _, domain = address.rpartition("@")
+    return f'"{local}"@{domain}' if "" in local.split(".") and not local.startswith('"') else address
+
+
+def _sender(name: str, address: str) -> str:
+    if name.isascii() and "=?" not in name:
+        return formataddr((name, quoted(address)))
+    return f"{Header(name, 'utf-8', header_name='From').encode(maxlinelen=_LINE)}\n <{quoted(address)}>"
 
 
 def _picture(message: Message) -> MIMEImage | None:
@@ -59,8 +72,9 @@ def compose(settings: EmailSettings, attempt: Attempt) -> bytes:
     message = attempt.message
     mail = _body(message, attempt.plain)
     # EmailMessage can lose a space between Japanese words in a subject; Header does not.
-    mail["Subject"] = Header(message.title, "utf-8", header_name="Subject").encode()
-    mail["From"], mail["To"] = formataddr(settings.sender), attempt.recipient
+    mail["Subject"] = Header(message.title, "utf-8", header_name="Subject").encode(maxlinelen=_LINE)
+    mail["From"] = _sender(*settings.sender)
+    mail["To"] = quoted(attempt.recipients[0]) if len(attempt.recipients) == 1 else "undisclosed-recipients:;"
     mail["Date"], mail["Message-ID"] = format_datetime(jst(attempt.now)), message_id(message)
     if attempt.thread and "first" in attempt.thread:
         mail["In-Reply-To"] = mail["References"] = attempt.thread["first"]

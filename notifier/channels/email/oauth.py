@@ -8,18 +8,20 @@ from notifier.channels.email.settings import OAuthSettings
 from notifier.net import http
 
 _MICROSOFT_SCOPE = "https://outlook.office365.com/.default"
-_lock = threading.Lock()
-_tokens: dict[OAuthSettings, tuple[str, float]] = {}
+_locks: dict[OAuthSettings, threading.Lock] = {}
+_tokens: dict[OAuthSettings, tuple[str, float, float]] = {}
 # Microsoft hands out a new refresh token with each use.
 _refresh_tokens: dict[OAuthSettings, str] = {}
 
 
 def access_token(settings: OAuthSettings, now: float, timeout: float) -> str | Outcome:
     """The token, or why there is none."""
-    with _lock:
-        token, expires = _tokens.get(settings, ("", 0))
-    if now < expires:
-        return token
+    with _locks.setdefault(settings, threading.Lock()):  # so that several connections ask for one
+        token, since, until = _tokens.get(settings, ("", 0, 0))
+        return token if since <= now < until else _ask(settings, now, timeout)
+
+
+def _ask(settings: OAuthSettings, now: float, timeout: float) -> str | Outcome:
     form = {"client_id": settings.client_id, "client_secret": settings.client_secret.get_secret_value()}
     if settings.refresh_token:
         refresh = _refresh_tokens.get(settings) or settings.refresh_token.get_secret_value()
@@ -36,13 +38,12 @@ def access_token(settings: OAuthSettings, now: float, timeout: float) -> str | O
         outcome = by_status(reply, now)
         verdict = Verdict.RETRY if outcome.verdict is Verdict.RETRY else Verdict.BROKEN
         return Outcome(verdict, f"no OAuth2 token (HTTP {reply.status})", outcome.retry_after)
-    with _lock:
-        _tokens[settings] = granted, now + (int(lifetime) if lifetime.isdecimal() else 0) - 60
-        if isinstance(rotated := answer.get("refresh_token"), str):
-            _refresh_tokens[settings] = rotated
+    # A minute either way, for the time in transit.
+    _tokens[settings] = granted, now - 60, now + (int(lifetime) if lifetime.isdecimal() else 0) - 60
+    if isinstance(rotated := answer.get("refresh_token"), str):
+        _refresh_tokens[settings] = rotated
     return granted
 
 
 def forget_token(settings: OAuthSettings) -> None:
-    with _lock:
-        _tokens.pop(settings, None)
+    _tokens.pop(settings, None)

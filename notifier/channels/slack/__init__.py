@@ -12,7 +12,17 @@ from pydantic import Field, model_validator
 from slack_sdk import WebClient
 from slack_sdk.errors import SlackApiError
 
-from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_status, json_in, post_json
+from notifier.channels.base import (
+    NOT_THE_SERVICE,
+    SENT,
+    Attempt,
+    Outcome,
+    Verdict,
+    by_answer,
+    by_status,
+    json_in,
+    post_json,
+)
 from notifier.channels.settings import ChannelSettings
 from notifier.channels.slack.layout import layout
 from notifier.config.addresses import FolderUrl, Secret, SecretUrl
@@ -21,7 +31,7 @@ from notifier.model.message import Message
 from notifier.net import http
 from notifier.words import say
 
-_REFUSED = re.compile("invalid_(blocks|payload|attachments|arguments).*|no_text|too_many_.*|.*too_(long|large)")
+_REFUSED = re.compile("invalid_(blocks|attachments|arguments).*|no_text|too_many_.*|.*too_(long|large)|.*payload.*")
 _NO_THREAD = re.compile("cannot_reply_to_message|.*thread.*|message_not_found")
 _TRANSIENT = re.compile("rate_?limited|service_unavailable|request_timeout|(fatal|internal|rollup)_error|.*org.*")
 _ERROR_NAME = re.compile("[a-z_]{3,50}")
@@ -48,6 +58,14 @@ class SlackSettings(ChannelSettings):
     def keeps_threads(self) -> bool:
         return self.token is not None
 
+    @property
+    def address(self) -> object:
+        return self.url.get_secret_value() if self.url else (self.api_url, self.channel)
+
+    @property
+    def is_workflow(self) -> bool:
+        return bool(self.url and re.search("/(triggers|workflows)/", self.url.get_secret_value()))
+
 
 SETTINGS = SlackSettings
 
@@ -71,7 +89,7 @@ class _Client(WebClient):
 def _failure(reply: http.Reply, error: object, now: float) -> Outcome:
     outcome = by_status(reply, now)
     if not (isinstance(error, str) and _ERROR_NAME.fullmatch(error)):
-        return Outcome(Verdict.RETRY, "not an answer from Slack") if outcome is SENT else outcome
+        return NOT_THE_SERVICE if outcome is SENT else outcome
     if outcome.verdict is Verdict.RETRY or _TRANSIENT.fullmatch(error):
         return Outcome(Verdict.RETRY, error, reply.retry_after(now))
     return Outcome(Verdict.REFUSED if _REFUSED.fullmatch(error) else Verdict.BROKEN, error, try_plain=True)
@@ -129,9 +147,9 @@ def _post(settings: SlackSettings, attempt: Attempt, client: _Client) -> Outcome
 def send(settings: SlackSettings, attempt: Attempt) -> Outcome:
     if settings.url:
         reply = post_json(settings, settings.url.get_secret_value(), layout(attempt.message, plain=attempt.plain))
-        return (
-            SENT if reply.status == 200 else _failure(reply, reply.body.decode(errors="replace").strip(), attempt.now)
-        )
+        if by_answer(reply, attempt.now) is SENT:
+            return SENT
+        return _failure(reply, json_in(reply).get("error") or reply.body.decode(errors="replace").strip(), attempt.now)
     if attempt.thread and attempt.thread.get("asked") != settings.channel:
         attempt = attempt._replace(thread=None)  # the config has moved to another channel since
     outcome = _as_bot(settings, attempt.now, partial(_post, settings, attempt))

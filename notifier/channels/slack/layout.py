@@ -6,12 +6,13 @@ from typing import Any
 from slack_sdk.models.attachments import BlockAttachment
 from slack_sdk.models.blocks import Block, HeaderBlock, MarkdownTextObject, PlainTextObject, SectionBlock
 
-from notifier.channels.fitting import clip, fit, utf16_units
+from notifier.channels.fitting import clip, fit, utf8_bytes, utf16_units
 from notifier.model.message import Message
 from notifier.model.vocabulary import LEVEL_COLOURS
 from notifier.words import say
 
-_HEADER, _SECTION, _FALLBACK = 150, 3000, 3000
+_HEADER, _SECTION = 150, 3000
+_FALLBACK = 3500  # bytes, of the 4,000 that chat.update takes; the rest is for mentions
 # Slack refuses blocks at about 13,000 characters in all, though each is within its own limit.
 _BODY = 8000
 
@@ -53,7 +54,7 @@ def _sections(text: str) -> list[Block]:
 
 def layout(message: Message, *, plain: bool) -> dict[str, Any]:
     mentions = " ".join(filter(None, map(_mention, message.mentions[:30])))
-    text = _escape(fit(message.text, _FALLBACK, message.language, _size))
+    text = _escape(fit(message.text, _FALLBACK, message.language, lambda text: utf8_bytes(_escape(text))))
     payload: dict[str, Any] = {
         "text": f"{mentions} {text}".strip(),
         "mrkdwn": bool(plain and mentions),

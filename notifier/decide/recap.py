@@ -1,0 +1,84 @@
+"""One message for readers who have missed some: what holds now, what has ended, and what came and went."""
+
+from collections.abc import Iterator
+
+from notifier.decide import scope
+from notifier.decide.draft import Draft
+from notifier.decide.items import event_items, make_item
+from notifier.decide.told import Told
+from notifier.decide.unsent import Unsent
+from notifier.model.notification import Item, Notification, Purpose, Reason, worst_first
+from notifier.model.rule import Rule
+from notifier.model.telegram import CALM, Reading
+from notifier.model.vocabulary import Change
+from notifier.situation.claims import Doubt, Key
+from notifier.situation.state import Situation, State
+
+
+def recap(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unsent) -> Notification | None:
+    """It changes nothing that the rule's other readers were told. None where there is nothing to say."""
+    draft, following = Draft(rule, situation, now, {}), set(told.following)
+    for key in following | unsent.moves.keys():
+        followed = told.words[key].reading if key in following else None
+        move = unsent.moves.get(key)
+        heard = move.heard if move else None if unsent.from_nothing else followed
+        peak = move.peak if move else None
+        if item := _item(draft, key, heard, followed, peak, is_news=not unsent.from_nothing):
+            draft.items[key] = item
+        seen = max(item.level if item else 0, heard.level if heard else 0)
+        if move and move.peak and move.peak.level > seen and _is_over(situation.state(key, now), move.peak):
+            draft.missed.append((key, make_item(situation, rule, key, Change.CLEARED, move.peak, None, move.since)))
+    bulletins = list(_bulletins(draft, told, unsent))
+    if not (draft.items or draft.missed or bulletins):
+        return None
+    notification = draft.finish(0, told.thread, told.words, ())
+    notification.items = worst_first([*notification.items, *bulletins])
+    notification.purpose, notification.reason, notification.late = Purpose.ALERT, Reason.RECAP, False
+    notification.unsent = unsent.to_document()
+    return notification
+
+
+def _is_over(state: State, peak: Reading) -> bool:
+    """As against withdrawn, or unknown."""
+    return state.has_a_word and any(spell.reading.rank >= peak.rank for spell, _ in state.past())
+
+
+def _item(
+    draft: Draft, key: Key, heard: Reading | None, followed: Reading | None, peak: Reading | None, *, is_news: bool
+) -> Item | None:
+    rule, state = draft.rule, draft.situation.state(key, draft.now)
+    reading, last = state.reading, followed or heard
+    if not state.has_a_word and state.doubt is not Doubt.REDRAWN and (reading := last or peak or CALM).level:
+        reading = heard if heard and state.doubt is Doubt.WITHDRAWN else reading
+        return make_item(draft.situation, rule, key, Change.ONGOING, reading, reading, state.since, unconfirmed=True)
+    if last is None or not state.has_a_word:
+        return None
+    if not scope.stays_within(rule, key, reading):
+        if not (heard and Change.CLEARED in rule.changes):
+            return None
+        change = Change.CLEARED
+    elif heard is None or reading.rank == heard.rank:
+        change = Change.RISING if heard is None and is_news else Change.ONGOING
+    else:
+        change = Change.RISING if reading.rank > heard.rank else Change.FALLING
+    doubted = bool(state.doubt and reading.level)
+    before = heard or (CALM if change is Change.RISING else None)
+    return make_item(draft.situation, rule, key, change, reading, before, state.since, unconfirmed=doubted)
+
+
+def _bulletins(draft: Draft, told: Told, unsent: Unsent) -> Iterator[Item]:
+    """Those that are over go to `draft.missed` instead."""
+    rule, situation = draft.rule, draft.situation
+    untold = dict.fromkeys(told.bulletins if unsent.from_nothing else (), False)
+    for name, was_heard in {**unsent.bulletins, **untold}.items():
+        event = situation.events.get(name)
+        if event is None or (event.withdrawn and not was_heard):
+            continue
+        keys = [key for key in event.keys if scope.matches(rule, situation, key, event.reading)]
+        if was_heard:
+            change = Change.WITHDRAWN if event.withdrawn else Change.CORRECTED
+            yield from event_items(situation, rule, event, keys or event.keys, change)
+        elif not event.is_over(draft.now):
+            yield from event_items(situation, rule, event, keys, Change.RISING)
+        elif name in unsent.bulletins:
+            draft.missed += zip(keys, event_items(situation, rule, event, keys, Change.RISING), strict=True)

@@ -1,0 +1,36 @@
+"""Notices what a start or a reload has changed among the destinations."""
+
+import hashlib
+
+from sqlalchemy import Connection
+
+from notifier.delivery.recaps import Recaps
+from notifier.pipeline.setup import Setup
+from notifier.store import outbox, records
+
+
+def _digest(address: object) -> str:
+    """Too short to give away an address that is a secret."""
+    return hashlib.sha256(repr(address).encode()).hexdigest()[:6]
+
+
+def adopt(connection: Connection, setup: Setup, recaps: Recaps, now: float) -> None:
+    project, known = setup.project, records.load_document(connection, "roster")
+    roster = {
+        name: {"address": _digest(settings.address), "destinations": project.destinations_of(name)}
+        for name, settings in project.channels.items()
+    }
+    outbox.retry_now(connection, [*project.channels, *setup.channel_of])
+    for name in roster.keys() & known.keys():
+        before, after = set(known[name]["destinations"]), set(roster[name]["destinations"])
+        newcomers = after - before
+        if known[name]["address"] != roster[name]["address"]:
+            outbox.forget_waits(connection, [name, *after])
+            newcomers |= after & {name}  # a list's readers are the same people, whichever server carries it
+        removed = outbox.waiting_for(connection, before - after)
+        outbox.close(connection, removed, "expired", now)
+        if newcomers:
+            outbox.readdress(connection, [row for row in removed if row.purpose == "report"], sorted(newcomers))
+            recaps.welcome(name, sorted(newcomers))
+    if roster != known:
+        records.save_documents(connection, {"roster": roster})

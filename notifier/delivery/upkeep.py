@@ -1,0 +1,192 @@
+"""All that changes the outbox apart from sending: fallbacks, expiry, recaps, reloads and a clock that jumps."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from sqlalchemy import Connection
+
+from notifier.delivery import roster
+from notifier.delivery.lane import Lane
+from notifier.delivery.notices import Notices
+from notifier.delivery.recaps import Recall, Recaps
+from notifier.delivery.results import Send
+from notifier.model.message import Message
+from notifier.model.notification import Trouble
+from notifier.model.timing import MINUTE, Clocks, Steps
+from notifier.pipeline.setup import Setup
+from notifier.render.renderer import wording_of
+from notifier.store import outbox, receipts, records
+from notifier.store.database import Session
+from notifier.store.outbox import Queue, Row, Settled, Standing
+
+_RECAP_HOLDS_FOR = MINUTE
+
+_Queues = Mapping[str, Sequence[Queue]]  # by channel
+
+
+def is_stuck(lane: Lane | None, queues: Sequence[Queue]) -> bool:
+    return lane is None or lane.standing.failing or all(queue.standing.failing for queue in queues)
+
+
+class Upkeep:
+    def __init__(self, session: Session, clocks: Clocks, recall: Recall) -> None:
+        self._session, self._clocks, self._recall = session, clocks, recall
+        self._steps, self._step = Steps(clocks), 0.0
+        self._adopted: Setup | None = None
+        self._unreviewed: set[str] = set()  # channels whose health the operator may have yet to hear of
+        self._tidied: set[object] = set()  # so that what cannot be mended is not tried for ever
+        self._renewed: dict[str, float] = {}
+
+    @property
+    def setup(self) -> Setup:
+        assert self._adopted
+        return self._adopted
+
+    def _recaps(self, connection: Connection, setup: Setup) -> Recaps:
+        return Recaps(connection, setup, self._clocks.wall(), self._recall)
+
+    def follow_the_clock(self) -> float:
+        """Stored waits keep their length when the wall clock jumps. Returns the jump."""
+        self._step += self._steps.take()
+        if self._step:
+            with self._session.writing() as connection:
+                self._shift(connection, self._step)
+        step, self._step = self._step, 0
+        return step
+
+    def _shift(self, connection: Connection, seconds: float) -> None:
+        outbox.shift_waits(connection, seconds, self._clocks.wall())
+        records.save_documents(connection, {"waits": {"stored": self._clocks.wall()}})
+
+    def adopt(self, setup: Setup) -> bool:
+        """False until the poller has brought the state up to date: an older release may still be sending."""
+        if self._adopted is setup and not self._session.database.is_shared:
+            return True
+        with self._session.reading() as connection:
+            if self._adopted is None and not records.is_up_to_date(connection):
+                return False
+            stored = records.load_document(connection, "waits").get("stored", 0)
+        now = self._clocks.wall()
+        if stored > now + Steps.LEAST:  # by an earlier run or another instance, whose clock was ahead
+            with self._session.writing() as connection:
+                self._shift(connection, now - stored)
+        if self._adopted is not setup:
+            with self._session.writing() as connection:
+                outbox.mark_sent(connection, receipts.found(self._session.database).values(), now)
+                roster.adopt(connection, setup, self._recaps(connection, setup), now)
+                Notices(connection, setup, now).review_channels(setup.project.channels, forget_others=True)
+            receipts.discard(self._session.database)
+            self._adopted = setup
+        return True
+
+    def note_results(
+        self,
+        connection: Connection,
+        setup: Setup,
+        settled: Sequence[tuple[Send, Settled]],
+        standings: Mapping[Lane, Standing],
+    ) -> None:
+        """In the transaction that stores them."""
+        notices, refused = Notices(connection, setup, self._clocks.wall()), defaultdict(list)
+        for send, one in settled:
+            if one.standing.failing != one.queue.standing.failing:
+                self._unreviewed.add(send.lane.name)
+            if one.state == "refused":
+                refused[send.lane.name, one.queue.message].append((send.message, one))
+        for (channel, _), refusals in refused.items():
+            message, first = refusals[0]
+            self._divert(connection, setup, channel, outbox.rows_at(connection, [one.queue.seq for _, one in refusals]))
+            # Each lost alert is told. A refused notice is told once a day, or it would be told of for ever.
+            subject = channel if message.purpose == "operator" else f"{channel} ({message.id[-6:]})"
+            notices.raise_(Trouble("message_refused", subject, f"{first.error}: {message.title}"))
+        notices.review_channels([lane.name for lane, new in standings.items() if new.failing != lane.standing.failing])
+
+    def _divert(self, connection: Connection, setup: Setup, channel: str, rows: Sequence[Row]) -> None:
+        project = setup.project
+        if fallback := project.fallbacks.get(channel):
+            fresh = [row for row in rows if not row.diverted]
+            outbox.divert(connection, fresh, wording_of(project, fallback).name, project.destinations_of(fallback))
+
+    def tidy(
+        self, setup: Setup, lanes: Mapping[str, Lane], waiting: _Queues, ours: _Queues, ready: _Queues
+    ) -> set[str]:
+        """Returns the channels that need another look. The others go ahead, so that none can hold up the rest."""
+        now = self._clocks.wall()
+        # A list's bad addresses are told together, once all have been tried.
+        reviewable = [
+            name
+            for name in self._unreviewed
+            if all(queue.attempts or queue.standing.failing for queue in waiting.get(name, ()))
+        ]
+        stranded = {
+            name: destinations
+            for name in waiting.keys() & setup.project.fallbacks.keys()
+            if (destinations := self._stranded(lanes[name], waiting[name]))
+        }
+        oldest = now - setup.settings.expire_after
+        expired = {
+            name: destinations
+            for name, queues in ours.items()
+            if (destinations := {one.destination for one in queues if one.created <= oldest} - _busy(lanes, name))
+        }
+        behind = self._behind(lanes, ready, now)
+        if not (reviewable or stranded or expired or behind):
+            return set()
+        with self._session.writing() as connection:
+            recaps = self._recaps(connection, setup)
+            Notices(connection, setup, now).review_channels(reviewable)
+            for name, destinations in stranded.items():
+                self._divert(connection, setup, name, outbox.waiting_for(connection, destinations))
+            for name, destinations in expired.items():
+                recaps.expire(name, destinations)
+            for (name, rule), queues in behind.items():
+                if lanes[name].settings.wants_every_change:
+                    recaps.step_behind(name, rule)
+                else:
+                    recaps.merge(name, rule, [queue.destination for queue in queues])
+        self._unreviewed.difference_update(reviewable)
+        still_waiting = {_mark(queue) for queues in waiting.values() for queue in queues}
+        self._tidied = (self._tidied & still_waiting) | {_mark(one) for queues in behind.values() for one in queues}
+        return {*reviewable, *stranded, *expired, *(name for name, _ in behind)}
+
+    @staticmethod
+    def _stranded(lane: Lane, queues: Sequence[Queue]) -> set[str]:
+        """The failing destinations that have something which their fallback has not been given."""
+        failing = (queue for queue in queues if lane.standing.failing or queue.standing.failing)
+        return {queue.destination for queue in failing if queue.undiverted}
+
+    def _behind(self, lanes: Mapping[str, Lane], ready: _Queues, now: float) -> dict[tuple[str, str], list[Queue]]:
+        behind = defaultdict(list)
+        for name, queues in ready.items():
+            lane = lanes[name]
+            for queue in queues:
+                if queue.length > 1 and queue.rule and _mark(queue) not in self._tidied:
+                    is_overtaken = queue.is_recap  # by alerts that are newer than what it would say
+                    if is_overtaken or lane.is_behind(queue, len(queues), now):
+                        behind[name, queue.rule].append(queue)
+        return behind
+
+    def messages_for(self, connection: Connection, setup: Setup, ready: _Queues) -> dict[str, Message]:
+        """A recap that has waited is made afresh, or left out where it has nothing left to say."""
+        channels = {queue.message: name for name, queues in ready.items() for queue in queues}
+        messages, steady = outbox.load_messages(connection, channels), self._clocks.steady()
+        self._renewed = {key: at for key, at in self._renewed.items() if steady - at < _RECAP_HOLDS_FOR}
+        if old := [key for key, message in messages.items() if message.is_recap and key not in self._renewed]:
+            with self._session.writing():
+                recaps = self._recaps(connection, setup)
+                for key in old:
+                    if fresh := recaps.renew(channels[key], key, messages.pop(key)):
+                        messages[key] = fresh
+                    else:
+                        spent = [queue.seq for queue in ready[channels[key]] if queue.message == key]
+                        outbox.close(connection, outbox.rows_at(connection, spent), "merged", self._clocks.wall())
+            self._renewed |= dict.fromkeys(messages.keys() & old, steady)
+        return messages
+
+
+def _mark(queue: Queue) -> object:
+    return queue.seq, queue.length
+
+
+def _busy(lanes: Mapping[str, Lane], channel: str) -> set[str]:
+    return lanes[channel].busy if channel in lanes else set()

@@ -1,0 +1,163 @@
+"""Mail to lists, and to servers that are particular."""
+
+import email.policy
+import re
+import socket
+
+import pytest
+
+from notifier.store import history
+from notifier.store.database import Session
+from tests.support.bot import MOBARA, cli
+from tests.support.mail import smtp_server
+from tests.support.postfix import postfix
+
+HOME = "areas: 茂原市"
+LOGIN = "username: u, password: pw"
+
+
+@pytest.fixture
+def mailbox(bot):
+    with smtp_server() as mailbox:
+        mailbox.password, mailbox.clock = "pw", lambda: bot.now
+        yield mailbox
+
+
+def parents(count):
+    return [f"p{number}@example.jp" for number in range(count)]
+
+
+def channel(server, to, more=LOGIN, sender="bot@example.jp"):
+    return f"hook: {{type: email, host: 127.0.0.1, port: {server.port}, tls: none, from: '{sender}', to: {to}, {more}}}"
+
+
+def alert(bot, code="03", seconds=1):
+    bot.rain({MOBARA: code})
+    bot.step(seconds)
+
+
+def results(bot):
+    with Session(bot.service.database) as session, session.reading() as connection:
+        return {one["destination"][7:]: one["state"] for one in history.recent(connection, 1, "r0")[0]["deliveries"]}
+
+
+@pytest.mark.parametrize(
+    ("count", "more", "sizes"),
+    [(30, "", [1] * 30), (31, "", [31]), (250, "", [50, 100, 100]), (7, ", recipients_per_mail: 5", [2, 5])],
+)
+def test_a_long_list_shares_envelopes_and_logins_and_shows_no_address(bot, mailbox, count, more, sizes):
+    alert(bot.start(HOME, channels=channel(mailbox, parents(count), LOGIN + more)))
+    assert sorted(len(mail.recipients) for mail in mailbox.mails) == sizes and len(mailbox.logins) <= 3
+    for mail in mailbox.mails:
+        shown = re.findall(r"p\d+@example\.jp", mail.raw.decode())
+        assert shown == (mail.recipients if len(mail.recipients) == 1 else [])
+
+
+def test_a_452_splits_the_envelope_and_each_has_a_result_of_their_own(bot, mailbox):
+    mailbox.most_recipients = 40
+    mailbox.refuse = {"p3@example.jp": "550 5.1.1 unknown", "p77@example.jp": "452 4.2.2 mailbox full"}
+    alert(bot.start(HOME, channels=channel(mailbox, parents(120))))
+    assert [len(mailbox.to(whom)) for whom in parents(120)] == [whom not in mailbox.refuse for whom in parents(120)]
+    assert {whom for whom, state in results(bot).items() if state != "sent"} == mailbox.refuse.keys()
+    [notice] = bot.news("/ops")
+    assert notice["trouble"]["subject"] == "hook → p3@example.jp"
+
+
+def test_the_default_pace_is_thirty_mails_a_minute(bot, mailbox):
+    alert(bot.start(HOME, channels=channel(mailbox, parents(40), f"{LOGIN}, recipients_per_mail: 1")))
+    assert [len(mailbox.mails), bot.step(58), len(mailbox.mails), bot.step(3), len(mailbox.mails)][::2] == [30, 30, 40]
+
+
+def test_level_5_shares_an_envelope_rather_than_wait_for_the_minute(bot, mailbox):
+    mailbox.most_a_minute = 30
+    alert(bot.start(HOME, channels=channel(mailbox, parents(20)))), alert(bot, "33", 5)
+    assert all("レベル５" in mailbox.to(whom)[-1]["Subject"] for whom in parents(20))
+
+
+def test_pace_is_the_channels(bot, mailbox):
+    alert(bot.start(HOME, channels=channel(mailbox, parents(20), f"{LOGIN}, pace: 2s")))
+    assert [len(mailbox.mails) for _ in range(5) if bot.step(1) == []] == [1, 2, 2, 3, 3]
+
+
+@pytest.mark.parametrize("count", [25, 300])
+def test_a_wrong_password_costs_a_few_logins_and_one_notice(bot, mailbox, count):
+    mailbox.password = "another"
+    alert(bot.start(HOME, channels=channel(mailbox, parents(count))), "33")
+    bot.step(4)
+    assert len(mailbox.logins) <= 3 and bot.troubles() == ["+destination_broken"]
+    mailbox.password = "pw"
+    bot.step(300)
+    assert all(len(mailbox.to(whom)) == 1 for whom in parents(count)) and bot.troubles() == ["-destination_broken"]
+
+
+def test_a_server_that_refuses_every_recipient_is_one_broken_channel(bot, mailbox):
+    mailbox.refuse["*"] = "554 5.7.1 Relay access denied"
+    alert(bot.start(HOME, channels=channel(mailbox, parents(20))))
+    [notice] = bot.news("/ops")
+    assert notice["trouble"]["subject"] == "hook" and "this sender or machine" in notice["text"]
+
+
+@pytest.mark.parametrize("reply", ["550 5.4.5 Daily user sending limit exceeded", "554 5.2.0 STOREDRV", "554 no"])
+def test_a_quota_at_data_breaks_the_channel_and_the_message_waits(bot, mailbox, reply):
+    mailbox.data_replies = [reply] * 2
+    alert(bot.start(HOME, channels=channel(mailbox, parents(1))))
+    assert bot.troubles() == ["+destination_broken"]
+    bot.step(60), bot.step(120)
+    assert len(mailbox.mails) == 1
+
+
+@pytest.mark.parametrize("name", ["(株)山田 防災", "Yamada, Inc. (BCP)", '山田, "防災"', "さくら市立さくら小学校" * 5])
+def test_the_senders_name_arrives_intact(bot, mailbox, name):
+    alert(bot.start(HOME, channels=channel(mailbox, parents(1), sender=f"{name} <bot@example.jp>")))
+    raw = email.message_from_bytes(mailbox.mails[0].raw)["From"]
+    assert all(len(word) <= 75 for word in re.findall(r"=\?\S+\?=", raw))
+    decoded = str(email.header.make_header(email.header.decode_header(raw)))
+    assert decoded in (f"{name} <bot@example.jp>", f'"{name}" <bot@example.jp>')
+
+
+def test_a_corrected_address_is_told_what_holds(bot, mailbox):
+    mailbox.refuse["typo@example.jp"] = "550 5.1.1 unknown"
+    alert(bot.start(HOME, channels=channel(mailbox, ["ok@example.jp", "typo@example.jp"])), "33")
+    bot.configure(HOME, channels=channel(mailbox, ["ok@example.jp", "taro@example.jp"])).reload()
+    bot.step(1)
+    assert [mail.recipients for mail in mailbox.mails] == [["ok@example.jp"], ["taro@example.jp"]]
+    assert "レベル５" in mailbox.mails[1]["Subject"] and bot.succeeded
+
+
+def test_send_test_logs_in_once_for_a_list(bot, mailbox):
+    bot.configure(HOME, channels=channel(mailbox, parents(150)))
+    assert cli("send-test", "hook", "--config", bot.config).stdout.count(": sent") == 150
+    assert len(mailbox.logins) == 1 and len(mailbox.mails) == 2
+
+
+@pytest.mark.parametrize("machine", ["職員室PC", "DESKTOP-1"])
+def test_a_real_postfix_takes_a_list_from_an_office_pc(bot, monkeypatch, machine):
+    monkeypatch.setattr(socket, "gethostname", lambda: machine)
+    to = [*parents(100), "gone@example.jp", "taro..y@example.jp", "hana.@example.jp"]
+    with postfix() as server:
+        alert(bot.start(HOME, channels=channel(server, to, "timeout: 30s")))
+        held = server.held()
+    taken = sorted(whom.replace('"', "") for recipients, _ in held for whom in recipients)
+    assert taken == sorted(set(to) - {"gone@example.jp"}) and max(len(recipients) for recipients, _ in held) == 40
+    assert [whom for whom, state in results(bot).items() if state != "sent"] == ["gone@example.jp"]
+
+
+def test_an_old_carrier_address_is_quoted(bot, mailbox):
+    alert(bot.start(HOME, channels=channel(mailbox, ["taro..y@example.jp", "hana.@example.jp"])))
+    shown = {re.search(rb"\nTo: (.*)\r", mail.raw)[1] for mail in mailbox.mails}
+    assert shown == {b'"taro..y"@example.jp', b'"hana."@example.jp'}
+
+
+@pytest.mark.parametrize("fault", ["421", "unknown after the mail", "too many after the mail"])
+def test_no_one_recipient_holds_up_a_shared_mail(bot, mailbox, fault):
+    bad = "p20@example.jp"
+    if fault == "421":
+        mailbox.refuse[bad] = "421 4.7.0 closing"
+    elif fault.startswith("unknown"):
+        mailbox.judge_envelope = lambda to: bad in to and "550 5.1.1 User unknown"
+    else:
+        mailbox.judge_envelope = lambda to: len(to) > 20 and "452 4.5.3 Too many recipients"
+    alert(bot.start(HOME, channels=channel(mailbox, parents(60))), "33")
+    for _ in range(4):
+        bot.step(1)
+    assert {len(mailbox.to(whom)) for whom in parents(60) if whom != bad} == {1}

@@ -1,0 +1,1 @@
+"""Faults of delivery, time and health, combined at random before one judge."""
