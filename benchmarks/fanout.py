@@ -11,12 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 
 from benchmarks.latency import TimedFeed
-from benchmarks.tools import running, service, sink, versus
+from benchmarks.tools import Sink, running, service, sink, versus
 from notifier.demo.telegrams import snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, write_project
 from tests.support.mail import free_port
 
-COUNT, HANGING, ROUNDS = 1000, 50, 5
+COUNT, HANGING, ROUNDS = 1000, 50, 9
 
 
 def bare_loop(receiver):
@@ -105,6 +105,10 @@ def run(folder):
         yield versus(f"the healthy ones, with {HANGING} hanging", hanging, healthy, "none hanging")
         yield versus("1,000 rules with one destination each", separate, bare, "httpx with 8 threads")
         yield versus("httpx on an event loop, storing nothing", looped, healthy, "ours, stored")
+        distant = Sink(f"{receiver.url}/after25ms")
+        distant.client = receiver.client
+        slowly = statistics.median(ours(folder, distant) for _ in range(ROUNDS))
+        yield versus("receivers that answer after 25 ms", slowly, bare_loop(distant), "httpx with 8 threads")
         if program := shutil.which("prometheus-alertmanager"):
             theirs = statistics.median(alertmanager(folder, receiver, program))
             yield versus("one rule, 1,000 destinations, stored", healthy, theirs, "Alertmanager, which stores nothing")

@@ -1,4 +1,4 @@
-"""Sixty seeded runs in which faults of delivery, time and health are combined."""
+"""Seeded runs in which faults of delivery, time and health are combined."""
 
 import logging
 import os
@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from tests.faults.simulation import simulate
 
-RUNS = int(os.environ.get("FAULT_RUNS", 60))
+RUNS = int(os.environ.get("FAULT_RUNS", 200))
 
 
 def verdict(folder, seed):

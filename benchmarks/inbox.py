@@ -4,10 +4,10 @@ import time
 
 import psutil
 
-from benchmarks.tools import service, wait_until
+from benchmarks.tools import service
 from notifier.demo.telegrams import warning
 from notifier.model.timing import DAY
-from tests.support.bot import CHIBA, MOBARA, Bot
+from tests.support.bot import CHIBA, MOBARA, Bot, wait_until
 
 
 def alerts(folder, count):

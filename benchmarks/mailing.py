@@ -3,8 +3,8 @@
 import logging
 import time
 
-from benchmarks.tools import live, wait_until
-from tests.support.bot import MOBARA
+from benchmarks.tools import live
+from tests.support.bot import MOBARA, wait_until
 from tests.support.mail import smtp_server
 
 

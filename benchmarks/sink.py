@@ -21,6 +21,8 @@ async def serve(reader, writer):
                 answer = str([await arrivals.get() for _ in range(int(path[6:]))][-1]).encode()
             else:
                 arrivals.put_nowait(at)
+            if delay := re.match(rb"/after(\d+)ms", path):
+                await asyncio.sleep(int(delay[1]) / 1000)
             writer.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(answer), answer))
     except (asyncio.IncompleteReadError, ConnectionError):
         pass

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from tests.support.bot import Bot, command
+from tests.support.bot import Bot, command, wait_until
 from tests.support.mail import free_port
 
 
@@ -63,14 +63,6 @@ def sink():
     port = free_port()
     with running([sys.executable, "-m", "benchmarks.sink", str(port)], "ready"):
         yield Sink(f"http://127.0.0.1:{port}")
-
-
-def wait_until(condition, timeout=200):
-    gives_up = time.monotonic() + timeout
-    while not (found := condition()):
-        assert time.monotonic() < gives_up
-        time.sleep(0.005)
-    return found
 
 
 @contextmanager

@@ -2,8 +2,8 @@
 
 import time
 
-from benchmarks.tools import live, wait_until
-from tests.support.bot import MOBARA
+from benchmarks.tools import live
+from tests.support.bot import MOBARA, wait_until
 from tests.support.mail import free_port
 
 HOME = "areas: 茂原市"

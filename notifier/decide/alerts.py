@@ -130,7 +130,7 @@ class _Look:
             item = draft.items[key] = self._item(compared, verdict.difference)
             heard = compared.last.reading if compared.last and compared.last.following else None
             peak = verdict.difference.reading if item.is_news_of_danger else None
-            draft.unsent.moves[key] = Move(heard, peak, compared.state.since)
+            draft.unsent.moves[key] = Move(heard, peak, compared.state.since, self.told.serial)
         if word and (word := _as_it_stands(word, compared)):
             self.words[key] = word
         else:
@@ -192,7 +192,7 @@ class _Look:
                 draft.missed.append((key, item))
                 word = self.told.words.get(key)
                 heard = word.reading if word and word.following else None
-                draft.unsent.moves[key] = Move(heard, peak.reading, peak.since)
+                draft.unsent.moves[key] = Move(heard, peak.reading, peak.since, self.told.serial)
 
     def _settle_bulletins(self, draft: Draft) -> Iterator[Draft]:
         """Each has its own headline, so each is a message of its own. One that is over is only a line in `draft`."""

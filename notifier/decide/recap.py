@@ -38,6 +38,12 @@ def recap(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unse
     return notification
 
 
+def is_outdated(unsent: Unsent, situation: Situation, now: float) -> bool:
+    """Whether JMA has since lowered or ended a level that these alerts announce."""
+    announced = ((situation.state(key, now), move.peak) for key, move in unsent.moves.items() if move.peak)
+    return any(state.has_a_word and state.reading.rank < peak.rank for state, peak in announced)
+
+
 def _is_over(state: State, peak: Reading) -> bool:
     """As against withdrawn, or unknown."""
     return state.has_a_word and any(spell.reading.rank >= peak.rank for spell, _ in state.past())

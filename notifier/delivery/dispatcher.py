@@ -18,7 +18,7 @@ from notifier.delivery.extras import Extras
 from notifier.delivery.lane import Lane
 from notifier.delivery.recaps import Recall
 from notifier.delivery.results import Send
-from notifier.delivery.workers import SLOW_AFTER, Workers
+from notifier.delivery.workers import GROWS_EVERY, Workers
 from notifier.model.errors import StoreError
 from notifier.model.timing import Clocks
 from notifier.pipeline.pipeline import LATE_AFTER
@@ -45,6 +45,8 @@ class Dispatcher:
         self.setup = setup
         self.verdicts: Counter[Verdict] = Counter()
         self.has_refusals = self._all_stuck = False
+        # What waited through a stop may be old news, so only level 5 goes before the first poll.
+        self.awaits_first_poll = False
         self.store_error: StoreError | None = None
         self._clocks, self._claims = clocks, Claims(database)
         self._idle_wait = 0.5 if database.is_shared else 5  # another instance cannot wake us
@@ -114,7 +116,7 @@ class Dispatcher:
         """Returns how long to wait for the next one."""
         self._wake.clear()
         try:
-            self._workers.replace_the_slow()
+            self._workers.grow()
             if step := self._upkeep.follow_the_clock():
                 for lane in self._lanes.values():
                     lane.shift(step)
@@ -135,7 +137,7 @@ class Dispatcher:
         if self._must_look and not self._stopping.is_set():
             return 0
         if self._workers.has_waiting_jobs:
-            return SLOW_AFTER / 2
+            return GROWS_EVERY
         return min(max(self._next_due - self._clocks.wall(), 0.01), self._idle_wait)
 
     # Out
@@ -189,7 +191,8 @@ class Dispatcher:
 
     def _free(self, channel: str, queues: Sequence[Queue]) -> list[Queue]:
         lane, known = self._lanes.get(channel), self._upkeep.setup.channel_of
-        return lane.firsts([queue for queue in queues if queue.destination in known]) if lane else []
+        may_go = (queue for queue in queues if queue.last_level_5 or not self.awaits_first_poll)
+        return lane.firsts([queue for queue in may_go if queue.destination in known]) if lane else []
 
     def _due_at(self, channel: str, queues: Sequence[Queue], setup: Setup, now: float) -> float:
         lane = self._lanes.get(channel)

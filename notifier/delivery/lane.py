@@ -71,12 +71,14 @@ class Lane:
         return (self.settings.most_a_minute or inf) - len(self.recent)
 
     def is_behind(self, queue: Queue, destinations: int, now: float) -> bool:
-        """Whether the last of a queue would come too late if all that are before it went first."""
-        if queue.length == 1 or self.settings.wants_every_change:
+        """Whether the last of a queue has waited, or would come too late if all that are before it went first."""
+        if self.settings.wants_every_change:
             return False
         met_a_failure = self.standing.failures or queue.standing.failures or queue.created <= self.failed_at
         if met_a_failure or now - queue.created > BEHIND_AFTER:
             return True
+        if queue.length == 1:
+            return False
         gap, burst = self.settings.rate
         sends_each = ceil(destinations / self.settings.most_at_once())
         ahead = (queue.length - 1) * sends_each

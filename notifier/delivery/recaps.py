@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 from sqlalchemy import Connection
 
 from notifier.decide.memory import Memory
-from notifier.decide.recap import recap
+from notifier.decide.recap import is_outdated, recap
 from notifier.decide.unsent import Unsent
 from notifier.delivery.notices import Notices
 from notifier.model.message import RECAP_PREFIX, Letter, Message
@@ -25,6 +25,7 @@ from notifier.store.outbox import Row
 log = logging.getLogger(__name__)
 
 Recall = Callable[[Connection, Setup, float], tuple[Memory, float]]  # the stored memory, and the time by JMA's clock
+_Group = tuple[Rule, Status, list[Message], list[Row]]
 _NOTHING_HEARD = Unsent({}, {}, from_nothing=True)
 
 
@@ -32,6 +33,10 @@ def _unsent_in(messages: Sequence[Message]) -> Unsent:
     """An alert that the first release stored does not say what it changed."""
     parts = (_NOTHING_HEARD if one.unsent is None else Unsent.from_document(one.unsent) for one in messages)
     return reduce(Unsent.then, parts, Unsent({}, {}))
+
+
+def _of_rule(groups: Sequence[_Group], wanted: Rule) -> list[Message]:
+    return [one for rule, status, some, _ in groups if rule is wanted and status is Status.NORMAL for one in some]
 
 
 class Recaps:
@@ -59,7 +64,7 @@ class Recaps:
         notification.episode = told.thread or (like and like.episode) or notification.id
         return [one._replace(destinations=[]) for one in self._setup.renderer.letters(notification, [])]
 
-    def _alike(self, rows: Sequence[Row]) -> list[tuple[Rule, Status, list[Message], list[Row]]]:
+    def _alike(self, rows: Sequence[Row]) -> list[_Group]:
         """Destinations that have the same alerts waiting share a recap."""
         rows = [row for row in rows if row.purpose in ("alert", "refresh")]
         messages = outbox.load_messages(self._connection, {row.message for row in rows})
@@ -84,15 +89,22 @@ class Recaps:
     def merge(self, channel: str, rule_name: str, destinations: Collection[str]) -> None:
         waiting = outbox.waiting_for(self._connection, destinations, rule=rule_name)
         for rule, status, messages, rows in self._alike(waiting):
-            if len(messages) == 1 or any(message.unsent is None for message in messages):
+            if any(message.unsent is None for message in messages):
                 continue
             if all(message.purpose == "refresh" for message in messages):
+                continue
+            if len(messages) == 1 and self._still_stands(messages[0], status):
                 continue
             letters = self._letters(rule, status, _unsent_in(messages), channel, messages[-1])
             outbox.close(self._connection, rows, "merged", self._now)
             self._enqueue(letters, rows, min(row.created for row in rows))
             self._close_thread(channel, messages, letters)
             log.info("%s is behind, so %d alerts of %s go as one", channel, len(messages), rule.name)
+
+    def _still_stands(self, message: Message, status: Status) -> bool:
+        """A recap does, since it is made afresh when it is sent."""
+        memory, now = self._memory
+        return message.is_recap or not is_outdated(_unsent_in([message]), memory.situations[status], now)
 
     def _close_thread(self, channel: str, messages: Sequence[Message], letters: Sequence[Letter]) -> None:
         """The first message of an episode that has ended must not go on saying that it holds."""
@@ -140,15 +152,16 @@ class Recaps:
             if count and rows[0].destination in self._setup.channel_of:
                 self._follow(rule, status, _unsent_in(messages[:count]).without_peaks(), messages[count:], rows)
 
-    def welcome(self, channel: str, destinations: Collection[str]) -> None:
-        """They are new, or their address has been corrected."""
+    def welcome(self, channel: str, destinations: Collection[str], replaced: Sequence[Row]) -> None:
+        """They are new, or their address has been corrected. `replaced` waited for addresses that have gone."""
         waiting = self._alike(outbox.waiting_for(self._connection, destinations))
+        inherited = self._alike(replaced)
         for rule in (rule for rule in self._setup.project.rules if channel in rule.notify):
             told = self._memory[0].told(Status.NORMAL, rule.name)
-            if channel in told.channels and (told.following or told.bulletins):
-                ahead = [one for other, status, some, _ in waiting if other is rule for one in some]
+            unsent = _NOTHING_HEARD.then(_unsent_in(_of_rule(inherited, rule)).without_peaks())
+            if channel in told.channels and (told.following or told.bulletins or unsent.moves):
                 rows = [Row(0, "", name, "", None, 0, False, "alert", rule.name, "") for name in destinations]
-                self._follow(rule, Status.NORMAL, _NOTHING_HEARD, ahead, rows)
+                self._follow(rule, Status.NORMAL, unsent, _of_rule(waiting, rule), rows)
 
     def renew(self, channel: str, key: str, message: Message) -> Message | None:
         """A recap that has waited, as of now and under the same id. None where nothing is left to say."""

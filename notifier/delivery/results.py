@@ -16,6 +16,7 @@ _FIRST_WAIT = {Verdict.RETRY: 1, Verdict.BROKEN: 30}
 _LONGEST_WAIT = {Verdict.RETRY: 2 * MINUTE, Verdict.BROKEN: 5 * MINUTE}
 _LONGEST_WAIT_FOR_LEVEL_5 = {Verdict.RETRY: 10, Verdict.BROKEN: MINUTE}
 _LONGEST_RETRY_AFTER = HOUR
+_LEVEL_5_OVERDUE_AFTER = 30
 
 
 class Send(NamedTuple):
@@ -54,7 +55,9 @@ def channel_after(send: Send, standing: Standing, outcome: Outcome, now: float) 
         standing = standing._replace(paced_until=max(standing.paced_until, now + asked + (burst - 1) * gap))
     if standing.failures > send.failures_before and outcome.verdict is Verdict.RETRY:
         return standing  # sends that fail side by side are one failure
-    return _failed(standing, outcome, now, is_urgent=bool(send.last_level_5))
+    standing = _failed(standing, outcome, now, is_urgent=bool(send.last_level_5))
+    waited = now + asked - min(queue.created for queue in send.queues.values())
+    return standing._replace(failing=True) if send.last_level_5 and waited > _LEVEL_5_OVERDUE_AFTER else standing
 
 
 def settle(send: Send, channel: Standing, outcome: Outcome, now: float) -> Iterator[Settled]:

@@ -31,6 +31,6 @@ def adopt(connection: Connection, setup: Setup, recaps: Recaps, now: float) -> N
         outbox.close(connection, removed, "expired", now)
         if newcomers:
             outbox.readdress(connection, [row for row in removed if row.purpose == "report"], sorted(newcomers))
-            recaps.welcome(name, sorted(newcomers))
+            recaps.welcome(name, sorted(newcomers), removed)
     if roster != known:
         records.save_documents(connection, {"roster": roster})

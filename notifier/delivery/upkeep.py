@@ -10,7 +10,7 @@ from notifier.delivery.lane import Lane
 from notifier.delivery.notices import Notices
 from notifier.delivery.recaps import Recall, Recaps
 from notifier.delivery.results import Send
-from notifier.model.message import Message
+from notifier.model.message import RECAP_PREFIX, Message
 from notifier.model.notification import Trouble
 from notifier.model.timing import MINUTE, Clocks, Steps
 from notifier.pipeline.setup import Setup
@@ -105,7 +105,10 @@ class Upkeep:
         project = setup.project
         if fallback := project.fallbacks.get(channel):
             fresh = [row for row in rows if not row.diverted]
-            outbox.divert(connection, fresh, wording_of(project, fallback).name, project.destinations_of(fallback))
+            hears_anyway = {rule.name for rule in project.rules if fallback in rule.notify}
+            unheard = [row for row in fresh if not (row.rule in hears_anyway and row.id.startswith(RECAP_PREFIX))]
+            outbox.copy_to(connection, unheard, wording_of(project, fallback).name, project.destinations_of(fallback))
+            outbox.mark_diverted(connection, fresh)
 
     def tidy(
         self, setup: Setup, lanes: Mapping[str, Lane], waiting: _Queues, ours: _Queues, ready: _Queues
@@ -145,8 +148,8 @@ class Upkeep:
                 else:
                     recaps.merge(name, rule, [queue.destination for queue in queues])
         self._unreviewed.difference_update(reviewable)
-        still_waiting = {_mark(queue) for queues in waiting.values() for queue in queues}
-        self._tidied = (self._tidied & still_waiting) | {_mark(one) for queues in behind.values() for one in queues}
+        self._tidied &= {_mark(queue, lanes[name]) for name in waiting.keys() & lanes.keys() for queue in waiting[name]}
+        self._tidied |= {_mark(queue, lanes[name]) for (name, _), queues in behind.items() for queue in queues}
         return {*reviewable, *stranded, *expired, *(name for name, _ in behind)}
 
     @staticmethod
@@ -160,8 +163,8 @@ class Upkeep:
         for name, queues in ready.items():
             lane = lanes[name]
             for queue in queues:
-                if queue.length > 1 and queue.rule and _mark(queue) not in self._tidied:
-                    is_overtaken = queue.is_recap  # by alerts that are newer than what it would say
+                if queue.rule and _mark(queue, lane) not in self._tidied:
+                    is_overtaken = queue.is_recap and queue.length > 1  # by alerts that are newer than it
                     if is_overtaken or lane.is_behind(queue, len(queues), now):
                         behind[name, queue.rule].append(queue)
         return behind
@@ -184,8 +187,9 @@ class Upkeep:
         return messages
 
 
-def _mark(queue: Queue) -> object:
-    return queue.seq, queue.length
+def _mark(queue: Queue, lane: Lane) -> object:
+    """Differs after each failure, since the weather may change between tries."""
+    return queue.seq, queue.length, queue.attempts, lane.failed_at
 
 
 def _busy(lanes: Mapping[str, Lane], channel: str) -> set[str]:

@@ -1,4 +1,4 @@
-"""Threads for sending. A few are fastest; one that waits on a slow server is replaced, so that it delays no other.
+"""Threads for sending. A few are fastest while the processor is the limit; more are added while they wait on servers.
 
 Each channel has only so many sends in flight, and that is what bounds them.
 """
@@ -12,8 +12,10 @@ from math import inf
 
 from notifier.net import http
 
-USUAL = 8
-SLOW_AFTER = 0.04
+GROWS_EVERY = 0.01
+_FEW = 3
+_BUSY_SHARE = 0.6  # of one processor, which is all that Python can use
+_HUNG_AFTER = 0.04
 _IDLE_FOR = 20
 
 
@@ -22,6 +24,7 @@ class Workers:
         self._jobs: queue.PriorityQueue[tuple[float, int, Callable[[], None] | None]] = queue.PriorityQueue()
         self._order = itertools.count()
         self._busy_since: dict[threading.Thread, float] = {}  # never, for one that is idle
+        self._measured = time.monotonic(), time.process_time()
 
     @property
     def has_waiting_jobs(self) -> bool:
@@ -31,16 +34,21 @@ class Workers:
         """Each with its urgency."""
         for urgency, job in jobs:
             self._jobs.put((-urgency, next(self._order), job))
-        self.replace_the_slow()
+        self._start(_FEW - len(self._busy_since))
 
-    def replace_the_slow(self) -> None:
-        began, long_ago = list(self._busy_since.values()), time.monotonic() - SLOW_AFTER
-        slow = sum(at < long_ago for at in began)
-        if (quick := len(began) - slow) >= USUAL:
+    def grow(self) -> None:
+        now, worked = time.monotonic(), time.process_time()
+        elapsed, busy = now - self._measured[0], worked - self._measured[1]
+        if elapsed < GROWS_EVERY:
             return
-        # Where all are slow, so may the next ones be.
-        wanted = USUAL - quick if quick else max(slow, USUAL)
-        for _ in range(min(wanted, self._jobs.qsize() - began.count(inf))):
+        self._measured, began = (now, worked), list(self._busy_since.values())
+        # Other work can keep the processor busy while every send hangs.
+        if busy < _BUSY_SHARE * elapsed or all(at < now - _HUNG_AFTER for at in began):
+            self._start(len(began) // 2 + 1)
+
+    def _start(self, wanted: int) -> None:
+        idle = list(self._busy_since.values()).count(inf)
+        for _ in range(min(wanted, self._jobs.qsize() - idle)):
             thread = threading.Thread(target=self._work, name="send", daemon=True)
             self._busy_since[thread] = inf
             thread.start()

@@ -90,6 +90,7 @@ class Poller:
         self._load_pipeline(setup)
         with self.lock.writing(term) as connection:
             if trouble := call_the_roll(connection, setup.project.rules, has_taken_over=self._was_standby):
+                records.close_trouble(connection, trouble)  # the same rule can go twice in a day
                 Notices(connection, setup, self._clock()).raise_(trouble)
             self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
             seen = {source: records.load_seen(connection, source) for source in ("feed", "inbox")}

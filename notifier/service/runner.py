@@ -123,14 +123,21 @@ class Service:
         from notifier.service.jobs import Jobs
 
         self._warm_up()
+        self.dispatcher.awaits_first_poll = True
         self._dispatching.start()
         jobs = self._jobs = Jobs()
         interval = self.setup.settings.feed.interval
         jobs.every(interval, self.poller.poll, executor="poller")
-        jobs.every(min(interval, 1), self.poller.tick, executor="poller", at_once=True)  # the first tick polls
+        jobs.every(min(interval, 1), self._tick, executor="poller", at_once=True)  # the first tick polls
         jobs.every(min(interval, 2), self.reload)
         jobs.every(min(interval, 5), self.look_after)
         jobs.start()
+
+    def _tick(self) -> None:
+        self.poller.tick()
+        if self.dispatcher.awaits_first_poll:
+            self.dispatcher.awaits_first_poll = False
+            self.dispatcher.wake()
 
     def stop(self) -> bool:
         """False where a poll is still waiting on the network. It has stored nothing, so may be abandoned."""

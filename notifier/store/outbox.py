@@ -198,11 +198,14 @@ def readdress(connection: Connection, rows: Sequence[Row], targets: Collection[s
     put(connection, outbox, [copy | {"destination": target} for copy in shared for target in targets])
 
 
-def divert(connection: Connection, rows: Sequence[Row], wording: str, targets: Collection[str]) -> None:
+def copy_to(connection: Connection, rows: Sequence[Row], wording: str, targets: Collection[str]) -> None:
     """Copies rows to a fallback's destinations, in that channel's wording where it was stored."""
     stored = load_messages(connection, {f"{row.id}/{wording}" for row in rows})
     reworded = [row._replace(message=key) if (key := f"{row.id}/{wording}") in stored else row for row in rows]
     readdress(connection, reworded, targets)
+
+
+def mark_diverted(connection: Connection, rows: Sequence[Row]) -> None:
     _mark(connection, rows, diverted=True)
 
 

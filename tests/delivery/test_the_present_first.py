@@ -4,8 +4,8 @@ import pytest
 
 from notifier.demo.telegrams import Envelope, Warned, flash
 from notifier.model.timing import HOUR, MINUTE
-from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE, changes
-from tests.support.mail import free_port
+from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE, changes, wait_until
+from tests.support.mail import free_port, smtp_server
 
 HOME = "areas: 茂原市"
 CHAT = "hook: {type: google_chat, url: 'URL/google_chat?key=k', pace: 15s}"
@@ -159,7 +159,7 @@ def test_a_step_forward_cuts_no_retry_after_short_and_calls_nothing_unknown(bot)
     play(bot, "33")
     bot.clock_error = 2 * HOUR
     assert bot.step(50) == [] and [sent["reason"] for sent in bot.step(51)] == ["first"]
-    assert bot.troubles() == ["+clock_wrong"]
+    assert bot.troubles() == ["+destination_broken", "+clock_wrong", "-destination_broken"]
 
 
 def test_alerts_that_expire_one_by_one_leave_a_webhook_one_recap(bot):
@@ -186,3 +186,70 @@ def test_a_recap_does_not_call_what_was_withdrawn_over(bot):
     bot.receiver.always.clear(), bot.step(200)
     [text] = chat(bot)
     assert text.startswith("【未確認】レベル５") and "終了" not in text
+
+
+@pytest.mark.parametrize(
+    ("heard", "missed", "titles"),
+    [
+        ("33", ["03", "43"], ["【レベル４大雨危険警報に引き下げ】"]),
+        ("33", ["03", None], ["【解除】レベル５大雨特別警報"]),
+    ],
+)
+def test_a_recap_that_expires_again_still_knows_what_was_last_heard(bot, heard, missed, titles):
+    bot.start(HOME, channels=CHAT.replace("15s", "0"), config="expire_after: 40s")
+    play(bot, *[heard] * bool(heard)), bot.forget_what_arrived()
+    bot.receiver.always["/google_chat"] = 429, "", {"Retry-After": 190}
+    for code in missed:
+        play(bot, code), [bot.step(10) for _ in range(6)]
+    [bot.step(10) for _ in range(6)], bot.receiver.always.clear()
+    [bot.step(10) for _ in range(6)]
+    assert [text[: len(title)] for text, title in zip(chat(bot), titles, strict=True)] == titles
+
+
+def test_an_address_that_is_mistyped_and_put_back_hears_the_end(bot):
+    with smtp_server() as mailbox:
+        mail = f"mail: {{type: email, host: 127.0.0.1, port: {mailbox.port}, tls: none, from: a@b.jp, to: one@b.jp}}"
+        rule, right = f"{HOME}, notify: [hook, mail]", f"{CHAT}\n{mail}"
+        mailbox.refuse, bot.receiver.always["/wrong"] = {"wrong@b.jp": "550 5.1.1 unknown"}, (404, "")
+        bot.start(rule, channels=right), play(bot, "33")
+        bot.configure(rule, channels=right.replace("/google_chat", "/wrong").replace("one@", "wrong@")).reload()
+        bot.step(), play(bot, None), bot.step(60)
+        bot.configure(rule, channels=right).reload(), bot.step(), bot.step()
+        for titles in (chat(bot), [mail["Subject"] for mail in mailbox.to("one@b.jp")]):
+            assert [title[:8] for title in titles] == ["【レベル５大雨特", "【解除】レベル５"]
+
+
+def test_one_alert_that_has_waited_is_not_sent_as_current_once_it_is_over(bot):
+    bot.start(f"{HOME}, condition: rising", channels=CHAT).receiver.always["/google_chat"] = 404, ""
+    play(bot, "33"), bot.step(90), bot.step(90), play(bot, None)
+    bot.receiver.always.clear(), bot.step(90)
+    [text] = chat(bot)
+    assert text.startswith("【すでに終了】レベル５") and "命の危険" not in text
+
+
+def test_a_fallback_that_the_rule_also_notifies_hears_nothing_twice(bot):
+    failing = "chat: {type: google_chat, url: 'URL/google_chat?key=k', fallback: hook}"
+    bot.start(f"{HOME}, notify: [chat, hook]", channels=failing).receiver.always["/google_chat"] = 503, ""
+    play(bot, "03", "43")
+    assert [sent for _ in range(8) for sent in bot.step(20)] == [] and "+destination_broken" in bot.troubles()
+
+
+def test_a_channel_that_asks_level_5_to_wait_is_failing_and_its_fallback_takes_over(bot):
+    slow = "chat: {type: google_chat, url: 'URL/google_chat?key=k', fallback: hook}"
+    bot.start(f"{HOME}, notify: chat", channels=slow).receiver.always["/google_chat"] = 429, "", {"Retry-After": 110}
+    bot.rain({MOBARA: "33"})
+    assert changes(bot.step(1)) == [[("茂原市", "rising", 5)]] and bot.troubles() == ["+destination_broken"]
+
+
+def test_after_a_start_an_end_waits_for_the_first_poll(bot):
+    bot.start(HOME, channels=CHAT), play(bot, "43"), bot.forget_what_arrived()
+    bot.receiver.always["/google_chat"] = 503, ""
+    play(bot, None, seconds=20), bot.rain({MOBARA: "33"}), bot.receiver.always.clear()
+    bot.now += 60
+    bot.feed.hanging.add("extra.xml"), bot.open().service.start()
+    try:
+        wait_until(lambda: bot.service.dispatcher._upkeep._adopted and not bot.service.dispatcher._must_look)
+        bot.feed.released.set()
+        assert wait_until(lambda: chat(bot))[0].startswith("【レベル５")
+    finally:
+        bot.service.stop()

@@ -1,6 +1,7 @@
 """Whenever level 5 has not reached a working destination in time, the heartbeat has stopped or the operator knows.
 
-Where nothing is wrong with the feed, the database or the rules, no alarm excuses it.
+Where nothing is wrong with the feed, the database or the rules, no alarm excuses it. Nor may a destination that
+has lost messages to expiry go on believing in a level 5 that is over.
 """
 
 import random
@@ -17,6 +18,7 @@ STEP, LASTS = 30, 90 * MINUTE
 IN_TIME = 3 * MINUTE  # a poll, a pace gap and the longest wait between tries
 READERS = [f"p{number}@example.jp" for number in range(40)]
 LEVEL_5 = {"rain": "レベル５大雨特別警報", "river": "レベル５氾濫特別警報"}
+SUBJECT = {"rain": "大雨", "river": "氾濫"}
 ANSWERS = [(503, ""), (404, ""), (429, "", {"Retry-After": 60})]
 # Each with how long the manual allows the bot to notice it.
 OF_THE_BOT = {
@@ -36,6 +38,7 @@ class Simulation:
         self.began, self.how = {}, {}
         self.in_force, self.level_5_since = {}, {}
         self.heard = dict.fromkeys([(where, what) for where in ("hook", "chat", "mail") for what in LEVEL_5], 0)
+        self.believed, self.ended = set(), {}
         self.open_troubles, self.last_beat, self.counts = set(), NOON, Counter()
 
     def is_on(self, fault):
@@ -92,8 +95,8 @@ class Simulation:
             self.in_force[area] = Warned(code, time=self.bot.now) if code else None
         if is_level_5:
             self.level_5_since.setdefault(what, self.bot.now)
-        else:
-            self.level_5_since.pop(what, None)
+        elif self.level_5_since.pop(what, None):
+            self.ended[what] = self.bot.now
 
     def misfortune(self):
         bot, chance, had_rules = self.bot, self.chance, (self.bot.folder / "rules/b.yaml").read_text()
@@ -132,9 +135,14 @@ class Simulation:
             "mail": [mail.get_body(["plain"]).get_content() for mail in self.mailbox.to(READERS[-1])],
         }
         for where, what in self.heard:
-            if any(says_it_holds(text, LEVEL_5[what]) for text in texts[where]):
-                self.heard[where, what] = bot.now
+            for text in texts[where]:
+                if says_it_holds(text, LEVEL_5[what]):
+                    self.heard[where, what] = bot.now
+                    self.believed.add((where, what))
+                elif any(SUBJECT[what] in line for line in text.split("\n") if line.startswith(tuple("▲●▼▽？"))):
+                    self.believed.discard((where, what))
         for notice in (request.json["data"] for request in bot.receiver.accepted("/ops")):
+            self.counts["expiries"] += notice["trouble"]["kind"] == "message_expired"
             (self.open_troubles.discard if notice["recovered"] else self.open_troubles.add)(notice["trouble"]["kind"])
         self.last_beat = bot.now if bot.receiver.at("/beat") else self.last_beat
         bot.forget_what_arrived(), self.mailbox.mails.clear()
@@ -157,6 +165,13 @@ class Simulation:
             assert is_alarmed or is_excused, f"level 5 of {what} is held up by {faults}, and all looks well"
             self.counts["late, with an alarm"] += bool(is_alarmed)
 
+    def judge_the_ends(self):
+        """With no level 5 waiting, a broken channel is tried only every five minutes."""
+        for where, what in self.believed:
+            if what not in self.level_5_since:
+                owed_from = max(self.ended[what], *(self.until[fault] for fault in (where, *OF_THE_BOT)))
+                assert self.bot.now - owed_from <= 5 * MINUTE + IN_TIME, f"{where} still believes in level 5 of {what}"
+
     def play(self):
         bot = self.bot
         self.configure()
@@ -166,7 +181,7 @@ class Simulation:
             bot.now += STEP
             self.misfortune(), self.weather()
             bot.service.once()
-            self.listen(), self.judge()
+            self.listen(), self.judge(), self.judge_the_ends()
             assert "internal_error" not in self.open_troubles
         return self.counts
 

@@ -1,4 +1,4 @@
-"""A few runs, and proof that the judge would notice. `make bench ONLY=faults` has sixty."""
+"""A few runs, and proof that the judge would notice. `make bench ONLY=faults` has more."""
 
 from collections import Counter
 
@@ -6,14 +6,15 @@ import pytest
 
 from notifier.delivery import results
 from notifier.delivery.notices import Notices
+from notifier.delivery.recaps import Recaps
 from notifier.service.direct import Direct
 from notifier.service.runner import Service
-from tests.faults.simulation import simulate
+from tests.faults.simulation import Simulation, simulate
 
 
 def test_level_5_arrives_or_somebody_knows(tmp_path):
-    counts = sum((simulate(tmp_path / str(seed), seed) for seed in range(5)), Counter())
-    assert counts["in time"] and counts["late, with an alarm"]
+    counts = sum((simulate(tmp_path / str(seed), seed) for seed in (0, 1, 2, 3, 4, 92)), Counter())
+    assert counts["expiries"] and counts["in time"] and counts["late, with an alarm"]
 
 
 def test_the_judge_catches_a_bot_that_always_looks_well(tmp_path, monkeypatch):
@@ -31,3 +32,10 @@ def test_the_judge_catches_level_5_that_waits(tmp_path, monkeypatch):
     with pytest.raises(AssertionError, match="has not reached"):
         for seed in range(20):
             simulate(tmp_path / str(seed), seed)
+
+
+def test_the_judge_catches_an_end_that_is_lost_to_expiry(tmp_path, monkeypatch):
+    monkeypatch.setattr(Recaps, "_follow", lambda *_: None)
+    monkeypatch.setattr(Simulation, "judge", lambda _: None)
+    with pytest.raises(AssertionError, match="still believes"):
+        simulate(tmp_path, 16)

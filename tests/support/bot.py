@@ -4,6 +4,7 @@ import subprocess
 import sys
 import textwrap
 import threading
+import time
 from contextlib import ExitStack
 from datetime import datetime
 
@@ -43,6 +44,15 @@ def cli(*arguments, cwd=None, expect=0):
     assert done.returncode == expect, done.stderr + done.stdout
     assert "Traceback" not in done.stderr
     return done
+
+
+def wait_until(condition, timeout=200):
+    """For what another thread or process does."""
+    gives_up = time.monotonic() + timeout
+    while not (found := condition()):
+        assert time.monotonic() < gives_up
+        time.sleep(0.005)
+    return found
 
 
 class FaultyFeed(LoopbackFeed):
