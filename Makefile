@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test lint bench
+.PHONY: run demo test lint bench messages
 
 run: .venv/installed
 	$(BIN)/notifier run
@@ -16,6 +16,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+
+messages: .venv/installed-dev
+	$(BIN)/python scripts/messages.py
 
 # make bench ONLY="decoding fanout"
 bench: .venv/installed-bench

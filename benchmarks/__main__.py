@@ -33,6 +33,7 @@ def run(name):
             print(f"  {line}", flush=True)
 
 
+os.environ["NOTIFIER_LANG"] = "en"
 os.environ["PYTHONPATH"] = str(ROOT)
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
 for name in sys.argv[1:] or NAMES:

@@ -13,6 +13,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+os.environ["NOTIFIER_LANG"] = "en"
 os.environ["PYTHONPATH"] = str(ROOT)  # for the commands that tests start
 
 

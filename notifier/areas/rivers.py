@@ -7,8 +7,9 @@ from functools import cache
 from typing import NamedTuple
 
 from notifier.areas.table import city_of, offices_of, overlap, prefecture_of, read_rows
+from notifier.model.catalogue import N_, tr
 from notifier.model.rule import Rule
-from notifier.model.spelling import fold, narrow, suggest
+from notifier.model.spelling import fold, narrow, unknown
 
 _REACH = re.compile("[上中下]流.*$")
 
@@ -53,6 +54,10 @@ def ground_of(rule: Rule) -> tuple[str, ...]:
     return along or rule.watched_areas
 
 
+def all_ground_of(rules: Iterable[Rule]) -> set[str]:
+    return {area for rule in rules for clause in rule.every_clause for area in ground_of(clause)}
+
+
 def search_sections(query: str) -> list[Section]:
     key = fold(query)
     return [s for s in all_sections().values() if key and (key in fold(s.name) or s.code.startswith(key))]
@@ -76,7 +81,13 @@ def resolve_sections(typed: str) -> list[str]:
     sections = all_sections().values()
     found = [s for s in sections if fold(s.name) == key or key in _rivers_in(s) or s.code[:10] == key]
     if not found:
-        raise ValueError(f"unknown river {typed!r}; {suggest(typed, (s.name for s in sections))}")
+        raise ValueError(unknown(N_("river"), typed, (s.name for s in sections)))
     if not _are_one_river(found):
-        raise ValueError(f"{typed!r} is ambiguous; write the code of one of {', '.join(s.label for s in found)}")
+        raise ValueError(
+            tr(
+                "{typed!r} is ambiguous; write the code of one of {choices}",
+                typed=typed,
+                choices=", ".join(s.label for s in found),
+            )
+        )
     return [section.code for section in found]

@@ -7,9 +7,24 @@ from collections.abc import Iterable
 from functools import cache
 
 from notifier.areas.table import Area, all_areas, full_name, municipalities, prefecture_of
+from notifier.model.catalogue import tr
 from notifier.model.spelling import fold, narrow
 
 _SUFFIX_EN = re.compile(r" (City|Town|Village|Ward|Region)\b")
+_ROMAN_ENDINGS = {
+    "都": ["to"],
+    "道": [""],
+    "府": ["fu"],
+    "県": ["ken", "prefecture", "pref."],
+    "市": ["shi"],
+    "区": ["ku", "ward"],
+    "町": ["machi", "cho"],
+    "村": ["mura", "son"],
+}
+_KANA_ENDING = re.compile("(?:し|く|まち|ちょう|むら|そん)$")
+_DISTRICT = re.compile(r"^(東京都|北海道|..府|.{2,3}県)?.{1,5}郡(?=.+[町村]$)")  # JMA's table has no 郡
+_TOKYO_WARDS = re.compile(r"(?:東京都?|都内|tokyo(?:’?s)?)?(?:23区内?|23(?:special)?wards|23ku)|東京都?区部")
+_HALVES_OF_THE_WARDS = ("130011", "130012")
 _WIDEST_FIRST = ("nation", "prefecture", "region", "office", "division", "group", "city", "municipal")
 
 
@@ -25,7 +40,30 @@ def _spellings(area: Area) -> tuple[list[str], list[str]]:
         exact += [prefecture.name + area.name, area.en and f"{area.en} {prefecture.en}"]
         short = _SUFFIX_EN.sub("", area.en)
         loose += [f"{short} {prefecture.en}", f"{prefecture.en} {short}", f"{prefecture.en} {area.en}"] * bool(short)
+    if area.en and area.tier in ("prefecture", "city", "municipal", "ward"):
+        roman = [_SUFFIX_EN.sub("", area.en) + ending for ending in _ROMAN_ENDINGS.get(area.name[-1], ())]
+        loose += roman
+        if prefecture and area.tier != "prefecture":
+            wide = [prefecture.en + ending for ending in ("", *_ROMAN_ENDINGS[prefecture.name[-1]])]
+            loose += [form for name in roman for one in wide for form in (name + one, one + name)]
     return ([], exact + loose) if area.tier == "retired" else (exact, loose)
+
+
+@cache
+def _stems() -> dict[str, list[Area]]:
+    """横浜 for 横浜市 and 横浜町, and 東京 for 東京都."""
+    index = defaultdict(list)
+    for area in all_areas().values():
+        if area.name[-1] in _ROMAN_ENDINGS and area.tier in ("prefecture", "city", "municipal"):
+            stems = {area.name[:-1], full_name(area.code)[:-1], _KANA_ENDING.sub("", area.kana)}
+            for stem in {fold(stem) for stem in stems if len(stem) > 1}:
+                index[stem].append(area)
+    return index
+
+
+def _likeliest_first(areas: Iterable[Area]) -> list[Area]:
+    """By how many people are likely to live there."""
+    return sorted(areas, key=lambda area: {"町": 1, "村": 2}.get(area.name[-1], 0))
 
 
 @cache
@@ -68,25 +106,56 @@ def search(query: str) -> list[Area]:
     names = [name for index in (exact, loose) for name in index if key in name]
     names.sort(key=len)
     names = names or difflib.get_close_matches(key, [*exact, *loose], n=8, cutoff=0.6)
-    return list(dict.fromkeys(area for name in names for index in (exact, loose) for area in index.get(name, ())))
+    bearers = (_likeliest_first([*exact.get(name, ()), *loose.get(name, ())]) for name in names)
+    likeliest = _likeliest_first([*exact.get(key, ()), *_stems().get(key, ())])
+    return list(dict.fromkeys([*likeliest, *(area for some in bearers for area in some)]))
+
+
+def _named(key: str) -> list[Area]:
+    if key.isdecimal():
+        return [area] if (area := _by_code(key)) else []
+    keys = key, _DISTRICT.sub(r"\1", key)
+    return next((index[one] for one in keys for index in _names() if one in index), [])
+
+
+def resolve_all(typed: str) -> list[Area]:
+    """As `resolve`, but also for the one name that JMA has no single area for."""
+    if _TOKYO_WARDS.fullmatch(fold(typed)):
+        return [all_areas()[code] for code in _HALVES_OF_THE_WARDS]
+    return [resolve(typed)]
+
+
+def _ambiguous(typed: str, candidates: list[Area]) -> ValueError:
+    return ValueError(
+        tr(
+            "{typed!r} is ambiguous; write one of {choices}",
+            typed=narrow(typed),
+            choices=_listing(_likeliest_first(candidates)),
+        )
+    )
 
 
 def resolve(typed: str) -> Area:
     """The one area meant, or a ValueError that says what to write."""
     key = fold(typed)
-    if key.isdecimal():
-        candidates = [area] if (area := _by_code(key)) else []
-    else:
-        candidates = next((index[key] for index in _names() if key in index), [])
+    candidates = _named(key)
+    stems = [] if candidates else _stems().get(key, [])
+    if len({municipalities(area.code) for area in stems}) > 1:
+        raise _ambiguous(typed, stems)  # 千葉 is as likely the city as the prefecture
+    candidates = candidates or stems
     if not candidates:
         near = search(typed)[:5]
-        mend = f"did you mean {_listing(near)}?" if near else "look it up with `notifier areas NAME`"
-        raise ValueError(f"unknown area {narrow(typed)!r}; {mend}")
+        mend = (
+            tr("did you mean {choices}?", choices=_listing(near))
+            if near
+            else tr("look it up with `notifier areas NAME`")
+        )
+        raise ValueError(tr("unknown area {typed!r}; {mend}", typed=narrow(typed), mend=mend))
     # 郡山市 is a city and also the name of its main part: the whole is what people mean.
     extent = frozenset().union(*(municipalities(area.code) for area in candidates))
     wholes = [area for area in candidates if municipalities(area.code) == extent and area.tier in _WIDEST_FIRST]
     if wholes:
         return min(wholes, key=lambda area: _WIDEST_FIRST.index(area.tier))
     if len(candidates) > 1:
-        raise ValueError(f"{narrow(typed)!r} is ambiguous; write one of {_listing(candidates)}")
+        raise _ambiguous(typed, candidates)
     return candidates[0]

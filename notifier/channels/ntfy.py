@@ -1,5 +1,7 @@
 """ntfy. Sent as JSON, since a header cannot hold Japanese."""
 
+import secrets
+
 from pydantic import Field
 
 from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
@@ -7,6 +9,8 @@ from notifier.channels.fitting import clip, fit, utf8_bytes
 from notifier.channels.settings import ChannelSettings
 from notifier.config.addresses import FolderUrl, Secret
 
+_PUBLIC = "https://ntfy.sh/"
+_LEAST_LENGTH = 20
 _LIMIT = 3000  # bytes; with the title it stays under the 4,096 past which a message becomes an attachment
 
 
@@ -14,12 +18,21 @@ class NtfySettings(ChannelSettings):
     default_pace = (5, 30)
 
     topic: Secret = Field(description="Whoever knows it can read it, so it is treated as a secret.")
-    url: FolderUrl = "https://ntfy.sh/"
+    url: FolderUrl = _PUBLIC
     token: Secret | None = None
 
     @property
     def address(self) -> object:
         return self.url, self.topic.get_secret_value()
+
+    @property
+    def is_guessable(self) -> bool:
+        """On the public server, the topic is all that keeps strangers from reading alerts or posting false ones."""
+        return len(self.topic.get_secret_value()) < _LEAST_LENGTH and self.url == _PUBLIC and not self.token
+
+
+def new_topic() -> str:
+    return f"jma-{secrets.token_hex(12)}"
 
 
 SETTINGS = NtfySettings

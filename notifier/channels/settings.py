@@ -13,6 +13,8 @@ from notifier.config.fields import (
     Section,
     Text,
 )
+from notifier.config.mailing_list import MailingList
+from notifier.model.catalogue import tr
 
 MAX_TIMEOUT = 60
 
@@ -34,7 +36,7 @@ class ChannelSettings(Section):
     @model_validator(mode="after")
     def _check_timeout(self) -> Self:
         if not 0 < self.timeout <= MAX_TIMEOUT:
-            raise KeyFault("timeout", f"must be above zero and at most {MAX_TIMEOUT}s")
+            raise KeyFault("timeout", tr("must be above zero and at most {limit}s", limit=MAX_TIMEOUT))
         return self
 
     @property
@@ -45,6 +47,14 @@ class ChannelSettings(Section):
     def recipients(self) -> tuple[str, ...]:
         """Each has a queue of its own."""
         return ("",)
+
+    @property
+    def lists(self) -> tuple[MailingList, ...]:
+        return ()
+
+    def shown_as(self, recipient: str) -> str:
+        """A member of a list is shown by their row, since the address is personal data."""
+        return next((one.members[recipient].row for one in self.lists if recipient in one.members), recipient)
 
     @property
     def most_a_minute(self) -> int | None:

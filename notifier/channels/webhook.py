@@ -12,6 +12,7 @@ from notifier.channels.base import Attempt, Outcome, by_status, to_json
 from notifier.channels.settings import UrlSettings
 from notifier.config.addresses import Secret
 from notifier.config.fields import KeyFault, Text
+from notifier.model.catalogue import tr
 from notifier.net import http
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9_-]+")
@@ -27,9 +28,9 @@ class WebhookSettings(UrlSettings):
     @model_validator(mode="after")
     def _check_headers_and_secret(self) -> Self:
         if not all(_HEADER_NAME.fullmatch(name) for name in self.headers):
-            raise KeyFault("headers", "a header's name may hold only ASCII letters, digits, - and _")
+            raise KeyFault("headers", tr("a header's name may hold only ASCII letters, digits, - and _"))
         if self.secret and not self.signing_key:
-            raise KeyFault("secret", "is not base64; make one with: echo whsec_$(openssl rand -base64 32)")
+            raise KeyFault("secret", tr("is not base64; make one with: echo whsec_$(openssl rand -base64 32)"))
         return self
 
     @property

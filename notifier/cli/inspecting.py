@@ -8,28 +8,30 @@ from typing import Annotated
 import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
+from notifier.model.catalogue import tr
 from notifier.model.errors import DecodeError, NotifierError
 
 
 def check(config: Config = DEFAULT_CONFIG) -> None:
     """Validate the config, rules and templates, and say what each rule watches."""
     from notifier.delivery.notices import some
-    from notifier.project.describe import describe
+    from notifier.project.describe import describe, describe_list
     from notifier.project.lint import project_warnings
     from notifier.rehearsal.drills import template_faults
 
     setup = load(config)
     setup.project.require()
-    print("\n\n".join(map(describe, setup.project.rules)))
-    warnings = [*project_warnings(setup.project), *template_faults(setup)]
+    project = setup.project
+    lists = [describe_list(name, one) for name, channel in project.channels.items() for one in channel.lists]
+    print(*map(describe, project.rules), *lists, sep="\n\n")
+    warnings = [*project_warnings(project, with_cells=True), *template_faults(setup)]
     if shapeless := setup.areas_without_a_shape():
-        warnings.append(
-            f"{setup.settings.kikikuru.boundaries}: has no shape for {some(shapeless)}; the grids cannot alert there"
-        )
+        file, areas = setup.settings.kikikuru.boundaries, some(shapeless)
+        warnings.append(tr("{file}: has no shape for {areas}; the grids cannot alert there", file=file, areas=areas))
     for warning in warnings:
-        print(f"\nwarning: {warning}")
-    rules, channels = len(setup.project.rules), len(setup.project.channels)
-    print(f"\nOK: {rules} rule(s), {channels} channel(s), {len(warnings)} warning(s)")
+        print("\n" + tr("warning: {warning}", warning=warning))
+    counts = {"rules": len(project.rules), "channels": len(project.channels), "warnings": len(warnings)}
+    print("\n" + tr("OK: {rules} rule(s), {channels} channel(s), {warnings} warning(s)", **counts))
 
 
 def decode(
@@ -74,14 +76,16 @@ def areas(query: str, config: Config = DEFAULT_CONFIG, as_json: AsJson = False) 
         for one in rivers
     ]
     if not found:
-        raise NotifierError(f"no area or river is like {query!r}; try part of the name, in kanji, kana or English")
+        raise NotifierError(
+            tr("no area or river is like {query!r}; try part of the name, in kanji, kana or English", query=query)
+        )
     if as_json:
         print_json(found)
         return
     for row in found[:60]:
         print(f"{row['code']:<12} {row['tier']:<10} {row['name']}  {row['en']}".rstrip())
     if len(found) > 60:
-        print(f"… and {len(found) - 60} more", file=sys.stderr)
+        print(tr("{names} and {count} more", names="…", count=len(found) - 60), file=sys.stderr)
 
 
 class SchemaOf(StrEnum):

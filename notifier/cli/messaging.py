@@ -1,17 +1,24 @@
 """send-test."""
 
 import time
+from collections import defaultdict
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, Config, load
+from notifier.model.catalogue import N_, tr
 from notifier.model.errors import ConfigError, NotifierError, StoreError
 
 if TYPE_CHECKING:
     from notifier.model.notification import Notification
+    from notifier.model.rule import Rule
+    from notifier.model.schedule import Schedule
     from notifier.pipeline.setup import Setup
+    from notifier.project.loading import Project
+
+_MOST_NAMED = 20
 
 
 def _note_that_they_work(setup: "Setup", destinations: list[str]) -> None:
@@ -33,53 +40,121 @@ def _deliver(setup: "Setup", notification: "Notification") -> None:
     from notifier.channels import deliver_to_all
     from notifier.channels.base import Verdict
     from notifier.model.notification import Trouble
+    from notifier.project.glossary import answer
     from notifier.project.loading import destination_name
     from notifier.render.renderer import wording_of
 
     project, working, failures, faults = setup.project, [], [], list[Trouble]()
     project.require(*(f"channels.{name}" for name in notification.channels))
     for name in notification.channels:
-        settings = project.channels[name]
         message = setup.renderer.message(notification, wording_of(project, name), faults)
-        for whom, outcome in deliver_to_all(settings, message, time.time()).items():
-            destination = destination_name(name, whom)
-            if outcome.verdict is Verdict.SENT:
-                working += [name, destination]
-                print(f"{destination}: sent")
-            else:
-                failures.append(f"{destination}: not sent: {outcome.reason}; check it in {project.path} and .env")
-    _note_that_they_work(setup, list(dict.fromkeys(working)))
-    if failures or faults:
-        raise NotifierError(
-            "\n".join([*failures, *(f"{fault.detail}; the built-in template was used" for fault in faults)])
-        )
+        by_reason = defaultdict(list)
+        for whom, outcome in deliver_to_all(project.channels[name], message, time.time()).items():
+            by_reason[None if outcome.verdict is Verdict.SENT else outcome.reason].append(destination_name(name, whom))
+        if reached := by_reason.pop(None, []):
+            working += [name, *reached]
+            print(*(tr("{whom}: sent", whom=whom) for whom in _shown(project, name, reached)), sep="\n")
+        failures += [
+            tr(
+                "{whom}: not sent: {reason}; check it in {file} and .env",
+                whom=whom,
+                reason=answer(reason or ""),
+                file=project.path,
+            )
+            for reason, destinations in by_reason.items()
+            for whom in _shown(project, name, destinations)
+        ]
+    _note_that_they_work(setup, working)
+    failures += [tr("{fault}; the built-in template was used", fault=fault.detail) for fault in faults]
+    if failures:
+        raise NotifierError("\n".join(failures))
+
+
+def _shown(project: "Project", channel: str, destinations: list[str]) -> list[str]:
+    if len(destinations) > _MOST_NAMED:
+        return [tr("{channel} → {count} recipients", channel=channel, count=len(destinations))]
+    return list(map(project.shown_as, destinations))
+
+
+def _stage_number(schedule: "Schedule", typed: str) -> int:
+    from notifier.config.fields import parse_time_of_day
+    from notifier.model.timing import time_of_day
+
+    with suppress(ValueError):
+        number = int(typed) if typed.isdecimal() else schedule.times.index(parse_time_of_day(typed)) + 1
+        if 1 <= number <= len(schedule.times):
+            return number
+    stages = ", ".join(f"{number} ({time_of_day(at)})" for number, at in enumerate(schedule.times, start=1))
+    raise ValueError(tr("--stage: choose from {stages}", stages=stages))
+
+
+def _outcomes(rule: "Rule", stage: int | None) -> dict[str, tuple[str, int, int]]:
+    """By what may be typed: the result or change, the stage and the override. A decision's own words do too."""
+    from notifier.config.terms import OCCASIONS, RESULTS
+
+    if rule.schedule is None:
+        return {word: (change, 1, 0) for word, change in OCCASIONS.items() if word not in RESULTS}
+    found: dict[str, tuple[str, int, int]] = {word: (result, stage or 1, 0) for word, result in RESULTS.items()}
+    for number, override in enumerate(rule.overrides, start=1):
+        for word in ("override", override.instruction.title):
+            found.setdefault(word, ("met", stage or 1, number))
+    for number, one in enumerate(rule.schedule.stages, start=1):
+        for result, instruction in one.instructions.items() if stage in (None, number) else ():
+            found.setdefault(instruction.title, (result, number, 0))
+    return found
+
+
+def _rehearsal(setup: "Setup", rule: "Rule", stage: str | None, result: str | None) -> "Notification | None":
+    """None where the rule has no words for it."""
+    from notifier.config.fields import one_of
+    from notifier.rehearsal.drills import rehearse
+
+    if stage and not rule.schedule:
+        raise ValueError(tr("--stage: works only with a rule that has a `schedule`"))
+    number = _stage_number(rule.schedule, stage) if stage and rule.schedule else None
+    chosen = one_of(N_("result"), _outcomes(rule, number))(result) if result else ("", number or 1, 0)
+    found = rehearse(setup, rule, time.time(), *chosen)
+    if rule.schedule and found.result and not found.instruction:
+        return found if rule.schedule.sends(rule.schedule.stages[chosen[1] - 1], found.result) else None
+    return found
 
 
 def send_test(
     channel: Annotated[str | None, typer.Argument(help="With --rule, the default is the rule's own channels.")] = None,
     config: Config = DEFAULT_CONFIG,
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="Rehearse this rule, marked as a drill.")] = None,
+    stage: Annotated[str | None, typer.Option(metavar="N", help="Of a report: its number from 1, or its time.")] = None,
+    result: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WORD", help="met, not_met, unknown, override, or a decision's title; for an alert, a change."
+        ),
+    ] = None,
 ) -> None:
     """Send a test message to a channel, or rehearse a rule."""
     from notifier.delivery.notices import operator_notice
     from notifier.model.notification import Trouble
-    from notifier.model.spelling import suggest
+    from notifier.model.spelling import unknown
     from notifier.model.vocabulary import Status
-    from notifier.rehearsal.drills import rehearse
 
     setup = load(config, with_rules=rule is not None)
-    rules = {one.name: one for one in setup.project.rules}
     if not (channel or rule):
-        raise ConfigError(f"name a channel ({', '.join(setup.project.channels)}), or a rule with --rule NAME")
-    if rule is not None and rule not in rules:
-        raise ConfigError(f"unknown rule {rule!r}; {suggest(rule, rules)}")
+        raise ConfigError(
+            tr("name a channel ({choices}), or a rule with --rule NAME", choices=", ".join(setup.project.channels))
+        )
+    if (stage or result) and not rule:
+        raise ConfigError(tr("--stage and --result need --rule NAME"))
+    if rule is not None and rule not in setup.rules:
+        raise ConfigError(unknown(N_("rule"), rule, setup.rules))
     try:
         channels = (setup.project.channel_named(channel),) if channel else ()
-        notification = (
-            rehearse(setup, rules[rule], time.time()) if rule else operator_notice(Trouble("test"), (), time.time())
-        )
+        test = operator_notice(Trouble("test"), (), time.time())
+        notification = _rehearsal(setup, setup.rules[rule], stage, result) if rule else test
     except ValueError as error:
         raise ConfigError(f"{rule or config}: {error}") from None
+    if notification is None:
+        print(tr("Nothing is sent for that result, since the rule has no words for it."))
+        return
     notification.channels = channels or notification.channels
     notification.status = Status.DRILL if rule else Status.TEST
     _deliver(setup, notification)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError, DecodeError, NotifierError
 
 if TYPE_CHECKING:
@@ -33,14 +34,14 @@ def _with_progress(things: Sequence[T], doing: str) -> Iterable[T]:
 def _read(pipeline: "Pipeline", files: Sequence[Path], faults: list[str]) -> Iterator["Telegram"]:
     from notifier.sources.inbox import read_file
 
-    for file in _with_progress(files, "Reading"):
+    for file in _with_progress(files, tr("Reading")):
         telegrams, unreadable = read_file(file, pipeline.read)
         if not (telegrams or unreadable):
-            print(f"{file}: passed over; not a type that jma-notifier handles", file=sys.stderr)
+            print(tr("{file}: passed over; not a type that jma-notifier handles", file=file), file=sys.stderr)
         faults += [f"{one.name}: {one.reason}" for one in unreadable]
         for telegram in telegrams:
             for problem in telegram.problems:
-                print(f"{file}: warning: {problem}", file=sys.stderr)
+                print(f"{file}: " + tr("warning: {warning}", warning=problem), file=sys.stderr)
             yield telegram
 
 
@@ -96,10 +97,13 @@ def replay(
         notification.channels = tuple(name for name in notification.channels if name != "console")
         letters += pipeline.letters([notification], troubles) if send else []
     for trouble in dict.fromkeys(troubles):
-        print(f"warning: {trouble.detail}; the built-in template was used", file=sys.stderr)
-    print(f"{len(telegrams)} telegram(s), {count} notification(s)", file=sys.stderr)
+        warning = tr("{fault}; the built-in template was used", fault=trouble.detail)
+        print(tr("warning: {warning}", warning=warning), file=sys.stderr)
+    print(
+        tr("{telegrams} telegram(s), {count} notification(s)", telegrams=len(telegrams), count=count), file=sys.stderr
+    )
     if letters and not _send(setup, letters):
-        faults.append("not every message was delivered")
+        faults.append(tr("not every message was delivered"))
     if faults:
         raise NotifierError("\n".join(faults))
 
@@ -123,7 +127,7 @@ def explain(file: Path, config: Config = DEFAULT_CONFIG) -> None:
     if faults:
         raise DecodeError("\n".join(faults))
     if not telegrams:
-        print("No rule fires.")
+        print(tr("No rule fires."))
 
 
 def test(
@@ -140,9 +144,11 @@ def test(
         failures = failures_of(setup, origin, one)
         failed += bool(failures)
         print(
-            f"FAIL  {one.name} ({origin})" if failures else f"ok    {one.name}",
+            tr("FAIL  {name} ({origin})", name=one.name, origin=origin)
+            if failures
+            else tr("ok    {name}", name=one.name),
             *(f"      {line}" for line in failures),
             sep="\n",
         )
-    print(f"{len(tests) - failed} passed, {failed} failed")
+    print(tr("{passed} passed, {failed} failed", passed=len(tests) - failed, failed=failed))
     raise typer.Exit(1 if failed else 0)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, Config, load
+from notifier.model.catalogue import tr
 from notifier.model.errors import AlreadyRunning, NotifierError
 
 if TYPE_CHECKING:
@@ -69,7 +70,11 @@ def _serve(setup: "Setup", once: bool, stop_signals: list[int], hung_up: threadi
         if once:
             threading.Thread(target=_stop_on_a_signal, args=(service, stop_signals), daemon=True).start()
             has_failed = not service.once(patience=5)
-            return "the poll or a delivery failed; what is undelivered is kept for the next run" if has_failed else None
+            return (
+                tr("the poll or a delivery failed; what is undelivered is kept for the next run")
+                if has_failed
+                else None
+            )
         logs.warn_of_weak_rules(setup.project)
         if web := setup.settings.web:
             from notifier.web.server import serving
@@ -78,12 +83,13 @@ def _serve(setup: "Setup", once: bool, stop_signals: list[int], hung_up: threadi
         service.reloader.requested = hung_up
         service.start()
         gc.freeze()  # what is loaded by now stays, so the collector need not walk it during an alert
-        log.info("watching with %d rule(s); quiet means that nothing matches. Ctrl+C stops.", len(setup.project.rules))
+        count = len(setup.project.rules)
+        log.info(tr("watching with {count} rule(s); quiet means that nothing matches. Ctrl+C stops.", count=count))
         while not stop_signals and service.is_dispatching:
             time.sleep(0.2)
         if not service.stop():
             logs.exit_at_once(0 if stop_signals else 1)
-        return None if stop_signals else "deliveries have stopped on an internal error; start the service again"
+        return None if stop_signals else tr("deliveries have stopped on an internal error; start the service again")
 
 
 def _stop_on_a_signal(service: "Service", stop_signals: list[int]) -> None:
@@ -101,7 +107,7 @@ def demo(
     from notifier.service import logs
 
     logs.log_to_stderr(logging.WARNING)
-    print(f"DEMO: none of this is real. A loopback feed is playing to this rule:\n\n{storm.RULES}")
+    print(tr("DEMO: none of this is real. A loopback feed is playing to this rule:"), storm.RULES, sep="\n\n")
     if not storm.play("en" if english else "ja", lambda caption: print(f"» {caption}\n", flush=True)):
-        raise NotifierError("the demo could not reach its own loopback feed")
-    print("End of the demo. `notifier init` sets up your own.")
+        raise NotifierError(tr("the demo could not reach its own loopback feed"))
+    print(tr("End of the demo. `notifier init` sets up your own."))

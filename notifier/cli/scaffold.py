@@ -6,95 +6,111 @@ import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-from notifier.areas.search import resolve
-from notifier.areas.table import full_name
+from notifier.channels.email.settings import names_a_file
+from notifier.cli.answers import SECRET_KEYS, Answers, Channel
 from notifier.config.text import read_text
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.project.loading import load_project
 from notifier.project.schema import config_schema, rules_schema
-from notifier.project.shipped import SHIPPED
+from notifier.project.shipped import PROSE_COMMENT, SHIPPED
 
-QUESTIONS: dict[str, dict[str, str]] = {
-    "slack": {"url": "Slack's incoming webhook URL (not shown as you paste)"},
-    "email": {
-        "host": "SMTP server",
-        "username": "User name",
-        "password": "Password",
-        "from": "From address",
-        "to": "To addresses",
-    },
-    **{
-        name: {"url": "Webhook URL (not shown as you paste)"}
-        for name in ("teams", "google_chat", "discord", "line_works", "webhook")
-    },
-    "line": {"token": "Channel access token", "to": "User or group ID"},
-    "chatwork": {"token": "API token", "room": "Room number"},
-    "ntfy": {"topic": "Topic"},
-    "console": {},
-}
-SECRET_KEYS = ("url", "token", "password", "secret", "topic")
 _RULE = """\
-# yaml-language-server: $schema=../schemas/rules.json
 rules:
   - name: my-area
-    areas: [{area}]
-    level: {level}               # 3 is 警報, 4 危険警報, 5 特別警報
-    notify: {channel}
+    areas: [{areas}]
+    level: {level}               # 3 警報, 4 危険警報, 5 特別警報
 """
-
-
-class Answers(NamedTuple):
-    area: str | None
-    level: int
-    channel: str | None
-    values: dict[str, str]
-    language: str
+_SCHOOL_WORDS_IN_ENGLISH = {
+    "登校せず、自宅で待機してください。": "Please keep your child at home for now.",
+    "本日は休校とします。外出は控えてください。": "School is closed today. Please stay indoors.",
+    "安全を確かめて、13時までに登校してください。": "Please come by 13:00 if the way is safe.",
+    "自宅待機": "Stay home",
+    "休校": "School closed",
+    "午後から登校": "Afternoon classes",
+    "平日": "mon-fri",
+}
 
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def _area(typed: str) -> str:
-    try:
-        area = resolve(typed)
-    except ValueError as error:
-        raise ConfigError(f"--area: {error}") from None
-    for spelling in (area.name, full_name(area.code)):
-        try:
-            if resolve(spelling) == area:
-                return spelling
-        except ValueError:
-            continue
-    return area.code.lstrip("R")
+def audience_name(answers: Answers) -> str:
+    kind = answers.channel.type if answers.channel else "console"
+    return "parents" if answers.purpose == "school" and kind != "console" else kind
 
 
-def _files(config_name: str, answers: Answers) -> dict[str, str]:
-    shipped = [file for file in sorted((SHIPPED / "rules").rglob("*")) if file.is_file()]
-    files = {file.relative_to(SHIPPED).as_posix(): read_text(file) for file in shipped}
-    config = "# yaml-language-server: $schema=schemas/config.json\n" + read_text(SHIPPED / "config.yaml")
-    config = re.sub("(?m)^language: .*", lambda _: f"language: {answers.language}", config)
-    name = answers.channel or "console"
-    if name != "console":
-        variables = {key: f"{name}_{key}".upper() for key in answers.values if key in SECRET_KEYS}
-        keys = {"type": name} | {
-            k: _quoted(f"${{{variables[k]}}}" if k in variables else v) for k, v in answers.values.items()
-        }
-        written = "".join(f"    {key}: {value}\n" for key, value in keys.items())
-        config = re.sub("(?m)^channels:\n", lambda _: f"channels:\n  {name}:\n{written}", config)
-        config = config.replace("operator: [console]", f"operator: [{name}]")
-        files["rules/default.yaml"] = files["rules/default.yaml"].replace("notify: console", f"notify: {name}")
-        if variables:
-            files[".env"] = "".join(
-                f"{variable}={_quoted(answers.values[key])}\n" for key, variable in variables.items()
-            )
-    if answers.area:
-        files["rules/default.yaml"] = _RULE.format(area=_area(answers.area), level=answers.level, channel=name)
+def operator_name(answers: Answers) -> str:
+    if answers.operator is None or answers.operator.type == "console":
+        return "console"
+    return audience_name(answers) if answers.operator is answers.channel else "operator"
+
+
+def rule_file(answers: Answers) -> str:
+    return "rules/school.yaml" if answers.purpose == "school" else "rules/default.yaml"
+
+
+def _school_rule(answers: Answers) -> str:
+    example = read_text(SHIPPED / "rules/examples/school-1.yaml.example")
+    rule = re.sub(r"(?m)^#.*\n|^    sender:.*\n", "", example).replace("school-1", "school")
+    for japanese, english in _SCHOOL_WORDS_IN_ENGLISH.items() if answers.language == "en" else ():
+        rule = rule.replace(japanese, english)
+    return rule.replace("横浜市", ", ".join(answers.areas))
+
+
+def _rule(answers: Answers) -> str:
+    is_school = answers.purpose == "school"
+    rule = (
+        _school_rule(answers) if is_school else _RULE.format(areas=", ".join(answers.areas), level=answers.level or 3)
+    )
+    sender = f"    sender: {_quoted(answers.sender)}\n" * bool(answers.sender)
+    return (
+        f"# yaml-language-server: $schema=../schemas/rules.json\n{rule}{sender}    notify: {audience_name(answers)}\n"
+    )
+
+
+def _channel(name: str, channel: Channel, folder: Path, secrets: dict[str, str]) -> str:
+    """Adds to `secrets` what belongs in .env. Two channels on one server share its password."""
+    lines = [f"  {name}:", f"    type: {channel.type}"]
+    for key, value in channel.values.items():
+        if key in SECRET_KEYS:
+            variable = f"{channel.type}_{key}".upper()
+            variable = variable if secrets.get(variable, value) == value else f"OPERATOR_{variable}"
+            secrets[variable], value = value, f"${{{variable}}}"
+        elif key == "to" and names_a_file(value) and Path(value).is_relative_to(folder.resolve()):
+            value = Path(value).relative_to(folder.resolve()).as_posix()
+        lines.append(f"    {key}: {_quoted(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _config(answers: Answers, folder: Path, secrets: dict[str, str]) -> str:
+    config = PROSE_COMMENT.sub(lambda found: tr(found[0]), read_text(SHIPPED / "config.yaml"))
+    config = re.sub("(?m)^language: .*", f"language: {answers.language}", config)
+    channels = {audience_name(answers): answers.channel, operator_name(answers): answers.operator}
+    written = "".join(
+        _channel(name, one, folder, secrets) for name, one in channels.items() if one and name != "console"
+    )
+    config = re.sub("(?m)^channels:\n", lambda _: f"channels:\n{written}", config)
+    config = config.replace("operator: [console]", f"operator: [{operator_name(answers)}]")
+    return "# yaml-language-server: $schema=schemas/config.json\n" + config
+
+
+def _files(config: Path, answers: Answers) -> dict[str, str]:
+    shipped = [
+        file for name in ("rules", "rule-tests") for file in sorted((SHIPPED / name).rglob("*")) if file.is_file()
+    ]
+    secrets: dict[str, str] = {}
+    files = {config.name: _config(answers, config.parent, secrets)}
+    files |= {file.relative_to(SHIPPED).as_posix(): read_text(file) for file in shipped}
+    nationwide = files.pop("rules/default.yaml").replace("notify: console", f"notify: {audience_name(answers)}")
+    files[rule_file(answers)] = _rule(answers) if answers.areas else nationwide
+    if secrets:
+        files[".env"] = "".join(f"{variable}={_quoted(value)}\n" for variable, value in secrets.items())
     schemas = {"schemas/config.json": config_schema(), "schemas/rules.json": rules_schema()}
     files |= {path: json.dumps(schema, ensure_ascii=False, indent=1) + "\n" for path, schema in schemas.items()}
-    return {config_name: config, **files, ".gitignore": ".env\n.notifier-*\nstate/\n"}
+    return files | {".gitignore": ".env\n.notifier-*\nstate/\n*.xlsx\n"}
 
 
 def _write_new(folder: Path, files: dict[str, str]) -> Iterator[tuple[Path, bool]]:
@@ -110,17 +126,18 @@ def _write_new(folder: Path, files: dict[str, str]) -> Iterator[tuple[Path, bool
 
 def write(config: Path, answers: Answers) -> list[tuple[Path, bool]]:
     """Each file, and whether it was written. Nothing is, unless the answers make a valid project."""
-    files = _files(config.name, answers)
     with tempfile.TemporaryDirectory() as trial:
-        list(_write_new(Path(trial), files))
+        list(_write_new(Path(trial), _files(Path(trial, config.name), answers)))
         try:
             load_project(Path(trial, config.name))
         except ConfigError as error:
-            raise ConfigError(
-                *(re.sub(r"^\S+:\d+: ", "", fault) for fault in error.faults), "Nothing was written."
-            ) from None
+            faults = (re.sub(rf"^{re.escape(trial)}\S+:\d+: ", "", fault) for fault in error.faults)
+            raise ConfigError(*faults, tr("Nothing was written.")) from None
+    files = _files(config, answers)
     if ".env" in files and (config.parent / ".env").exists():
-        raise ConfigError(f"{config.parent / '.env'}: already exists, and is never overwritten; name a new folder")
+        raise ConfigError(
+            tr("{parent}: already exists, and is never overwritten; name a new folder", parent=config.parent / ".env")
+        )
     if config.exists() or any((config.parent / "rules").glob("*.y*ml")):
-        files.pop("rules/default.yaml", None)  # nationwide rules must not join someone's own
+        files.pop(rule_file(answers))  # nationwide rules must not join someone's own
     return list(_write_new(config.parent, files))

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
+from notifier.model.catalogue import N_, language, tr
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -37,35 +38,77 @@ def _reading(setup: "Setup") -> Iterator["Connection"]:
 
 
 def _clock(time: str | None) -> str:
-    return time[:16].replace("T", " ") if time else "never"
+    return time[:16].replace("T", " ") if time else tr("never")
 
 
 def _print_in_force(state: dict[str, Any]) -> None:
+    from notifier.project.describe import listed
+    from notifier.project.glossary import hazard_name, term
+
     alike = defaultdict(list)
     for row in state["areas"]:
         for hazard, cell in row["hazards"].items():
+            marks = listed([term(cell["mark"]), *[tr("unconfirmed")] * cell["doubted"]])
             what = (
-                f"UNKNOWN {hazard}"
+                tr("UNKNOWN {hazard}", hazard=hazard_name(hazard))
                 if cell["level"] is None
-                else f"{cell['name']} ({cell['mark']}{', unconfirmed' * cell['doubted']})"
+                else f"{cell['name']} ({marks})"
             )
             alike[-(cell["level"] or 0), what].append(row["place"] or row["area"]["name"])
     for one in state["bulletins"]:
         alike[-one["level"], f"{one['name']} ({_clock(one['since'])})"].append(
             one["area"]["prefecture"] + one["area"]["name"]
         )
-    print("\nIn force" if state["health"]["fresh"] else "\nLast known")
+    print("\n" + (tr("In force") if state["health"]["fresh"] else tr("Last known")))
     for (_, what), names in sorted(alike.items()):
-        print(f"  {what}: {'、'.join(names[:30])}{f' and {len(names) - 30} more' * (len(names) > 30)}")
-    if state["health"]["fresh"] and state["other_areas"]:
-        print(f"  nothing in {state['other_areas']} {'other ' * bool(alike)}watched area(s)")
+        print(f"  {what}: {listed(names, '、', most=30)}")
+    if state["health"]["fresh"] and (count := state["other_areas"]):
+        calm = N_("nothing in {count} other watched area(s)") if alike else N_("nothing in {count} watched area(s)")
+        print("  " + tr(calm, count=count))
+
+
+def _print_health(health: dict[str, Any]) -> None:
+    from notifier.project.glossary import answer
+    from notifier.words import phrases
+
+    words = phrases(language())["page"]
+    if failing := health["failing_channels"]:
+        print(f"{words['not_arriving']}{tr('. ')}{words['failing_channels']}{', '.join(failing)}")
+    print(words["fresh"] if health["fresh"] else f"{tr('STALE.')} {words[health['problem']]} {words['see_jma']}")
+    times = {"polled": _clock(health["polled"]), "pulse": _clock(health["pulse"])}
+    print("  " + tr("last poll {polled}, last snapshot {pulse} (JST)", **times))
+    if health["poll_error"]:
+        print("  " + tr("the last poll FAILED: {reason}", reason=answer(health["poll_error"])))
+    if health["downloads_waiting"]:
+        print("  " + tr("{count} telegram(s) not yet read", count=health["downloads_waiting"]))
+    if health["catching_up"]:
+        print("  " + tr("waiting for JMA's hourly long feed, to fill a gap"))
+
+
+def _whom(row: dict[str, Any]) -> str:
+    if "recipients" in row:
+        return tr("{channel} → {count} recipients", channel=row["destination"], count=row["recipients"])
+    return str(row["destination"])
+
+
+def _print_channel(row: dict[str, Any]) -> None:
+    from notifier.project.glossary import answer
+
+    how = tr("last sent {time}", time=_clock(row["last_sent"]))
+    if row["failing"]:
+        how = tr("FAILING: {reason}", reason=answer(row["error"] or ""))
+    elif row.get("recipients_failing"):
+        how += tr(", ") + tr("{count} refused", count=row["recipients_failing"])
+    elif row["error"]:
+        how = tr("last error: {reason}", reason=answer(row["error"]))
+    print(f"  {_whom(row)} ({row['type']}): {how}{tr(', ')}" + tr("{count} waiting", count=row["waiting"]))
 
 
 def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     """Show what is in force, and how the bot is."""
+    from notifier.project.glossary import answer, trouble_name
     from notifier.service.direct import problem_told_directly
     from notifier.service.overview import overview
-    from notifier.words import phrases
 
     setup = load(config)
     with _reading(setup) as connection:
@@ -73,30 +116,16 @@ def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     if as_json:
         print_json(state)
         return
-    health, words = state["health"], phrases("en")["page"]
-    if failing := health["failing_channels"]:
-        print(f"{words['not_arriving']}. {words['failing_channels']}{', '.join(failing)}")
-    print(words["fresh"] if health["fresh"] else f"STALE. {words[health['problem']]} {words['see_jma']}")
-    print(f"  last poll {_clock(health['polled'])}, last snapshot {_clock(health['pulse'])} (JST)")
-    if health["poll_error"]:
-        print(f"  the last poll FAILED: {health['poll_error']}")
-    if health["downloads_waiting"]:
-        print(f"  {health['downloads_waiting']} telegram(s) not yet read")
-    if health["catching_up"]:
-        print("  waiting for JMA's hourly long feed, to fill a gap")
+    _print_health(state["health"])
     _print_in_force(state)
-    print("\nChannels")
+    print("\n" + tr("Channels"))
     for row in state["channels"]:
-        how = (
-            f"{'FAILING' if row['failing'] else 'last error'}: {row['error']}"
-            if row["error"]
-            else f"last sent {_clock(row['last_sent'])}"
-        )
-        print(f"  {row['destination']} ({row['type']}): {how}, {row['waiting']} waiting")
+        _print_channel(row)
     if state["troubles"]:
-        print("\nTroubles")
+        print("\n" + tr("Troubles"))
     for row in state["troubles"]:
-        print(f"  {_clock(row['since'])} {': '.join(filter(None, (row['kind'], row['subject'], row['detail'])))}")
+        parts = trouble_name(row["kind"]), row["subject"], answer(row["detail"] or "")
+        print(f"  {_clock(row['since'])} {': '.join(filter(None, parts))}")
 
 
 def history(
@@ -106,6 +135,7 @@ def history(
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="Only this rule's.")] = None,
 ) -> None:
     """Show what was sent, and whether it arrived."""
+    from notifier.project.glossary import answer, term
     from notifier.service.overview import recent
 
     with _reading(load(config, with_rules=False)) as connection:
@@ -114,15 +144,13 @@ def history(
         if as_json:
             print_json(row)
             continue
-        why = ": ".join(filter(None, (row["rule"] or row["purpose"], row["reason"])))
+        why = ": ".join(filter(None, (row["rule"] or term(row["purpose"]), term(row["reason"] or ""))))
         print(f"{_clock(row['created'])}  {row['title']}  [{why}]")
         for one in row["deliveries"]:
-            print(
-                f"    {one['destination']}: {one['state']}"
-                + f" ({one['error']}; {one['attempts']} tries)" * bool(one["error"])
-            )
+            failure = tr(" ({reason}; {count} tries)", reason=answer(one["error"] or ""), count=one["attempts"])
+            print(f"    {_whom(one)}: {term(one['state'])}{failure * bool(one['error'])}")
     if not (rows or as_json):
-        print("Nothing has been sent.")
+        print(tr("Nothing has been sent."))
 
 
 def kept(
@@ -140,7 +168,7 @@ def kept(
             folder.mkdir(parents=True, exist_ok=True)
             (folder / f"{number}-{re.sub(r'[^A-Za-z0-9_.-]', '_', name)[-100:]}").write_bytes(data)
     if not files:
-        print("Every file could be decoded.")
+        print(tr("Every file could be decoded."))
 
 
 def copy_state(
@@ -153,4 +181,10 @@ def copy_state(
 
     destination = Database(target)
     copied = transfer.copy_state(_database(load(config, with_rules=False)), destination)
-    print(f"Copied {sum(copied.values())} rows to {destination.name}. To use the copy, point `state` at it.")
+    print(
+        tr(
+            "Copied {count} rows to {name}. To use the copy, point `state` at it.",
+            count=sum(copied.values()),
+            name=destination.name,
+        )
+    )

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import SecretStr
 
 from notifier.config.fields import hinted, parsed
+from notifier.model.catalogue import tr
 
 
 def is_loopback(host: str | None) -> bool:
@@ -27,7 +28,7 @@ def parse_url(typed: str) -> str:
     except ValueError:
         valid = False
     if not valid or any(character.isspace() or not character.isprintable() for character in typed):
-        raise ValueError("not a web address; it must start with https:// and hold no spaces")
+        raise ValueError(tr("not a web address; it must start with https:// and hold no spaces"))
     return typed
 
 
@@ -37,7 +38,7 @@ def parse_folder_url(typed: str) -> str:
 
 def _token(typed: str) -> SecretStr:
     if not (typed.isascii() and typed.isprintable()):
-        raise ValueError("holds a line break or a non-ASCII character; copy it again")
+        raise ValueError(tr("holds a line break or a non-ASCII character; copy it again"))
     return SecretStr(typed)
 
 

@@ -19,8 +19,9 @@ from pydantic import (
 )
 
 from notifier.config.yamlfile import Map, Seq
+from notifier.model.catalogue import N_, tr
 from notifier.model.errors import ConfigError
-from notifier.model.spelling import fold, narrow, suggest
+from notifier.model.spelling import fold, narrow, suggest, unknown
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound="Section")
@@ -33,15 +34,21 @@ _UNITS = {
     **dict.fromkeys(("h", "hr", "hour", "hours", "時間"), 3600),
     **dict.fromkeys(("d", "day", "days", "日"), 86400),
 }
+_TIME_OF_DAY = re.compile(
+    r"(?P<before>午前|午後|朝|夕方|夜|am|pm)?\s*(?P<hours>\d{1,2})"
+    r"(?P<clock>:(?P<minutes>\d\d)(?::00)?|\s*時\s*(?:(?P<fun>\d{1,2})\s*分?|(?P<half>半))?)?\s*(?P<after>[ap]\.?m\.?)?"
+)
+_ALTERNATIVES = re.compile(r"\s*(?:[,・･/／]|または|又は|もしくは|\sor\s)\s*")
 _DURATION_PART = re.compile(r"(\d{1,7}(?:\.\d+)?)\s*([^\d\s.]+)\s*")
 
 
 class KeyFault(ValueError):
     """A fault found while looking at a whole section, which belongs on one key's line."""
 
-    def __init__(self, key: str, message: str, *, shown: str | None = None) -> None:
+    def __init__(self, key: str | tuple[str | int, ...], message: str, *, shown: str | None = None) -> None:
         super().__init__(message)
-        self.key, self.shown = key, key if shown is None else shown
+        self.path = (key,) if isinstance(key, str) else key
+        self.shown = self.path if shown is None else (shown,)
 
 
 def key_name(typed: str) -> str:
@@ -57,10 +64,16 @@ def _unknown_key(typed: str, value: object, known: list[str]) -> KeyFault:
     """A slip of punctuation turns a value, or part of one, into a key. It may be a secret."""
     name, *rest = re.split(r"[:=：\s]", typed, maxsplit=1)
     if rest and key_name(name) in known:
-        return KeyFault(typed, f"write `{key_name(name)}: …`, with a colon and then a space", shown=key_name(name))
+        return KeyFault(
+            typed, tr("write `{key}: …`, with a colon and then a space", key=key_name(name)), shown=key_name(name)
+        )
     if value is None and key_name(typed) not in known:
-        return KeyFault(typed, "a word with no key or no value; put quotes around a value that has a comma", shown="")
-    return KeyFault(typed, f"unknown key; {suggest(key_name(name), known)}", shown=name + "…" * bool(rest))
+        return KeyFault(
+            typed, tr("a word with no key or no value; put quotes around a value that has a comma"), shown=""
+        )
+    return KeyFault(
+        typed, tr("unknown key; {mend}", mend=suggest(key_name(name), known)), shown=name + "…" * bool(rest)
+    )
 
 
 class Section(BaseModel):
@@ -70,16 +83,16 @@ class Section(BaseModel):
     @classmethod
     def _tidy_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
-            raise ValueError("expected keys and values, such as `key: value`")
+            raise ValueError(tr("expected keys and values, such as `key: value`"))
         known, tidy = _keys_of(cls), {}
         for typed, value in given.items():
             key = typed if typed in known else key_name(typed)
             if key not in known:
                 raise _unknown_key(typed, value, sorted(known))
             if key in tidy:
-                raise KeyFault(typed, "duplicate key; keep one")
+                raise KeyFault(typed, tr("duplicate key; keep one"))
             if value is None and not cls.may_be_blank(key):
-                raise KeyFault(typed, "has no value; give one (in quotes if it starts with #) or remove the key")
+                raise KeyFault(typed, tr("has no value; give one (in quotes if it starts with #) or remove the key"))
             tidy[key] = value
         return {key: value for key, value in tidy.items() if value is not None}
 
@@ -90,7 +103,7 @@ class Section(BaseModel):
 
 def scalar(value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
-        raise ValueError("expected one value here")
+        raise ValueError(tr("expected one value here"))
     return value.strip()
 
 
@@ -103,7 +116,7 @@ def one_of(what: str, words: Mapping[str, T]) -> Callable[[str], T]:
 
     def choose(typed: str) -> T:
         if fold(typed) not in by_key:
-            raise ValueError(f"unknown {what} {typed[:40]!r}; {suggest(typed, words)}")
+            raise ValueError(unknown(what, typed, words))
         return by_key[fold(typed)]
 
     return choose
@@ -118,7 +131,7 @@ def as_list(value: Any) -> Any:
     """One value stands for a list of one, and 、 separates like a comma."""
     values = value if isinstance(value, list) else [value]
     if not values:
-        raise ValueError("the list is empty; give a value or remove the key")
+        raise ValueError(tr("the list is empty; give a value or remove the key"))
     return [
         part
         for one in values
@@ -129,6 +142,20 @@ def as_list(value: Any) -> Any:
 def as_word_list(value: Any) -> Any:
     """For values that never hold a comma themselves."""
     return as_list(value.replace(",", "、") if isinstance(value, str) else value)
+
+
+def one_or_several(parse: Callable[[str], T]) -> Callable[[str], list[T]]:
+    """For 暴風警報・大雪警報. A name may hold such a mark itself, so the whole is tried first."""
+
+    def parse_all(typed: str) -> list[T]:
+        try:
+            return [parse(typed)]
+        except ValueError:
+            if len(parts := [part for part in _ALTERNATIVES.split(typed) if part]) < 2:
+                raise
+            return list(map(parse, parts))
+
+    return parse_all
 
 
 class _OneOrMany:
@@ -145,29 +172,36 @@ def parse_duration(typed: str) -> float:
     text = narrow(typed).lower()
     parts = _DURATION_PART.findall(text)
     if text != "0" and (not parts or _DURATION_PART.sub("", text) or any(unit not in _UNITS for _, unit in parts)):
-        raise ValueError(f"{typed[:40]!r} is not a length of time; write it with a unit, as in 20s, 30m or 2h")
+        raise ValueError(
+            tr("{typed!r} is not a length of time; write it with a unit, as in 20s, 30m or 2h", typed=typed[:40])
+        )
     return sum(float(amount) * _UNITS[unit] for amount, unit in parts)
 
 
 def parse_number(typed: str) -> float:
     if not re.fullmatch(r"[+-]?\d{1,9}([.,]\d+)?([eE][+-]?\d\d?)?", text := narrow(typed)):
-        raise ValueError(f"{typed[:40]!r} is not a number; write it as in 12.5")
+        raise ValueError(tr("{typed!r} is not a number; write it as in 12.5", typed=typed[:40]))
     return float(text.replace(",", "."))
 
 
 def parse_whole(typed: str) -> int:
     if not re.fullmatch(r"\d{1,9}", narrow(typed)):
-        raise ValueError("expected a whole number")
+        raise ValueError(tr("expected a whole number"))
     return int(narrow(typed))
 
 
 def parse_time_of_day(typed: str) -> int:
-    found = re.fullmatch(r"(\d{1,2})(?::(\d\d)(?::00)?|時(?:(\d{1,2})分)?)", narrow(typed))
-    if found:
-        hours, minutes = int(found[1]), int(found[2] or found[3] or 0)
-        if minutes < 60 and hours * 60 + minutes <= 24 * 60:
+    if found := _TIME_OF_DAY.fullmatch(narrow(typed).lower().replace("正午", "12時")):
+        hours, minutes = int(found["hours"]), 30 if found["half"] else int(found["minutes"] or found["fun"] or 0)
+        half_day = (found["before"] or found["after"] or "").replace(".", "")
+        if half_day in ("am", "pm") and hours == 12:
+            hours = 0
+        is_doubtful = half_day in ("午前", "午後") and hours == 12  # people use 午前12時 for both noon and midnight
+        hours += 12 * (half_day in ("pm", "午後", "夕方", "夜") and hours < 12)
+        has_a_form = found["clock"] or found["after"]
+        if has_a_form and not is_doubtful and minutes < 60 and hours * 60 + minutes <= 24 * 60:
             return hours * 3600 + minutes * 60
-    raise ValueError(f"{typed[:40]!r} is not a time of day; write it as in 06:00 (24-hour, JST)")
+    raise ValueError(tr("{typed!r} is not a time of day; write it as in 06:00 (24-hour, JST)", typed=typed[:40]))
 
 
 def parse_date(typed: str) -> date:
@@ -176,12 +210,16 @@ def parse_date(typed: str) -> date:
             return date(*map(int, found.groups()))
         except ValueError:
             pass
-    raise ValueError(f"{typed[:40]!r} is not a date; write it as in 2026-12-29")
+    raise ValueError(tr("{typed!r} is not a date; write it as in 2026-12-29", typed=typed[:40]))
 
 
 parse_flag = one_of(
-    "yes-or-no value",
+    N_("yes-or-no value"),
     {**dict.fromkeys(("true", "yes", "on", "はい"), True), **dict.fromkeys(("false", "no", "off", "いいえ"), False)},
+)
+parse_language = one_of(
+    N_("language"),
+    dict.fromkeys(("ja", "jp", "日本語", "japanese"), "ja") | dict.fromkeys(("en", "英語", "english"), "en"),
 )
 
 
@@ -196,11 +234,7 @@ Duration = Annotated[float, parsed(parse_duration), hinted("30m", "1h")]
 Number = Annotated[float, parsed(parse_number), hinted()]
 Whole = Annotated[int, parsed(parse_whole), hinted()]
 FilePath = Annotated[Path, PlainValidator(_relative_path), hinted()]
-Language = Annotated[
-    str,
-    parsed(one_of("language", {"ja": "ja", "en": "en", "jp": "ja", "日本語": "ja", "japanese": "ja", "english": "en"})),
-    hinted("ja", "en"),
-]
+Language = Annotated[str, parsed(parse_language), hinted("ja", "en")]
 
 
 def line_of(node: Any, path: tuple[str | int, ...], line: int) -> int:
@@ -219,6 +253,14 @@ def _without_a_value(key: str) -> str:
     return re.sub(r"(?s)([:=：]).+", r"\1…", key)
 
 
+def _shape_fault(kind: str) -> str:
+    if kind == "missing":
+        return tr("is required; add it")
+    if kind.startswith(("list", "tuple")):
+        return tr("expected a list, as in [a, b]")
+    return tr("expected keys and values, such as `key: value`")
+
+
 def validate(model: type[Model], node: Any, file: Path, line: int, context: dict[str, Any], within: str = "") -> Model:
     """Raises a ConfigError that lists every fault with its file and line."""
     try:
@@ -227,9 +269,9 @@ def validate(model: type[Model], node: Any, file: Path, line: int, context: dict
         faults = []
         for fault in error.errors(include_url=False):
             cause = fault.get("ctx", {}).get("error")
-            path = (*fault["loc"], cause.key) if isinstance(cause, KeyFault) else fault["loc"]
-            message = "is required; add it" if fault["type"] == "missing" else str(cause or fault["msg"])
-            shown = (*fault["loc"], cause.shown) if isinstance(cause, KeyFault) else path
+            path = (*fault["loc"], *cause.path) if isinstance(cause, KeyFault) else fault["loc"]
+            message = str(cause) if cause else _shape_fault(fault["type"])
+            shown = (*fault["loc"], *cause.shown) if isinstance(cause, KeyFault) else path
             where = ".".join(_without_a_value(step) for step in (within, *shown) if step and isinstance(step, str))
             faults.append(f"{file}:{line_of(node, path, line)}: {where}{': ' if where else ''}{message}")
         raise ConfigError(*faults) from None

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from notifier.config.text import read_text
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.place import Polygon, Ring
 from notifier.model.spelling import fold
@@ -17,8 +18,20 @@ _CODE_PROPERTIES = ("regioncode", "code", "N03_007")
 def check_position(lat: float, lon: float) -> None:
     if not _in_japan(lat, lon):
         if _in_japan(lon, lat):
-            raise ValueError(f"latitude and longitude are swapped; the latitude is {lon} and the longitude {lat}")
-        raise ValueError(f"latitude {lat}, longitude {lon} is outside Japan; give decimal degrees, as in 35.68, 139.77")
+            raise ValueError(
+                tr(
+                    "latitude and longitude are swapped; the latitude is {lon} and the longitude {lat}",
+                    lon=lon,
+                    lat=lat,
+                )
+            )
+        raise ValueError(
+            tr(
+                "latitude {lat}, longitude {lon} is outside Japan; give decimal degrees, as in 35.68, 139.77",
+                lat=lat,
+                lon=lon,
+            )
+        )
 
 
 def _in_japan(lat: float, lon: float) -> bool:
@@ -33,9 +46,9 @@ def _ring(points: Any) -> Ring:
     try:
         ring = tuple((float(point[0]), float(point[1])) for point in points)
     except ValueError:
-        raise ValueError("a coordinate is not a number; write each point as in [139.77, 35.68]") from None
+        raise ValueError(tr("a coordinate is not a number; write each point as in [139.77, 35.68]")) from None
     if len(ring) < 3:
-        raise ValueError("an outline needs at least three points")
+        raise ValueError(tr("an outline needs at least three points"))
     for lon, lat in ring:
         if not (15 < lat < 50 and 115 < lon < 160):
             check_position(lat, lon)
@@ -59,16 +72,18 @@ def polygons_in(node: Any) -> list[Polygon]:
             case _:
                 return []
     except (KeyError, TypeError, IndexError, OverflowError, RecursionError):
-        raise ValueError("not GeoJSON; expected a Polygon, MultiPolygon, Feature or FeatureCollection") from None
+        raise ValueError(tr("not GeoJSON; expected a Polygon, MultiPolygon, Feature or FeatureCollection")) from None
 
 
 def read_geojson(path: Path) -> Any:
     try:
         return json.loads(read_text(path, limit=MAX_BYTES))
     except json.JSONDecodeError as error:
-        raise ConfigError(f"{path}:{error.lineno}: not valid JSON ({error.msg}); export it again as GeoJSON") from None
+        raise ConfigError(
+            tr("{path}:{lineno}: not valid JSON; export it again as GeoJSON", path=path, lineno=error.lineno)
+        ) from None
     except (RecursionError, ValueError):
-        raise ConfigError(f"{path}: nested too deeply to be GeoJSON; export it again") from None
+        raise ConfigError(tr("{path}: nested too deeply to be GeoJSON; export it again", path=path)) from None
 
 
 def load_boundaries(path: Path) -> dict[str, list[Polygon]]:
@@ -86,5 +101,7 @@ def load_boundaries(path: Path) -> dict[str, list[Polygon]]:
         if code.isdecimal() and polygons:
             shapes[code.zfill(5) + "00" if len(code) <= 5 else code.zfill(7)] += polygons
     if not shapes:
-        raise ConfigError(f"{path}: no feature has both a polygon and a `regioncode`; use JMA's 市町村等 GIS data")
+        raise ConfigError(
+            tr("{path}: no feature has both a polygon and a `regioncode`; use JMA's 市町村等 GIS data", path=path)
+        )
     return dict(shapes)

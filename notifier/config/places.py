@@ -1,9 +1,7 @@
-"""Places, from the config itself or from a CSV as Excel saves it."""
+"""Places, from the config itself a CSV or a workbook."""
 
-import csv
-import io
-import re
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -13,8 +11,9 @@ from notifier.areas.search import resolve
 from notifier.areas.table import all_areas
 from notifier.config.fields import KeyFault, Number, Section, hinted, parsed, validate
 from notifier.config.geojson import check_position, polygons_in, read_geojson
-from notifier.config.text import read_text
+from notifier.config.sheets import Row, read_sheets
 from notifier.config.yamlfile import Map, Seq
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.place import Place, Polygon
 from notifier.model.spelling import fold, narrow
@@ -49,7 +48,7 @@ def _outline(value: Any, info: ValidationInfo) -> tuple[Polygon, ...]:
         except ConfigError as error:
             raise ValueError(str(error)) from None
     if not (polygons := polygons_in(value)):
-        raise ValueError("holds no polygon; for a point, give `lat` and `lon`")
+        raise ValueError(tr("holds no polygon; for a point, give `lat` and `lon`"))
     for lon, lat in (point for polygon in polygons for point in polygon[0]):
         check_position(lat, lon)
     return tuple(polygons)
@@ -70,13 +69,13 @@ class PlaceSpec(Section):
     def _check_shape(self) -> Self:
         if self.polygon:
             if self.model_fields_set & {"lat", "lon", "radius_km"}:
-                raise KeyFault("polygon", "give either `polygon` or `lat` and `lon`")
+                raise KeyFault("polygon", tr("give either `polygon` or `lat` and `lon`"))
         elif self.lat is None or self.lon is None:
-            raise ValueError("needs both `lat` and `lon`, or a `polygon`")
+            raise ValueError(tr("needs both `lat` and `lon`, or a `polygon`"))
         else:
             check_position(self.lat, self.lon)
         if not 0 <= self.radius_km <= MAX_RADIUS_KM:
-            raise KeyFault("radius_km", f"must be from 0 to {MAX_RADIUS_KM}, in kilometres")
+            raise KeyFault("radius_km", tr("must be from 0 to {limit}, in kilometres", limit=MAX_RADIUS_KM))
         return self
 
     def build(self, name: str) -> Place:
@@ -86,41 +85,56 @@ class PlaceSpec(Section):
         return Place(name, (min(lats) + max(lats)) / 2, (min(lons) + max(lons)) / 2, 0, self.polygon, self.area)
 
 
-def _clean(cell: str) -> str:
-    """Without the marks that keep Excel from turning text into a number."""
-    return re.sub(r"""^="(.*)"$|^'(?=\d)""", r"\1", cell.strip())
+def _keys_of(path: Path, header: Row) -> list[str | None]:
+    keys = [_KEY_OF_COLUMN.get(fold(cell)) for cell in header.cells]
+    for cell, key in zip(header.cells, keys, strict=True):
+        if key is None and fold(cell).startswith(("半径", "radius")):
+            raise ConfigError(
+                tr(
+                    "{path}:{number}: give {cell} in kilometres, under 半径km",
+                    path=path,
+                    number=header.number,
+                    cell=cell,
+                )
+            )
+    if repeated := [key for key in filter(None, keys) if keys.count(key) > 1]:
+        raise ConfigError(
+            tr(
+                "{path}:{number}: two columns give the {repeated}; rename one",
+                path=path,
+                number=header.number,
+                repeated=repeated[0],
+            )
+        )
+    return keys
 
 
-def _csv_rows(path: Path) -> Iterator[tuple[str, dict[str, str], int]]:
-    if path.suffix.lower() in (".xlsx", ".xls"):
-        raise ConfigError(f"{path}: an Excel workbook; save it as CSV")
-    text = read_text(path)
-    for delimiter in ",\t;|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-        keys: list[str | None] = []
-        try:
-            for row in reader:
-                cells = list(map(_clean, row))
-                if not keys:  # titles and notes may stand above the header
-                    headings = [_KEY_OF_COLUMN.get(fold(cell)) for cell in cells]
-                    keys = headings if {"name", "lat", "lon"} <= set(headings) else []
-                    for cell, key in zip(cells, keys, strict=False):
-                        if key is None and fold(cell).startswith(("半径", "radius")):
-                            raise ConfigError(f"{path}:{reader.line_num}: give {cell} in kilometres, under 半径km")
-                    if repeated := [key for key in filter(None, keys) if keys.count(key) > 1]:
-                        raise ConfigError(f"{path}:{reader.line_num}: two columns give the {repeated[0]}; rename one")
-                elif any(cells[len(keys) :]):
-                    raise ConfigError(
-                        f"{path}:{reader.line_num}: more cells than the header; quote any that hold {delimiter!r}"
+def _is_header(row: Row) -> bool:
+    return {"name", "lat", "lon"} <= {_KEY_OF_COLUMN.get(fold(cell)) for cell in row.cells}
+
+
+def _rows(path: Path) -> Iterator[tuple[str, dict[str, str], int]]:
+    """Titles and notes may stand above the header."""
+    tables = [
+        list(dropwhile(lambda row: not _is_header(row), one.rows)) for one in read_sheets(path) if not one.is_hidden
+    ]
+    if not any(tables):
+        raise ConfigError(
+            tr("{path}:1: no header row; it needs the columns name, lat and lon (or 名称, 緯度, 経度)", path=path)
+        )
+    for header, *rows in filter(None, tables):
+        keys = _keys_of(path, header)
+        for number, cells in rows:
+            if len(cells) > len(keys):
+                raise ConfigError(
+                    tr(
+                        "{path}:{number}: more cells than the header; quote any that hold a comma",
+                        path=path,
+                        number=number,
                     )
-                elif values := {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}:
-                    yield values.pop("name", ""), values, reader.line_num
-        except csv.Error as error:
-            if keys:
-                raise ConfigError(f"{path}:{reader.line_num}: not valid CSV ({error}); check the quotes") from None
-        if keys:
-            return
-    raise ConfigError(f"{path}:1: no header row; it needs the columns name, lat and lon (or 名称, 緯度, 経度)")
+                )
+            if values := {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}:
+                yield values.pop("name", ""), values, number
 
 
 def load_places(node: Any, config: Path, line: int, files: list[Path]) -> list[Place]:
@@ -131,11 +145,19 @@ def load_places(node: Any, config: Path, line: int, files: list[Path]) -> list[P
             entries += [(config, name, value, part.lines[name]) for name, value in part.items()]
         elif isinstance(part, str):
             files.append(config.parent / part)
-            if not (rows := list(_csv_rows(files[-1]))):
-                raise ConfigError(f"{files[-1]}:2: no place below the header; add one, or export the file again")
+            if not (rows := list(_rows(files[-1]))):
+                raise ConfigError(
+                    tr("{files}:2: no place below the header; add one, or export the file again", files=files[-1])
+                )
             entries += [(files[-1], *row) for row in rows]
         elif part is not None:
-            raise ConfigError(f"{config}:{line}: places: expected names with positions, or a CSV file's name")
+            raise ConfigError(
+                tr(
+                    "{config}:{line}: places: expected names with positions, or a CSV file's name",
+                    config=config,
+                    line=line,
+                )
+            )
     places: dict[str, Place] = {}
     faults: list[str] = []
     for file, name, value, at in entries:
@@ -146,7 +168,14 @@ def load_places(node: Any, config: Path, line: int, files: list[Path]) -> list[P
             faults += error.faults
             continue
         if not name or places.setdefault(fold(name), place) is not place:
-            faults.append(f"{file}:{at}: the name {name!r} is empty or used twice; give each place its own")
+            faults.append(
+                tr(
+                    "{file}:{at}: the name {name!r} is empty or used twice; give each place its own",
+                    file=file,
+                    at=at,
+                    name=name,
+                )
+            )
     if faults:
         raise ConfigError(*faults[:30])
     return list(places.values())

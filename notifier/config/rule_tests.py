@@ -5,21 +5,32 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from notifier.areas.rivers import resolve_sections
 from notifier.config import terms
-from notifier.config.fields import KeyFault, Many, Section, Text, Whole, Words, one_of, parsed, validate
-from notifier.config.rules import area_code
+from notifier.config.conditions import area_codes
+from notifier.config.fields import (
+    KeyFault,
+    Many,
+    Section,
+    Text,
+    Whole,
+    Words,
+    as_list,
+    one_of,
+    parsed,
+    scalar,
+    validate,
+)
 from notifier.config.yamlfile import entries_under, yaml_files
+from notifier.model.catalogue import N_, tr
 from notifier.model.errors import ConfigError
-from notifier.model.notification import Result
 from notifier.model.rule import KindFilter
+from notifier.model.schedule import Result
 from notifier.model.spelling import narrow
 from notifier.model.timing import JST
 from notifier.model.vocabulary import RAIN_HAZARDS, Change, Source, Status
-
-_CHANGES = {word: Change.FALLING if len(found) > 1 else next(iter(found)) for word, found in terms.CONDITIONS.items()}
 
 
 def parse_moment(typed: str) -> float:
@@ -30,24 +41,35 @@ def parse_moment(typed: str) -> float:
     except ValueError:
         moment = None
     if moment is None or not 1971 < moment.year < 3000:
-        raise ValueError(f"{typed[:40]!r} is not a date and time; write it as in 2026-08-14 06:00 (JST)")
+        raise ValueError(
+            tr("{typed!r} is not a date and time; write it as in 2026-08-14 06:00 (JST)", typed=typed[:40])
+        )
     return moment.replace(tzinfo=moment.tzinfo or JST).timestamp()
 
 
 def _one_warning(typed: str) -> KindFilter:
     kind = terms.parse_kind(typed)
     if kind.hazard is None or Source.RIVER in kind.sources:
-        raise ValueError(f"name one warning, such as 暴風警報, instead of {typed}; for a river use `river` and `level`")
+        raise ValueError(
+            tr(
+                "name one warning, such as 暴風警報, instead of {typed}; for a river use `river` and `level`",
+                typed=typed,
+            )
+        )
     return kind
 
 
+def _areas(given: object) -> tuple[str, ...]:
+    return tuple(code for typed in as_list(given) for code in area_codes(scalar(typed)))
+
+
 Moment = Annotated[float, parsed(parse_moment)]
-Area = Annotated[str, parsed(area_code)]
+Areas = Annotated[tuple[str, ...], PlainValidator(_areas)]
 
 
 class Step(Section):
     at: Moment
-    area: Many[Area] = ()
+    area: Areas = ()
     warnings: list[Annotated[KindFilter, parsed(_one_warning)]] | None = None
     bulletin: Annotated[KindFilter | None, parsed(_one_warning)] = None
     river: Annotated[list[str], parsed(resolve_sections)] = Field(default_factory=list)
@@ -60,34 +82,36 @@ class Step(Section):
     @classmethod
     def _one_warning_is_a_list(cls, given: object) -> object:
         if isinstance(given, dict) and isinstance(given.get("warnings"), str):
-            return {**given, "warnings": re.split(r"\s*[、,，]\s*", given["warnings"])}
+            return {**given, "warnings": re.split(r"\s*[、,，・]\s*", given["warnings"])}
         return given
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
         forms = [self.warnings is not None, bool(self.bulletin), bool(self.river), bool(self.place)]
         if sum(forms) != 1:
-            raise ValueError("give exactly one of `warnings`, `bulletin`, `river` and `place`")
+            raise ValueError(tr("give exactly one of `warnings`, `bulletin`, `river` and `place`"))
         if any(forms[:2]) and not self.area:
-            raise ValueError("needs an `area`")
+            raise ValueError(tr("needs an `area`"))
         if any(forms[2:]) and self.level not in (0, 2, 3, 4, 5):
-            raise ValueError("needs a `level`: 0, or from 2 to 5")
+            raise ValueError(tr("needs a `level`: 0, or from 2 to 5"))
         if any(Source.BULLETIN in kind.sources for kind in self.warnings or ()):
-            raise KeyFault("warnings", "holds a bulletin; give that a step of its own, under `bulletin`")
+            raise KeyFault("warnings", tr("holds a bulletin; give that a step of its own, under `bulletin`"))
         if self.bulletin and Source.BULLETIN not in self.bulletin.sources:
-            raise KeyFault("bulletin", "is a warning; list it under `warnings`")
+            raise KeyFault("bulletin", tr("is a warning; list it under `warnings`"))
         if self.hazard not in RAIN_HAZARDS:
-            raise KeyFault("hazard", f"the grids have only {', '.join(RAIN_HAZARDS)}")
+            raise KeyFault("hazard", tr("the grids have only {choices}", choices=", ".join(RAIN_HAZARDS)))
         return self
 
 
 class Expectation(Section):
     rule: Text
     at: Moment | None = None
-    change: Annotated[Change | None, parsed(one_of("change", _CHANGES))] = None
+    change: Annotated[Change | None, parsed(one_of(N_("change"), terms.CHANGES))] = None
     level: Whole | None = None
-    areas: Many[Area] = ()
-    result: Annotated[Result | None, parsed(one_of("result", {result.value: result for result in Result}))] = None
+    areas: Areas = ()
+    result: Annotated[Result | None, parsed(one_of(N_("result"), terms.RESULTS))] = None
+    decision: Text | None = None
+    stage: Whole | None = None
     contains: Words[Text] = ()
 
 
@@ -108,5 +132,10 @@ def load_rule_tests(paths: list[Path]) -> list[tuple[str, RuleTest]]:
         for node, line in entries_under("tests", file)
     ]
     if not tests:
-        raise ConfigError(f"{', '.join(map(str, paths))}: no rule tests here; add a .yaml file that starts `tests:`")
+        raise ConfigError(
+            tr(
+                "{choices}: no rule tests here; add a .yaml file that starts `tests:`",
+                choices=", ".join(map(str, paths)),
+            )
+        )
     return tests

@@ -1,64 +1,59 @@
 """Rule files → Rules."""
 
 import re
-from collections.abc import Collection, Mapping
-from functools import lru_cache
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
-from notifier.areas.rivers import resolve_sections
-from notifier.areas.search import resolve
+from notifier.areas.rivers import ground_of
 from notifier.config import terms
+from notifier.config.conditions import ConditionSpec, OverrideSpec
 from notifier.config.fields import (
+    SCALAR,
     Duration,
     KeyFault,
     Many,
-    Section,
     Text,
     Words,
     as_word_list,
     hinted,
+    line_of,
     one_of,
     parsed,
     scalar,
     validate,
 )
-from notifier.config.times import ScheduleField, WindowField
+from notifier.config.times import MAX_TEXT, ScheduleField, WindowField
 from notifier.config.yamlfile import entries_under, yaml_files
+from notifier.model.catalogue import N_, tr
 from notifier.model.errors import ConfigError
 from notifier.model.place import Place
-from notifier.model.rule import DEFAULT_SOURCES, NATIONWIDE, Criteria, KindFilter, Rule
-from notifier.model.spelling import fold, narrow, suggest
-from notifier.model.vocabulary import HAZARDS, KINDS, Change, Source, Status
+from notifier.model.rule import Rule
+from notifier.model.schedule import Result
+from notifier.model.spelling import fold, narrow, unknown
+from notifier.model.vocabulary import Change, Status
 
 MAX_FAULTS_SHOWN = 30
+MAX_ENTRIES = 50
+_OCCASIONS_OF_ALERTS = (Change.RISING, Change.FALLING, Change.CLEARED, Change.ONGOING, Result.UNKNOWN)
+_parse_occasion = one_of(N_("result or change"), terms.OCCASIONS)
+_MESSAGE_SCHEMA = {
+    "type": ["string", "number", "object"],
+    "properties": dict.fromkeys(terms.OCCASIONS, SCALAR),
+    "additionalProperties": False,
+}
 _GROUPS = {"here": "here", "channel": "channel", "everyone": "channel", "all": "channel"}
-
-
-@lru_cache(maxsize=8192)
-def area_code(typed: str) -> str:
-    return resolve(typed).code
-
-
-def _area_codes(typed: str) -> list[str]:
-    """`千葉市, 市川市` without brackets is a list, but `Fuchu, Tokyo` is one name."""
-    try:
-        return [area_code(typed)]
-    except ValueError:
-        parts = typed.split(",") if "," in typed else typed.split() if not typed.isascii() else []
-        if len(parts) < 2 or ("," not in typed and any(part.endswith(tuple("都道府県")) for part in parts[:-1])):
-            raise
-        return [area_code(part.strip()) for part in parts if part.strip()]
 
 
 def _defined(what: str, section: str) -> PlainValidator:
     def look_up(value: Any, info: ValidationInfo) -> Any:
         known: Mapping[str, Any] = (info.context or {})[section]
         if (key := fold(scalar(value))) not in known:
-            choices = suggest(value, (getattr(one, "name", one) for one in known.values() if one is not None))
-            raise ValueError(f"unknown {what} {value[:40]!r}; {choices} (define it under `{section}` in the config)")
+            fault = unknown(what, value, (getattr(one, "name", one) for one in known.values() if one is not None))
+            raise ValueError(tr("{fault} (define it under `{section}` in the config)", fault=fault, section=section))
         return known[key]
 
     return PlainValidator(look_up)
@@ -73,39 +68,40 @@ def _mentions(value: Any) -> tuple[tuple[int, str], ...]:
     ]
     for _, whom in pairs:
         if whom.lower() not in _GROUPS and not re.fullmatch(r"[UWS][A-Z0-9]{2,20}|&?\d{3,25}", whom):
-            raise ValueError(f"cannot mention {whom[:40]!r}; write here, channel, or a member's ID (not a name)")
+            raise ValueError(
+                tr("cannot mention {whom!r}; write here, channel, or a member's ID (not a name)", whom=whom[:40])
+            )
     return tuple((level, _GROUPS.get(whom.lower(), whom)) for level, whom in pairs)
 
 
-class RuleSpec(Section):
+def _messages(value: Any) -> dict[str, str]:
+    if not isinstance(value, dict):
+        return {"": scalar(value)}
+    messages = {_parse_occasion(occasion): scalar(text) for occasion, text in value.items()}
+    if len(messages) < len(value):
+        raise ValueError(tr("two keys mean the same; keep one"))
+    return messages
+
+
+class RuleSpec(ConditionSpec):
     """Keys combine with AND, the values of one key with OR."""
 
     name: Text = Field(description="Unique. The rule's memory is kept under it.")
-    areas: Many[Annotated[list[str], parsed(_area_codes), hinted("全国")]] = Field(
-        (), description="Codes or names at any tier. `notifier areas NAME` finds them."
-    )
-    places: Many[Annotated[Place | None, _defined("place", "places"), hinted("all")]] = Field(
+    places: Many[Annotated[Place | None, _defined(N_("place"), "places"), hinted("all")]] = Field(
         (), description="Places from the config, watched on the 1 km grids."
     )
-    rivers: Words[Annotated[list[str], parsed(resolve_sections), hinted()]] = Field(
-        (), description="River sections by name or code."
-    )
-    hazards: Words[Annotated[str, parsed(terms.parse_hazard), hinted(*HAZARDS)]] = ()
-    level: Annotated[int, parsed(terms.parse_level), hinted(*terms.LEVELS)] = Field(1, description="At least this.")
-    codes: Words[Annotated[str, parsed(terms.parse_code), hinted(*map(int, terms.CODES))]] = Field(
-        (), description="Exact Significancy codes."
-    )
-    kinds: Words[
-        Annotated[KindFilter, parsed(terms.parse_kind), hinted("特別警報", *(kind.name for kind in KINDS.values()))]
-    ] = Field((), description="Warnings by name or Kind code. Each includes the more severe ones of its hazard.")
-    sources: Words[Annotated[Source, parsed(terms.parse_source), hinted(*Source)]] = ()
+    any_of: Many[ConditionSpec] = Field((), description="One of these must hold, as well as the rule's other keys.")
+    overrides: Many[OverrideSpec] = Field((), description="Tried first at each stage. One that holds ends the day.")
     condition: Words[Annotated[frozenset[Change], parsed(terms.parse_condition), hinted(*terms.CONDITIONS)]] = Field(
         (frozenset(Change),), description="Which changes to send."
     )
     status: Words[Annotated[Status, parsed(terms.parse_status), hinted(*terms.STATUSES)]] = (Status.NORMAL,)
-    notify: Words[Annotated[str, _defined("channel", "channels"), hinted("console")]] = ("console",)
+    notify: Words[Annotated[str, _defined(N_("channel"), "channels"), hinted("console")]] = ("console",)
     template: Text | None = None
-    message: Text | None = Field(None, description="Your own line of text, shown as yours.")
+    message: Annotated[dict[str, str], PlainValidator(_messages), WithJsonSchema(_MESSAGE_SCHEMA)] = Field(
+        default_factory=dict, description="Your own line of text, or one for each result or change."
+    )
+    sender: Text | None = Field(None, description="Whom your own words are from, such as the school's name.")
     mention: Annotated[
         tuple[tuple[int, str], ...],
         PlainValidator(_mentions),
@@ -115,69 +111,79 @@ class RuleSpec(Section):
     cooldown: Duration = Field(0, description="After a message, hold back changes that are not a further rise.")
     active: Many[WindowField] = Field((), description="Speak only in these windows.")
     schedule: ScheduleField | None = Field(None, description="Report at set times instead of on change.")
-    require: Annotated[bool, parsed(one_of("value", {"any": False, "all": True})), hinted("any", "all")] = False
 
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
-        given = self.model_fields_set
         if self.schedule:
-            for key in given & {"condition", "repeat", "cooldown", "active"}:
-                raise KeyFault(key, "has no effect beside `schedule`; remove it, or make a second rule for alerts")
-        elif self.require:
-            raise KeyFault("require", "works only in a report; add `schedule` or remove it")
-        if self.require and not (self.hazards or self.kinds):
-            raise KeyFault("require", "needs `hazards` or `kinds` to list what must all hold")
+            for key in self.model_fields_set & {"condition", "repeat", "cooldown", "active"}:
+                raise KeyFault(key, tr("has no effect beside `schedule`; remove it, or make a second rule for alerts"))
+        elif self.overrides:
+            raise KeyFault("overrides", tr("works only in a report; add `schedule` or remove it"))
+        for path, condition in self._conditions():
+            if condition.since is not None and not self.schedule:
+                raise KeyFault((*path, "since"), tr("works only in a report; add `schedule` or remove it"))
+            if condition.lacks_a_list:
+                raise KeyFault((*path, "require"), tr("needs `hazards` or `kinds` to list what must all hold"))
+        for key, entries in (("any_of", self.any_of), ("overrides", self.overrides)):
+            if len(entries) > MAX_ENTRIES:
+                raise KeyFault(key, tr("has more than the limit of {limit} entries; split the rule", limit=MAX_ENTRIES))
+            for number in (n for n, entry in enumerate(entries) if entry.model_fields_set <= {"say", "require"}):
+                raise KeyFault((key, number), tr("an entry has no condition; give it `kinds`, `level` or the like"))
         if self.repeat is not None and self.repeat < 1:
-            raise KeyFault("repeat", "is too short; write it as in 30m, or remove the key")
-        if len(self.name) > 100 or re.search(r"[\x00-\x1f]", self.name):
-            raise KeyFault("name", "must be one line of at most 100 characters")
-        if len(self.message or "") > 1000:
-            raise KeyFault("message", "is longer than the limit of 1,000 characters; shorten it")
+            raise KeyFault("repeat", tr("is too short; write it as in 30m, or remove the key"))
         return self
 
-    def _sources(self, grids_asked_for: bool) -> frozenset[Source]:
-        if self.sources:
-            return frozenset(self.sources)
-        if self.rivers:
-            return frozenset({Source.RIVER})
-        return DEFAULT_SOURCES | {Source.KIKIKURU} if grids_asked_for else DEFAULT_SOURCES
+    def _conditions(self) -> Iterator[tuple[tuple[str | int, ...], ConditionSpec]]:
+        if not self.any_of:
+            yield (), self
+        yield from ((("any_of", number), entry.joined_with(self)) for number, entry in enumerate(self.any_of))
+        yield from ((("overrides", number), override) for number, override in enumerate(self.overrides))
+
+    @model_validator(mode="after")
+    def _check_words(self) -> Self:
+        for key, line in (("name", self.name), ("sender", self.sender or "")):
+            if len(line) > 100 or re.search(r"[\x00-\x1f]", line):
+                raise KeyFault(key, tr("must be one line of at most 100 characters"))
+        if any(len(text) > MAX_TEXT for text in self.message.values()):
+            raise KeyFault("message", tr("is longer than the limit of 1,000 characters; shorten it"))
+        possible = list(map(str, Result if self.schedule else _OCCASIONS_OF_ALERTS))
+        for occasion in self.message.keys() - {"", *possible}:
+            raise KeyFault(
+                ("message", occasion),
+                tr("never applies to this rule; choose from {choices}", choices=", ".join(possible)),
+            )
+        return self
 
     def build(self, all_places: Collection[Place], origin: str) -> Rule:
-        places = tuple(all_places if None in self.places else dict.fromkeys(filter(None, self.places)))
-        areas = tuple(dict.fromkeys(code for codes in self.areas for code in codes))
-        grid_codes = not terms.GRID_ONLY_CODES.isdisjoint(self.codes)
-        return Rule(
+        """Raises ValueError where an entry of `any_of` contradicts the rule."""
+        bare = Rule(
             name=self.name,
-            criteria=Criteria(
-                self._sources(bool(places) or grid_codes),
-                frozenset(self.hazards),
-                self.level,
-                frozenset(self.codes),
-                self.kinds,
-            ),
-            areas=areas or (() if self.places else (NATIONWIDE,)),
-            places=places,
-            rivers=frozenset(code for codes in self.rivers for code in codes),
-            grids_for_areas=not places or bool(areas and (grid_codes or Source.KIKIKURU in self.sources)),
+            areas=(),
+            places=tuple(all_places if None in self.places else dict.fromkeys(filter(None, self.places))),
             changes=frozenset().union(*self.condition),
             statuses=frozenset(self.status),
             notify=tuple(dict.fromkeys(self.notify)),
             template=self.template,
-            message=self.message,
+            messages=self.message,
+            sender=self.sender,
             mentions=self.mention,
             repeat=self.repeat,
             cooldown=self.cooldown,
             windows=tuple(window for spec in self.active for window in spec.build()),
             emergency_passes=not any(spec.hold_level_5 for spec in self.active),
             schedule=self.schedule.build() if self.schedule else None,
-            require_all=self.require,
             origin=origin,
         )
+        rule = self.applied_to(bare)
+        if clauses := tuple(entry.entry_of(self, bare) for entry in self.any_of):
+            areas = rule.areas if self.areas else dict.fromkeys(area for one in clauses for area in ground_of(one))
+            rule = replace(rule, any_of=clauses, areas=() if rule.places and not self.areas else tuple(areas))
+        return replace(rule, overrides=tuple(one.build(rule) for one in self.overrides)) if self.overrides else rule
 
 
 def load_rules(folder: Path, channels: Collection[str], places: Collection[Place]) -> list[Rule]:
     if not folder.exists():
-        raise ConfigError(f"{folder}: no such folder of rules; create it, or run `notifier init`")
+        raise ConfigError(tr("{folder}: no such folder of rules; create it, or run `notifier init`", folder=folder))
     context = {
         "channels": {fold(name): name for name in channels},
         "places": {**({"all": None} if places else {}), **{fold(place.name): place for place in places}},
@@ -192,18 +198,28 @@ def load_rules(folder: Path, channels: Collection[str], places: Collection[Place
             continue
         for node, line in entries:
             if len(faults) >= MAX_FAULTS_SHOWN:
-                raise ConfigError(*faults, "… stopped here; mend these and check again")
+                raise ConfigError(*faults, tr("… stopped here; mend these and check again"))
             try:
                 rule = validate(RuleSpec, node, file, line, context).build(places, f"{file}:{line}")
             except ConfigError as error:
                 faults += error.faults
                 continue
+            except ValueError as error:
+                faults.append(f"{file}:{line_of(node, ('any_of',), line)}: {error}")
+                continue
             if rules.setdefault(rule.name, rule) is not rule:
                 faults.append(
-                    f"{rule.origin}: the name {rule.name!r} is taken by {rules[rule.name].origin}; rename one"
+                    tr(
+                        "{origin}: the name {name!r} is taken by {other_origin}; rename one",
+                        origin=rule.origin,
+                        name=rule.name,
+                        other_origin=rules[rule.name].origin,
+                    )
                 )
     if faults:
         raise ConfigError(*faults)
     if not rules:
-        raise ConfigError(f"{folder}: holds no rules, so nothing would be watched; add a .yaml file that has one")
+        raise ConfigError(
+            tr("{folder}: holds no rules, so nothing would be watched; add a .yaml file that has one", folder=folder)
+        )
     return list(rules.values())

@@ -22,6 +22,7 @@ from notifier.config.fields import (
     parsed,
     scalar,
 )
+from notifier.model.catalogue import tr
 from notifier.model.spelling import narrow
 from notifier.model.timing import DAY, HOUR
 
@@ -39,9 +40,16 @@ class FeedSettings(Section):
     def _check_interval(self) -> Self:
         if url_is_loopback(self.url):
             if self.interval <= 0:
-                raise KeyFault("interval", "must be above zero")
+                raise KeyFault("interval", tr("must be above zero"))
         elif not MIN_INTERVAL <= self.interval <= MAX_INTERVAL:
-            raise KeyFault("interval", f"must be from {MIN_INTERVAL}s (JMA refreshes once a minute) to {MAX_INTERVAL}s")
+            raise KeyFault(
+                "interval",
+                tr(
+                    "must be from {min_interval}s (JMA refreshes once a minute) to {limit}s",
+                    min_interval=MIN_INTERVAL,
+                    limit=MAX_INTERVAL,
+                ),
+            )
         return self
 
 
@@ -62,7 +70,7 @@ class KikikuruSettings(Section):
 def _listen(typed: str) -> tuple[str, int]:
     found = re.fullmatch(r"(?:\[?(.*?)\]?:)?(\d{1,5})", narrow(typed))
     if not found or int(found[2]) > 65535:
-        raise ValueError('expected an address and a port, as in "127.0.0.1:8080"')
+        raise ValueError(tr('expected an address and a port, as in "127.0.0.1:8080"'))
     return found[1] or "127.0.0.1", int(found[2])
 
 
@@ -75,7 +83,7 @@ def _state(value: Any, info: ValidationInfo) -> SecretStr:
     if re.match(r"postgres(ql)?(\+psycopg)?://", typed):
         return SecretStr(typed)
     if re.search(r"://|^postgres(ql)?:|:.*@|\b(host|dbname|user|password)\s*=", typed, re.IGNORECASE):
-        raise ValueError("expected a file's path or postgresql://…")
+        raise ValueError(tr("expected a file's path or postgresql://…"))
     return SecretStr(str((info.context or {})["base"] / Path(typed.replace("\\", "/")).expanduser()))
 
 
@@ -106,7 +114,7 @@ class Settings(Section):
     @model_validator(mode="after")
     def _check_something_arrives(self) -> Self:
         if not (self.feed.enabled or self.inbox or self.kikikuru.tiles):
-            raise KeyFault("feed", "is off and there is no `inbox`, so nothing would ever arrive; set one")
+            raise KeyFault("feed", tr("is off and there is no `inbox`, so nothing would ever arrive; set one"))
         if self.expire_after <= 0:
-            raise KeyFault("expire_after", "must be above zero, or nothing would be sent")
+            raise KeyFault("expire_after", tr("must be above zero, or nothing would be sent"))
         return self

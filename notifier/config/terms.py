@@ -2,9 +2,11 @@
 
 import re
 
-from notifier.config.fields import one_of
+from notifier.config.fields import one_of, one_or_several
+from notifier.model.catalogue import N_, tr
 from notifier.model.rule import POSSIBILITIES, KindFilter
-from notifier.model.spelling import fold, narrow, suggest
+from notifier.model.schedule import Result
+from notifier.model.spelling import fold, narrow, unknown
 from notifier.model.vocabulary import BULLETIN_LEVELS, HAZARDS, KINDS, LEVEL_WORDS, Change, Source, Status
 
 _HAZARD_WORDS = {
@@ -40,23 +42,59 @@ CONDITIONS = {
     "訂正": frozenset({Change.CORRECTED}),
     "取消": frozenset({Change.WITHDRAWN}),
 }
+RESULTS = {
+    **{result.value: result for result in Result},
+    "該当あり": Result.MET,
+    "該当なし": Result.NOT_MET,
+    "判定できません": Result.UNKNOWN,
+    "未確認": Result.UNKNOWN,
+}
+CHANGES = {word: Change.FALLING if len(found) > 1 else next(iter(found)) for word, found in CONDITIONS.items()}
+OCCASIONS = {
+    word: str(one) for word, one in (RESULTS | CHANGES).items() if one not in (Change.CORRECTED, Change.WITHDRAWN)
+}
 STATUSES = {**{status.value: status for status in Status}, **{status.name.lower(): status for status in Status}}
 CODES = sorted({reading.code for _, _, reading in POSSIBILITIES if reading.code})
 GRID_ONLY_CODES = frozenset(CODES) - {
     reading.code for source, _, reading in POSSIBILITIES if source is not Source.KIKIKURU
 }
-_LEVEL_PREFIX = re.compile(r"^(警戒)?(レベル|level)\s*", re.IGNORECASE)
+_LEVEL_PREFIX = re.compile(r"^(?:>=|≧|≥)?\s*(?:(?:警戒)?(?:レベル|level|lv\.?|l(?=\d))\s*)?", re.IGNORECASE)
+_AT_LEAST = re.compile(r"\s*(?:相当)?(?:以上|\+|or (?:more|above|higher|worse))?$", re.IGNORECASE)
+_SHARED_ENDING = re.compile(r"(?:特別|危険)?警報$|注意報$")
+_NOT_COVERED = re.compile(
+    "津波|地震|震度|南海トラフ|噴火|火山|降灰|避難|緊急安全確保|熱中症|[jJ]アラート|tsunami|quake|seismic|shindo|volcan|evacuat",
+    re.IGNORECASE,
+)
 
-parse_hazard = one_of("hazard", _HAZARD_WORDS)
-parse_source = one_of("source", {**{source.value: source for source in Source}, "キキクル": Source.KIKIKURU})
-parse_condition = one_of("condition", CONDITIONS)
-parse_status = one_of("status", STATUSES)
-parse_code = one_of("Significancy code", {code: code for code in CODES})
-_choose_level = one_of("level", LEVELS)
+_choose_hazard = one_of(N_("hazard"), _HAZARD_WORDS)
+parse_source = one_of(N_("source"), {**{source.value: source for source in Source}, "キキクル": Source.KIKIKURU})
+parse_condition = one_of(N_("condition"), CONDITIONS)
+parse_status = one_of(N_("status"), STATUSES)
+parse_code = one_of(N_("Significancy code"), {code: code for code in CODES})
+_choose_level = one_of(N_("level"), LEVELS)
+
+
+def _refuse_if_not_covered(typed: str) -> None:
+    """Real rules name these, and the nearest spelling would watch something else."""
+    if _NOT_COVERED.search(narrow(typed)):
+        raise ValueError(
+            tr(
+                "{typed!r} is not covered: jma-notifier reads weather warnings, and not earthquakes, "
+                "tsunami, volcanoes, heatstroke alerts or mayors' evacuation orders; remove it, and watch "
+                "that by other means",
+                typed=typed[:40],
+            )
+        )
+
+
+def parse_hazard(typed: str) -> str:
+    _refuse_if_not_covered(typed)
+    return _choose_hazard(typed)
 
 
 def parse_level(typed: str) -> int:
-    return _choose_level(_LEVEL_PREFIX.sub("", narrow(typed)))
+    _refuse_if_not_covered(typed)
+    return _choose_level(_AT_LEAST.sub("", _LEVEL_PREFIX.sub("", narrow(typed))))
 
 
 def _kind_filters() -> dict[str, KindFilter]:
@@ -82,14 +120,31 @@ _KINDS_BY_KEY = {fold(name): kind for name, kind in KIND_FILTERS.items()}
 
 
 def parse_kind(typed: str) -> KindFilter:
-    text = narrow(typed)
+    _refuse_if_not_covered(typed)
+    text = _AT_LEAST.sub("", narrow(typed))
     prefixed = re.match(r"(?:レベル|level)\s*(\d)\s*(.+)", text, re.IGNORECASE)
     name = prefixed[2] if prefixed else text.zfill(2) if text.isdecimal() else text
     kind = _KINDS_BY_KEY.get(fold(name))
     if kind is None:
-        raise ValueError(
-            f"unknown kind {typed[:40]!r}; {suggest(name, (n for n in KIND_FILTERS if len(n) > 2 or n == '警報'))}"
-        )
+        raise ValueError(unknown(N_("kind"), name, (n for n in KIND_FILTERS if len(n) > 2 or n == "警報")))
     if prefixed and int(prefixed[1]) != kind.level:
-        raise ValueError(f"{kind.label} is level {kind.level}, not {prefixed[1]}; write the name that you mean")
+        raise ValueError(
+            tr(
+                "{label} is level {level}, not {prefixed}; write the name that you mean",
+                label=kind.label,
+                level=kind.level,
+                prefixed=prefixed[1],
+            )
+        )
     return kind
+
+
+def parse_kinds(typed: str) -> list[KindFilter]:
+    """In 暴風・大雪警報, the last one's ending goes for all."""
+    ending = _SHARED_ENDING.search(typed)
+
+    def parse_part(part: str) -> KindFilter:
+        is_bare = ending and fold(part) not in _KINDS_BY_KEY and fold(part + ending[0]) in _KINDS_BY_KEY
+        return parse_kind(part + ending[0] if ending and is_bare else part)
+
+    return one_or_several(parse_part)(typed)

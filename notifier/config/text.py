@@ -2,21 +2,34 @@
 
 from pathlib import Path
 
+from notifier.model.catalogue import tr
 from notifier.model.encoding import NotText, to_text
-from notifier.model.errors import ConfigError
+from notifier.model.errors import ConfigError, cause_of
 
 MAX_BYTES = 16 * 2**20
 
 
-def read_text(path: Path, *, limit: int = MAX_BYTES) -> str:
+def read_bytes(path: Path, *, limit: int = MAX_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise ConfigError(f"{path}: cannot be read ({error.strerror}); check the path and permissions") from None
+        raise ConfigError(
+            tr("{path}: cannot be read ({cause}); check the path and permissions", path=path, cause=cause_of(error))
+        ) from None
     if len(data) > limit:
-        raise ConfigError(f"{path}: larger than the limit of {limit // 2**20} MB; split or simplify it")
+        raise ConfigError(
+            tr("{path}: larger than the limit of {limit} MB; split or simplify it", path=path, limit=limit // 2**20)
+        )
+    return data
+
+
+def decoded(path: Path, data: bytes) -> str:
     try:
         return to_text(data)
     except NotText as error:
         raise ConfigError(f"{path}:{error.line}: {error}") from None
+
+
+def read_text(path: Path, *, limit: int = MAX_BYTES) -> str:
+    return decoded(path, read_bytes(path, limit=limit))

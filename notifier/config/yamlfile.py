@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from notifier.config.text import read_text
+from notifier.model.catalogue import language, tr
 from notifier.model.errors import ConfigError
 from notifier.model.spelling import narrow
 
@@ -22,6 +23,12 @@ _INDENT = re.compile(r"[ \t\u3000\u00a0]*(?:[-－][ \t\u3000\u00a0]+)*")
 _KEY = re.compile(r"([\w\-]+)[ \u3000]*(?:：[ \t\u3000\u00a0]*|:[ \t\u3000\u00a0]+|:$)")
 _TIGHT_KEY = re.compile(r"([A-Za-z_]{2,}):(?!//)")
 _FLOW_KEY = re.compile(r"([{,]\s*\w+)(?:：|:\u3000)\s*")
+# An input method gives the closing quote for both ends.
+_QUOTED_WHOLE = re.compile(r"^(?P<lead>)[“”‘’＂](?P<words>.*?)[“”‘’＂](?=\s*$|\s+#)")
+_QUOTED_IN_FLOW = re.compile(
+    r"""  "[^"]*" | '[^']*' | (?P<lead>[\[{,]\s*|:\s+) [“”‘’＂] (?P<words>[^“”‘＂]*?) [“”‘’＂] (?=\s*[,\]}])""",
+    re.VERBOSE,
+)
 _BLOCK_SCALAR = re.compile(r"[|>][+\-\d]*\s*(#.*)?$")
 _WIDE_SPACES = str.maketrans({"\u3000": "  ", "\t": "  ", "\u00a0": " ", "－": "-"})
 _WIDE_BRACKETS = str.maketrans("［］｛｝，", "[]{},")
@@ -38,15 +45,21 @@ class Seq(list[Any]):
     lines: list[int]
 
 
+def _straightened(found: re.Match[str]) -> str:
+    """What is already in plain quotes stays as it is."""
+    if found["words"] is None:
+        return found[0]
+    return found["lead"] + "'" + found["words"].replace("'", "''") + "' "
+
+
 def _mend_value(value: str) -> str:
     if value.startswith(("［", "｛")):
         value = value.translate(_WIDE_BRACKETS)
-    if value.startswith("{"):
-        value = _FLOW_KEY.sub(r"\1: ", value)
+    if value.startswith(("{", "[")):
+        value = _QUOTED_IN_FLOW.sub(_straightened, _FLOW_KEY.sub(r"\1: ", value))
     if value.startswith("＃"):
         return "#" + value[1:]
-    if value[:1] in "“‘" and value[-1:] in "”’" and len(value) > 1:
-        return "'" + value[1:-1].replace("'", "''") + "'"
+    value = _QUOTED_WHOLE.sub(_straightened, value)
     return value if value[:1] in "\"'" else re.sub("[\u3000\u00a0]+#", " #", value)
 
 
@@ -69,6 +82,12 @@ def _mend_typing(text: str) -> str:
             prose_deeper_than = None
             lines.append(indent + _mend_value(rest))
     return "\n".join(lines)
+
+
+def _too_deep(path: Path, line: int) -> str:
+    return tr(
+        "{path}:{line}: nested deeper than the limit of {limit}; flatten it", path=path, line=line, limit=MAX_DEPTH
+    )
 
 
 @dataclass(slots=True)
@@ -98,12 +117,18 @@ class _Builder:
             self._add(value, line, 1)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise ConfigError(f"{self.path}:{line}: the name after * is not defined above; quote it if it is text")
+                raise ConfigError(
+                    tr(
+                        "{path}:{line}: the name after * is not defined above; quote it if it is text",
+                        path=self.path,
+                        line=line,
+                    )
+                )
             value, size = self._anchors[event.anchor]
             self._add(value, line, size)
         elif isinstance(event, yaml.CollectionStartEvent):
             if len(self._open) >= MAX_DEPTH:
-                raise ConfigError(f"{self.path}:{line}: nested deeper than the limit of {MAX_DEPTH}; flatten it")
+                raise ConfigError(_too_deep(self.path, line))
             node: Map | Seq
             if isinstance(event, yaml.MappingStartEvent):
                 node = Map()
@@ -122,7 +147,9 @@ class _Builder:
             merged = node.pop("<<")
             for source in merged if isinstance(merged, Seq) else [merged]:
                 if not isinstance(source, Map):
-                    raise ConfigError(f"{self.path}:{node.lines['<<']}: << needs an alias of a mapping")
+                    raise ConfigError(
+                        tr("{path}:{line}: << needs an alias of a mapping", path=self.path, line=node.lines["<<"])
+                    )
                 for key in source.keys() - node.keys():
                     node[key], node.lines[key] = source[key], source.lines[key]
         if closed.anchor:
@@ -133,7 +160,12 @@ class _Builder:
         self._nodes += size
         if self._nodes > MAX_NODES:
             raise ConfigError(
-                f"{self.path}:{line}: more than {MAX_NODES:,} values once aliases are expanded; split the file"
+                tr(
+                    "{path}:{line}: more than {limit:,} values once aliases are expanded; split the file",
+                    path=self.path,
+                    line=line,
+                    limit=MAX_NODES,
+                )
             )
         if not self._open:
             self.documents.append(value)
@@ -145,11 +177,25 @@ class _Builder:
         elif parent.key is not None:
             parent.node[parent.key], parent.key = value, None
         elif not isinstance(value, str):
-            raise ConfigError(f"{self.path}:{line}: a key is missing or is not text; quote a value that has {{ or [")
+            raise ConfigError(
+                tr(
+                    "{path}:{line}: a key is missing or is not text; quote a value that has {{ or [",
+                    path=self.path,
+                    line=line,
+                )
+            )
         elif value in parent.node:
             first = parent.node.lines[value]
             name = narrow(value).partition(":")[0]  # what follows may be a secret
-            raise ConfigError(f"{self.path}:{line}: duplicate key {name!r} (also on line {first}); keep one")
+            raise ConfigError(
+                tr(
+                    "{path}:{line}: duplicate key {name!r} (also on line {first}); keep one",
+                    path=self.path,
+                    line=line,
+                    name=name,
+                    first=first,
+                )
+            )
         else:
             parent.key, parent.node.lines[value] = value, line
 
@@ -158,20 +204,23 @@ def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
     """Never quotes the line: it may hold a secret."""
     if isinstance(error, yaml.reader.ReaderError):
         line = text.encode()[: error.position].count(b"\n") + 1
-        return f"{path}:{line}: a control character; delete it"
-    mark = getattr(error, "problem_mark", None)
+        return tr("{path}:{line}: a control character; delete it", path=path, line=line)
+    mark, problem = getattr(error, "problem_mark", None), str(getattr(error, "problem", ""))
     line = min(mark.line + 1 if mark else 1, text.rstrip().count("\n") + 1)
-    if "nesting depth" in str(getattr(error, "problem", "")):
-        return f"{path}:{line}: nested deeper than the limit of {MAX_DEPTH}; flatten it"
-    begun = getattr(error, "context_mark", None)
-    since = f", in what starts on line {begun.line + 1}" if begun and begun.line + 1 != line else ""
+    if "nesting depth" in problem:
+        return _too_deep(path, line)
     written = text.split("\n")[line - 1]
-    mend = "check the indentation, brackets and quotes"
+    mend = tr("check the indentation, brackets and quotes")
     if written.startswith("```"):
-        mend = "delete the ``` lines"
+        mend = tr("delete the ``` lines")
     elif re.search(r"(?<![\"'])\$\{|[\s\[][@%`]", written):
-        mend = 'put quotes around a value that starts with ${ or @, as in "${NAME}"'
-    return f"{path}:{line}: not valid YAML ({getattr(error, 'problem', 'unreadable')}{since}); {mend}"
+        mend = tr('put quotes around a value that starts with ${ or @, as in "${NAME}"')
+    elif re.search(r'"[^"]*\\', written):
+        mend = tr("write a Windows path with / in place of \\, or without the double quotes")
+    if (begun := getattr(error, "context_mark", None)) and begun.line + 1 != line:
+        mend += tr(", from line {line} on", line=begun.line + 1)
+    detail = f" ({problem})" * (language() == "en")  # the library's own words
+    return tr("{path}:{line}: not valid YAML{detail}; {mend}", path=path, line=line, detail=detail, mend=mend)
 
 
 def load_documents(path: Path) -> list[Any]:
@@ -193,14 +242,24 @@ def entries_under(key: str, path: Path) -> list[tuple[Any, int]]:
         if isinstance(document, Map):
             for found in document:
                 if narrow(found).lower() != key or (len(document) > 1 and found != key):
-                    raise ConfigError(f"{path}:{document.lines[found]}: unknown key {found!r}; start with `{key}:`")
+                    raise ConfigError(
+                        tr(
+                            "{path}:{line}: unknown key {found!r}; start with `{key}:`",
+                            path=path,
+                            line=document.lines[found],
+                            found=found,
+                            key=key,
+                        )
+                    )
             listed = next(iter(document.values()), None)
         if isinstance(listed, Seq):
             entries += zip(listed, listed.lines, strict=True)
         elif isinstance(listed, Map):
             entries.append((listed, listed.line))
         elif listed is not None:
-            raise ConfigError(f"{path}:1: expected `{key}:` and below it a list, each entry starting `- name:`")
+            raise ConfigError(
+                tr("{path}:1: expected `{key}:` and below it a list, each entry starting `- name:`", path=path, key=key)
+            )
     return entries
 
 

@@ -60,7 +60,8 @@ class _Look:
     def __init__(self, rule: Rule, told: Told, situation: Situation, now: float, news: News | None) -> None:
         self.rule, self.situation, self.now, self.news = rule, situation, now, news or News()
         self.is_new = told.fingerprint != rule.fingerprint
-        self.is_whole = news is None or self.is_new
+        # Under `require: all`, news of one key can make another match.
+        self.is_whole = news is None or self.is_new or any(clause.require_all for clause in rule.clauses)
         self.told = told._replace(began=now if self.is_new else min(told.began, now), removed_at=None)
         self.occasion = why.Occasion(rule, situation, now, self.told.began)
         self.words, self.bulletins = dict(told.words), dict(told.bulletins)
@@ -104,7 +105,7 @@ class _Look:
     def _drop_what_is_no_longer_watched(self) -> None:
         """A level that an edit has put below the rule is still followed, so that its readers hear its end."""
         for key, word in list(self.words.items()):
-            is_watched = scope.watches_where(self.rule, key) and self.rule.criteria.reaches(key.source, key.hazard)
+            is_watched = scope.can_match(self.rule, key)
             if not (is_watched and (word.known_rank or scope.stays_within(self.rule, key, word.reading))):
                 del self.words[key]
 

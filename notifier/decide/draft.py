@@ -54,7 +54,7 @@ class Draft:
         if area not in self._beside:
             rule, situation = self.rule, self.situation
             keys = (key for key in situation.eventful(self._spots(area)) if scope.covers(rule, key.area))
-            wanted = (key for key in keys if key.source is not Source.KIKIKURU or key.source in rule.criteria.sources)
+            wanted = (key for key in keys if key.source is not Source.KIKIKURU or key.source in rule.sources)
             self._beside[area] = [
                 (key, state)
                 for key in wanted

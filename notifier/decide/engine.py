@@ -71,7 +71,9 @@ class Engine:
         for key, before in news.before.items():
             timeline = situation.timelines[key.topic][key.area]
             for rule in index.rules_for(key):
-                may_match = any(rule.criteria.matches(*key[:2], spell.reading) for spell in timeline.spells)
+                may_match = any(
+                    one.criteria.matches(*key[:2], spell.reading) for one in rule.clauses for spell in timeline.spells
+                )
                 if may_match or rule.schedule or key in self.memory.told(status, rule.name).words:
                     shares[rule].before[key] = before
         for name in news.bulletins:

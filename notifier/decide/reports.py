@@ -1,22 +1,16 @@
-"""Scheduled reports: was the rule met at the due time, and can we tell?"""
+"""Scheduled reports: when one is due, whether its stage runs, and when it is sent again."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
-from notifier.areas.rivers import ground_of
-from notifier.areas.table import municipalities
-from notifier.decide import scope
 from notifier.decide.draft import message_id
-from notifier.decide.items import event_items, standing_item
+from notifier.decide.findings import Finding, examine, is_out_of_touch, was_unseen
 from notifier.decide.told import Decision, Reported, Told
-from notifier.model.notification import Item, Notification, Purpose, Reason, Result, worst_first
-from notifier.model.rule import NATIONWIDE, KindFilter, Rule
-from notifier.model.telegram import PLACE_PREFIX, Reading
-from notifier.model.timing import HOUR, MINUTE
-from notifier.model.vocabulary import Change, Source
-from notifier.situation.claims import Doubt, Key
+from notifier.model.notification import Notification, Purpose, Reason
+from notifier.model.rule import Rule
+from notifier.model.schedule import Result
+from notifier.model.timing import HOUR, MINUTE, day_start, jst
+from notifier.situation.claims import Doubt
 from notifier.situation.state import Situation
 
 LONGEST_WAIT = 3 * MINUTE  # for the feed to list what was issued by the due time
@@ -25,178 +19,201 @@ _STOPPED_AFTER = 15 * MINUTE  # so that cron may run every ten
 _WAITING_LOOKS_EVERY = 10
 
 
-class Finding(NamedTuple):
-    result: Result
-    items: list[Item]
-    others: list[Item]  # in force in the rule's areas, though not what it asks about
-    unknown: dict[str, Doubt]  # by area code, or the name of a place or river
+class Ruling(NamedTuple):
+    finding: Finding
+    override: int = 0  # which one holds, from 1
+
+    @property
+    def result(self) -> Result:
+        return self.finding.result
+
+
+def judge(rule: Rule, situation: Situation, now: float, moment: float, start: float) -> Ruling:
+    """Overrides first. One that may hold leaves a met condition met, since that is true either way."""
+    unknown: dict[str, Doubt] = {}
+    for number, override in enumerate(rule.overrides, start=1):
+        finding = examine(override.clauses, situation, now, moment, start)
+        if finding.result is Result.MET:
+            return Ruling(finding, number)
+        unknown |= finding.unknown
+    finding = examine(rule.clauses, situation, now, moment, start)
+    if unknown and finding.result is not Result.MET:
+        finding = finding._replace(result=Result.UNKNOWN, unknown=unknown | finding.unknown)
+    return Ruling(finding)
 
 
 def decide_report(rule: Rule, told: Told, situation: Situation, now: float) -> Decision:
-    assert rule.schedule
-    since = now if told.reported_until is None else min(told.reported_until, now)
+    if told.reported_until is None:
+        told = told._replace(began=now, reported_until=now)
+    since = min(told.reported_until or now, now)
     told = told._replace(fingerprint="", channels=(), words={}, thread=None, removed_at=None, reported_until=since)
     if told.last_report and told.last_report.moment > now + _STOPPED_AFTER:
         told = told._replace(last_report=None)  # it went by a clock that was far ahead, so the true one is still owed
-    due = _due(rule, told, now)
-    if due is None:
-        return _correct(rule, told, situation, now)
-    if now - due > DROPPED_AFTER:
-        return _done(rule, told._replace(reported_until=due, awaited=None), now, Reason.OVERDUE)
-    has_waited = told.awaited == due and now - due <= _STOPPED_AFTER
-    moment = due if has_waited or now - due <= LONGEST_WAIT else now  # after a stop, it gives the state at sending
-    finding = examine(rule, situation, now, moment)
-    is_incomplete = situation.coverage.listed_until < due or Doubt.UNREAD in finding.unknown.values()
-    if is_incomplete and now < due + LONGEST_WAIT:
-        look_again = min(now + _WAITING_LOOKS_EVERY, due + LONGEST_WAIT)
-        return Decision(told._replace(awaited=due), (), look_again, {None: Reason.WAITING_FOR_FEED})
-    told = told._replace(reported_until=due, awaited=None)
-    return _report(rule, told, situation, now, Reported(due, moment, finding.result, False, rule.fingerprint), finding)
+    return _Look(rule, told, situation, now).decide()
 
 
-def _due(rule: Rule, told: Told, now: float) -> float | None:
-    """The report that is waiting, or else the last that has fallen due."""
-    assert rule.schedule and told.reported_until is not None
-    if told.awaited and 0 <= now - told.awaited <= _STOPPED_AFTER:
-        return told.awaited
-    due = None
-    while (moment := rule.schedule.next_after(due or told.reported_until)) is not None and moment <= now:
-        due = moment
-    has_gone = told.last_report is not None and told.last_report.due == due  # and the clock was then put back
-    return None if has_gone else due
+class _Look:
+    def __init__(self, rule: Rule, told: Told, situation: Situation, now: float) -> None:
+        assert rule.schedule
+        self.rule, self.schedule, self.told, self.situation, self.now = rule, rule.schedule, told, situation, now
+
+    def decide(self) -> Decision:
+        if (due := self._due()) is not None:
+            return self._first_look(due)
+        return self._while_open() or self._correction() or self._done(None)
+
+    def _due(self) -> float | None:
+        """The report that is waiting, or else the last that has fallen due."""
+        told, due = self.told, None
+        if told.awaited and 0 <= self.now - told.awaited <= _STOPPED_AFTER:
+            return told.awaited
+        while (moment := self.schedule.next_after(due or told.reported_until or 0)) is not None and moment <= self.now:
+            due = moment
+        has_gone = told.last_report is not None and told.last_report.due == due  # and the clock was then put back
+        return None if has_gone else due
+
+    def _judge(self, due: float, moment: float) -> Ruling:
+        """A stage with `until` counts all that has held since it opened."""
+        closes = self.schedule.closes(due)
+        if closes > due:
+            return judge(self.rule, self.situation, self.now, min(moment, closes), due)
+        return judge(self.rule, self.situation, self.now, moment, moment)
+
+    def _first_look(self, due: float) -> Decision:
+        now, has_waited = self.now, self.told.awaited == due and self.now - due <= _STOPPED_AFTER
+        self.told = self.told._replace(awaited=None)
+        earlier = self._earlier_stages(due)
+        if earlier is Result.NOT_MET or now - due > DROPPED_AFTER:
+            self.told = self.told._replace(reported_until=due)
+            reason = Reason.DAY_DECIDED if earlier is Result.NOT_MET else Reason.OVERDUE
+            return self._while_open() or self._done(reason)
+        moment = due if has_waited or now - due <= LONGEST_WAIT else now  # after a stop, it gives the state at sending
+        is_late, ruling = moment > due, judge(self.rule, self.situation, now, moment, moment)
+        if ruling.result is not Result.MET and self._came_to_hold(due):
+            moment, ruling = now, self._judge(due, now)
+        is_incomplete = self.situation.coverage.listed_until < due or Doubt.UNREAD in ruling.finding.unknown.values()
+        if is_incomplete and now < due + LONGEST_WAIT:
+            look_again = min(now + _WAITING_LOOKS_EVERY, due + LONGEST_WAIT)
+            return Decision(self.told._replace(awaited=due), (), look_again, {None: Reason.WAITING_FOR_FEED})
+        self.told = self.told._replace(reported_until=due)
+        if earlier is Result.UNKNOWN and ruling.result is Result.NOT_MET:
+            return self._done(Reason.OVERDUE)  # "you may come in now" is false if nobody had to wait
+        return self._report(due, moment, ruling, is_late=is_late)
+
+    def _earlier_stages(self, due: float) -> Result:
+        """Whether they leave this one anything to decide. Unknown where one was missed, and cannot be worked out."""
+        last = self.told.last_report
+        if last and not day_start(due) <= last.due < due:
+            last = None
+        if last and last.override:
+            return Result.NOT_MET
+        if not self.schedule.is_staged:
+            return Result.MET
+        results = {self._missed_stage(at) for at, _ in self.schedule.begun_by(due - 1) if not last or at > last.due}
+        if last and last.result is Result.NOT_MET and not self._came_to_hold(last.due):
+            results.add(Result.NOT_MET)
+        return next((result for result in (Result.NOT_MET, Result.UNKNOWN) if result in results), Result.MET)
+
+    def _came_to_hold(self, due: float) -> bool:
+        return self.schedule.closes(due) > due and self._judge(due, self.now).result is Result.MET
+
+    def _missed_stage(self, due: float) -> Result:
+        """Readers follow the published rule whether or not they got a message, so it is worked out afterwards."""
+        result = self._judge(due, self.schedule.closes(due)).result
+        if result is Result.NOT_MET and was_unseen(self.rule.every_clause, self.situation, due):
+            result = Result.UNKNOWN
+        is_new_rule = due < self.told.began
+        return Result.NOT_MET if result is Result.UNKNOWN and is_new_rule else result
+
+    def _open_stage(self) -> tuple[float, float] | None:
+        """When today's latest stage opened and when it closes, if it has an `until` and has not been met."""
+        begun = self.schedule.begun_by(self.now) if self.schedule.calendar.includes(jst(self.now).date()) else []
+        if not begun or begun[-1][1].until is None:
+            return None
+        due, last = begun[-1][0], self.told.last_report
+        is_met = last is not None and last.due >= due and last.result is Result.MET
+        return None if is_met else (due, self.schedule.closes(due))
+
+    def _while_open(self) -> Decision | None:
+        if (opening := self._open_stage()) is None:
+            return None
+        (due, closes), now, last = opening, self.now, self.told.last_report
+        last = last if last and last.due == due else None
+        is_same_rule = last is not None and last.fingerprint == self.rule.fingerprint
+        if now > closes + CORRECTED_FOR * is_same_rule or not (last or self._earlier_stages(due) is not Result.NOT_MET):
+            return None
+        ruling, moment = self._judge(due, now), min(now, closes)
+        # Silence tells readers that nothing came, so it must not stand for a feed that was down.
+        is_closing = LONGEST_WAIT <= now - closes <= 2 * LONGEST_WAIT
+        ends_blind = is_closing and last and last.result is Result.NOT_MET and ruling.result is Result.UNKNOWN
+        if not (ruling.result is Result.MET or ends_blind):
+            return None
+        # Late evidence about the stage's own time corrects what was sent; anything later is news.
+        if last and is_same_rule and self._judge(due, last.moment).result is Result.MET:
+            return self._report(due, last.moment, self._judge(due, last.moment), amends=last.sent)
+        return self._report(due, moment, ruling, is_late=now - closes > _STOPPED_AFTER)
+
+    def _correction(self) -> Decision | None:
+        """Evidence may come after the report has gone. Merely losing touch with JMA is no evidence."""
+        last = self.told.last_report
+        if not (last and last.fingerprint == self.rule.fingerprint and 0 <= self.now - last.moment <= CORRECTED_FOR):
+            return None
+        ruling = self._judge(last.due, last.moment)
+        is_retracted = not {Doubt.WITHDRAWN, Doubt.UNREADABLE}.isdisjoint(ruling.finding.unknown.values())
+        differs = (ruling.result, ruling.override) != (last.result, last.override)
+        if not differs or (ruling.result is Result.UNKNOWN and not is_retracted):
+            return None
+        is_late = not last.sent and self.now - last.due > _STOPPED_AFTER
+        is_late |= last.moment > self.schedule.closes(last.due)
+        return self._report(last.due, last.moment, ruling, is_late=is_late, amends=last.sent)
+
+    def _report(
+        self, due: float, moment: float, ruling: Ruling, *, is_late: bool = False, amends: bool = False
+    ) -> Decision:
+        """A correction goes even where its result has no words, or the message before it would stand."""
+        rule, situation = self.rule, self.situation
+        is_sent = amends or bool(ruling.override) or self.schedule.sends(self.schedule.stage_at(due), ruling.result)
+        report = Reported(due, moment, ruling.result, is_sent, rule.fingerprint, ruling.override)
+        self.told = self.told._replace(serial=self.told.serial + is_sent, last_report=report)
+        if not is_sent:
+            return self._done(Reason.NOT_THIS_CONDITION)
+        notification = report_of(rule, situation, report, ruling.finding)
+        notification.id = message_id(rule, situation.status, self.told.serial, due)
+        notification.reason, notification.late = Reason.AMENDED if amends else Reason.DUE, is_late
+        return self._done(notification.reason)._replace(notifications=[notification])
+
+    def _done(self, reason: Reason | None) -> Decision:
+        now, last = self.now, self.told.last_report
+        looks = [self.schedule.next_after((self.told.reported_until or now) if reason else now) or inf]
+        if last and last.result is Result.UNKNOWN and now - last.moment < CORRECTED_FOR:
+            looks.append(now + MINUTE)  # what was lacking can turn up without changing any key
+        if (opening := self._open_stage()) and now < opening[1] + LONGEST_WAIT:
+            looks.append(opening[1] + LONGEST_WAIT)
+        return Decision(self.told, (), min(looks), {None: reason} if reason else {})
 
 
-def _correct(rule: Rule, told: Told, situation: Situation, now: float) -> Decision:
-    """Evidence may come after the report has gone. Merely losing touch with JMA is no evidence."""
-    last = told.last_report
-    if last and last.fingerprint == rule.fingerprint and 0 <= now - last.moment <= CORRECTED_FOR:
-        finding = examine(rule, situation, now, last.moment)
-        is_retracted = not {Doubt.WITHDRAWN, Doubt.UNREADABLE}.isdisjoint(finding.unknown.values())
-        if finding.result is not last.result and (finding.result is not Result.UNKNOWN or is_retracted):
-            return _report(rule, told, situation, now, last._replace(result=finding.result), finding)
-    return _done(rule, told, now, None)
-
-
-def _report(rule: Rule, told: Told, situation: Situation, now: float, report: Reported, finding: Finding) -> Decision:
+def report_of(rule: Rule, situation: Situation, report: Reported, finding: Finding) -> Notification:
     assert rule.schedule
-    if finding.result is Result.NOT_MET and rule.schedule.only_when_met and not report.sent:
-        return _done(rule, told._replace(last_report=report), now, Reason.NOT_THIS_CONDITION)
-    reason = Reason.AMENDED if report.sent else Reason.DUE
-    notification = Notification(
-        id=message_id(rule, situation.status, told.serial + 1, report.due),
+    schedule, stage = rule.schedule, rule.schedule.stage_at(report.due)
+    later = [at for at in schedule.times if at > stage.at] if schedule.is_staged else []
+    goes_on = later and report.result is not Result.NOT_MET and not report.override
+    own_words = stage.instructions.get(report.result)
+    return Notification(
+        id="",
         purpose=Purpose.REPORT,
         time=report.moment,
         channels=rule.notify,
         rule=rule,
         status=situation.status,
         items=finding.items,
+        missed=finding.earlier,
         remaining=finding.others,
-        reason=reason,
-        late=report.moment > report.due or (not report.sent and now - report.due > _STOPPED_AFTER),
-        stale=finding.result is Result.UNKNOWN and _is_out_of_touch(situation, report.moment),
+        reason=Reason.DUE,
+        stale=finding.result is Result.UNKNOWN and is_out_of_touch(situation, report.moment),
         result=finding.result,
         due=report.due,
+        stage=len(schedule.begun_by(report.due)) if schedule.is_staged else None,
+        instruction=rule.overrides[report.override - 1].instruction if report.override else own_words,
+        next_stage=day_start(report.due) + later[0] if goes_on else None,
         uncovered=list(finding.unknown),
     )
-    told = told._replace(serial=told.serial + 1, last_report=report._replace(sent=True))
-    return _done(rule, told, now, reason)._replace(notifications=[notification])
-
-
-def _done(rule: Rule, told: Told, now: float, reason: Reason | None) -> Decision:
-    assert rule.schedule and told.reported_until is not None
-    last = told.last_report
-    look_again = rule.schedule.next_after(told.reported_until if reason else now) or inf
-    if last and last.result is Result.UNKNOWN and now - last.moment < CORRECTED_FOR:
-        look_again = min(look_again, now + MINUTE)  # what was lacking can turn up without changing any key
-    return Decision(told, (), look_again, {None: reason} if reason else {})
-
-
-def examine(rule: Rule, situation: Situation, now: float, moment: float) -> Finding:
-    found = list(_in_force(rule, situation, now, moment))
-    matched = [(key, reading, item) for key, reading, item in found if rule.criteria.matches(*key[:2], reading)]
-    certain = [(key, reading) for key, reading, item in matched if not item.unconfirmed]
-    wanted: set[str | KindFilter] = {*rule.criteria.hazards, *rule.criteria.kinds}
-    is_met = _all_hold_in_one_area(rule, certain, wanted) if rule.require_all else bool(certain)
-    doubts = [] if is_met else list(_doubts(rule, situation, now, moment))
-    unknown: dict[str, Doubt] = {name: doubt for name, doubt in doubts if doubt and doubt is not Doubt.ABOLISHED}
-    abolished = {name: doubt for name, doubt in doubts if doubt is Doubt.ABOLISHED}
-    # A warning that JMA no longer issues leaves a report open only where the result would turn on it.
-    others = {one for one in wanted if not (isinstance(one, KindFilter) and one.is_abolished)}
-    turns_on_it = rule.require_all and others != wanted and _all_hold_in_one_area(rule, certain, others)
-    if turns_on_it or rule.criteria.topics == {(Source.WARNING, "flood")}:
-        unknown |= abolished
-    is_open = situation.coverage.stale or unknown or (not is_met and _is_out_of_touch(situation, moment))
-    result = Result.UNKNOWN if is_open else Result.MET if is_met else Result.NOT_MET
-    items = [item for _, _, item in matched]
-    asked = set(items)
-    beside = [item for key, _, item in found if item not in asked and key.source in rule.criteria.sources]
-    return Finding(result, worst_first(items), worst_first(beside), unknown)
-
-
-def _is_out_of_touch(situation: Situation, moment: float) -> bool:
-    return situation.coverage.stale or situation.coverage.read_until < moment
-
-
-def _names(rule: Rule, source: Source, hazard: str) -> bool:
-    what = rule.criteria
-    return hazard in what.hazards or what.sources == {source} or any(hazard == kind.hazard for kind in what.kinds)
-
-
-def _in_force(rule: Rule, situation: Situation, now: float, moment: float) -> Iterator[tuple[Key, Reading, Item]]:
-    for key in scope.eventful_for(rule, situation):
-        state = situation.state(key, now, as_of=moment)
-        is_watched = scope.watches_where(rule, key) and scope.takes_this_tier(rule, situation, key, state.reading)
-        if is_watched and state.reading.level and state.doubt is not Doubt.WITHDRAWN:
-            yield key, state.reading, standing_item(situation, rule, key, state)
-    for event in situation.events.values():
-        # A bulletin is no state, so it decides a report only where the rule asks for it by name.
-        is_live = event.heading.reported <= moment and not event.is_over(moment)
-        if is_live and _names(rule, Source.BULLETIN, event.bulletin.hazard):
-            keys = [key for key in event.keys if scope.watches_where(rule, key)]
-            for key, item in zip(keys, event_items(situation, rule, event, keys, Change.ONGOING), strict=True):
-                yield key, event.reading, item
-
-
-def _all_hold_in_one_area(rule: Rule, matched: list[tuple[Key, Reading]], wanted: set[str | KindFilter]) -> bool:
-    holding: dict[str, set[object]] = defaultdict(set)
-    for key, reading in matched:
-        spots = set(municipalities(key.area) or {key.area})
-        spots |= {PLACE_PREFIX + p.name for p in rule.places if p.area and spots & municipalities(p.area)}
-        for spot in spots:
-            holding[spot] |= {key.hazard, *(k for k in rule.criteria.kinds if k.accepts(*key[:2], reading))}
-    return any(found >= wanted and scope.covers(rule, spot) for spot, found in holding.items())
-
-
-def _must_be_known(rule: Rule, source: Source, hazard: str) -> bool:
-    topics = rule.criteria.topics
-    if source is Source.KIKIKURU:
-        return rule.grids_for_areas
-    if source is Source.RISK:  # it has ended, so it counts only where nothing has taken its place
-        has_successor = (Source.WARNING, hazard) in topics or (Source.RIVER, hazard) in topics
-        return not has_successor and (_names(rule, source, hazard) or Source.WARNING not in rule.criteria.sources)
-    if (source, hazard) == (Source.WARNING, "flood"):
-        return any(kind.is_abolished for kind in rule.criteria.kinds) or len(topics) == 1
-    return source is not Source.BULLETIN or _names(rule, source, hazard)
-
-
-def _doubts(rule: Rule, situation: Situation, now: float, moment: float) -> Iterator[tuple[str, Doubt | None]]:
-    what = rule.criteria
-    needed = sorted(topic for topic in what.topics if _must_be_known(rule, *topic))
-    for leaf in sorted({leaf for area in ground_of(rule) for leaf in municipalities(area)}):
-        for source, hazard in needed:
-            # Whoever asks for rivers by name may know of one that the table lacks.
-            where = NATIONWIDE if source is Source.RIVER and _names(rule, source, hazard) else leaf
-            doubt = situation.doubt_about(source, hazard, where, now, moment)
-            if doubt is Doubt.NOT_HEARD and source is Source.WARNING and (Source.RISK, hazard) in what.topics:
-                doubt = situation.doubt_about(Source.RISK, hazard, leaf, now, moment)
-            yield leaf, doubt
-    for place in rule.places:
-        for topic in what.topics:
-            if topic[0] is Source.KIKIKURU:
-                yield place.name, situation.state(Key(*topic, PLACE_PREFIX + place.name), now, as_of=moment).doubt
-    for key in sorted(scope.eventful_for(rule, situation)):
-        state = situation.state(key, now, as_of=moment)
-        is_open = state.spells and not (state.has_a_word or state.doubt is Doubt.REDRAWN)
-        has_ended = key.source is Source.RISK and not state.reading.level
-        if is_open and not has_ended and what.reaches(*key[:2]) and scope.watches_where(rule, key):
-            yield situation.names.get(key.river, key.river) or key.area.removeprefix(PLACE_PREFIX), state.doubt

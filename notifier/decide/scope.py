@@ -18,6 +18,8 @@ def covers(rule: Rule, area: str) -> bool:
 
 
 def watches_where(rule: Rule, key: Key) -> bool:
+    if rule.any_of:
+        return any(watches_where(clause, key) for clause in rule.any_of)
     if rule.rivers and key.river not in rule.rivers:
         return False
     is_area_on_grid = key.source is Source.KIKIKURU and not key.area.startswith(PLACE_PREFIX)
@@ -42,13 +44,23 @@ def takes_this_tier(rule: Rule, situation: Situation, key: Key, reading: Reading
     return any(overlap(named, key.area) and not has_its_own_item(named) for named in areas)
 
 
+def can_match(rule: Rule, key: Key) -> bool:
+    """At some level."""
+    return any(one.criteria.reaches(key.source, key.hazard) and watches_where(one, key) for one in rule.every_clause)
+
+
 def matches(rule: Rule, situation: Situation, key: Key, reading: Reading) -> bool:
+    """`require` aside, which depends on other keys too."""
+    if rule.any_of:
+        return any(matches(clause, situation, key, reading) for clause in rule.any_of)
     fits = rule.criteria.matches(key.source, key.hazard, reading)
     return fits and watches_where(rule, key) and takes_this_tier(rule, situation, key, reading)
 
 
 def stays_within(rule: Rule, key: Key, reading: Reading) -> bool:
     """Once a rule has matched, it follows every level down to the lowest that it can match."""
+    if rule.any_of:
+        return any(stays_within(clause, key, reading) and watches_where(clause, key) for clause in rule.any_of)
     what = rule.criteria
     return reading.level >= what.floor(key.source, key.hazard) or what.matches(key.source, key.hazard, reading)
 
@@ -65,7 +77,7 @@ class RuleIndex:
         self._names_by_ground: dict[str, list[str]] = defaultdict(list)
         self._found: dict[Key, tuple[Rule, ...]] = {}
         for rule in rules:
-            for name in {*rule.watched_areas, *rule.place_codes}:
+            for name in {name for one in rule.every_clause for name in (*one.watched_areas, *one.place_codes)}:
                 self._by_name[name].append(rule)
         for name in self._by_name:
             if name != NATIONWIDE and not name.startswith(PLACE_PREFIX):
@@ -87,6 +99,4 @@ class RuleIndex:
             near = {name for patch in ground(key.area) for name in self._names_by_ground.get(patch, ())}
             names = [NATIONWIDE, *sorted(near)]
         nearby = dict.fromkeys(rule for name in names for rule in self._by_name.get(name, ()))
-        return tuple(
-            rule for rule in nearby if rule.criteria.reaches(key.source, key.hazard) and watches_where(rule, key)
-        )
+        return tuple(rule for rule in nearby if can_match(rule, key))

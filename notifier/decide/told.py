@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
-from notifier.model.notification import Notification, Reason, Result
+from notifier.model.notification import Notification, Reason
+from notifier.model.schedule import Result
 from notifier.model.telegram import Reading
 from notifier.model.vocabulary import Source
 from notifier.situation.claims import Key
@@ -40,6 +41,7 @@ class Reported(NamedTuple):
     result: Result
     sent: bool
     fingerprint: str  # of the rule, since an edit is no new evidence
+    override: int = 0  # which one held, from 1
 
 
 class Told(NamedTuple):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from notifier.areas.table import overlap
 from notifier.decide import scope
+from notifier.decide.findings import spots_of, where_all_hold
 from notifier.decide.told import Told, Word
 from notifier.model.notification import Reason
 from notifier.model.rule import Rule
@@ -34,12 +35,22 @@ class Occasion:
     def __init__(self, rule: Rule, situation: Situation, now: float, began: float) -> None:
         self.rule, self.situation, self.now, self.began = rule, situation, now, began
         self.opens = rule.next_open(now) or now + DAY
+        self._completed: dict[Rule, set[str]] = {}
 
     def opens_for(self, level: int) -> float:
         return self.now if level == 5 and self.rule.emergency_passes else self.opens
 
     def matches(self, key: Key, reading: Reading) -> bool:
-        return scope.matches(self.rule, self.situation, key, reading)
+        for clause in self.rule.clauses:
+            fits = scope.matches(clause, self.situation, key, reading)
+            if fits and not (clause.require_all and self._complete(clause).isdisjoint(spots_of(clause, key))):
+                return True
+        return False
+
+    def _complete(self, clause: Rule) -> set[str]:
+        if clause not in self._completed:
+            self._completed[clause] = where_all_hold(clause, self.situation, self.now)
+        return self._completed[clause]
 
 
 class Difference(NamedTuple):

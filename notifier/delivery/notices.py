@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection
 
+from notifier.config.mailing_list import is_alias
 from notifier.model.notification import Notification, Purpose, Trouble
 from notifier.pipeline.setup import Setup
 from notifier.store import outbox, records
@@ -85,7 +86,11 @@ class Notices:
             }
             known = told.intersection((channel, *names))
             if channel in failing or len(failing) == len(names):
-                error = failing.get(channel) or f"{failing[names[0]]}: {some(project.channels[channel].recipients)}"
+                settings = project.channels[channel]
+                error = (
+                    failing.get(channel)
+                    or f"{failing[names[0]]}: {some(list(map(settings.shown_as, settings.recipients)))}"
+                )
                 failing = {channel: error} | {name: failing[name] for name in known & failing.keys()}
             self._tell_together({name: error for name, error in failing.items() if name not in known}, recovered=False)
             self._tell_together(dict.fromkeys(sorted(known - failing.keys()), ""), recovered=True)
@@ -98,9 +103,18 @@ class Notices:
             else:
                 records.open_trouble(self._connection, Trouble(BROKEN, name, error), self._now, lasting=True)
         if errors:
-            trouble = Trouble(BROKEN, some(list(errors)), "; ".join(dict.fromkeys(errors.values())))
+            trouble = Trouble(BROKEN, self._whom(list(errors)), "; ".join(dict.fromkeys(errors.values())))
             log.log(logging.INFO if recovered else logging.ERROR, "%s%s", "recovered: " * recovered, _in_words(trouble))
             self._tell(trouble, recovered=recovered)
+
+    def _whom(self, destinations: list[str]) -> str:
+        """They are all of one channel. Members of a list are counted, and named by their rows."""
+        channel, _, recipient = destinations[0].partition(" → ")
+        if not is_alias(recipient):
+            return some(list(map(self._setup.project.shown_as, destinations)))
+        settings = self._setup.project.channels[channel]
+        rows = [settings.shown_as(name.partition(" → ")[2]) for name in destinations]
+        return f"{channel} {len(rows)}/{len(settings.recipients)} ({some(rows)})"
 
     def _tell(self, trouble: Trouble, *, recovered: bool) -> None:
         notice = operator_notice(trouble, self._setup.project.operator, self._now, recovered=recovered)

@@ -2,6 +2,8 @@
 
 import codecs
 
+from notifier.model.catalogue import tr
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -13,7 +15,7 @@ _MARKS = (
 
 class NotText(ValueError):
     def __init__(self, line: int) -> None:
-        super().__init__("not UTF-8, UTF-16, Shift_JIS or EUC-JP text; save it as UTF-8")
+        super().__init__(tr("not UTF-8, UTF-16, Shift_JIS or EUC-JP text; save it as UTF-8"))
         self.line = line
 
 

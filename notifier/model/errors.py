@@ -1,5 +1,23 @@
 """Errors whose text is written for users, and shown without a traceback."""
 
+import errno
+
+from notifier.model.catalogue import N_, tr
+
+_CAUSES = {
+    errno.ENOENT: N_("No such file or directory"),
+    errno.EACCES: N_("Permission denied"),
+    errno.EISDIR: N_("Is a directory"),
+    errno.ENOTDIR: N_("Not a directory"),
+    errno.EEXIST: N_("File exists"),
+    errno.ENOSPC: N_("No space left on device"),
+    errno.EROFS: N_("Read-only file system"),
+}
+
+
+def cause_of(error: OSError) -> str:
+    return tr(_CAUSES.get(error.errno or 0, "")) or error.strerror or str(error)
+
 
 class NotifierError(Exception):
     """The work failed (exit 1)."""

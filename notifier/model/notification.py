@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from notifier.model.rule import Rule
+from notifier.model.schedule import Instruction, Result
 from notifier.model.telegram import Bulletin, Heading, River
 from notifier.model.vocabulary import Change, Source, Status
 
@@ -70,12 +71,6 @@ def worst_first(items: list[Item]) -> list[Item]:
     return sorted(items, key=order)
 
 
-class Result(StrEnum):
-    MET = "met"
-    NOT_MET = "not_met"
-    UNKNOWN = "unknown"
-
-
 class Purpose(StrEnum):
     ALERT = "alert"
     REPORT = "report"
@@ -109,6 +104,7 @@ class Reason(StrEnum):
     SUPERSEDED = "superseded"
     WAITING_FOR_FEED = "waiting_for_feed"
     OVERDUE = "overdue"
+    DAY_DECIDED = "day_decided"
 
 
 class Trouble(NamedTuple):
@@ -145,6 +141,9 @@ class Notification:
     unsent: dict[str, Any] | None = None  # what a recap must say in its place
     result: Result | None = None
     due: float | None = None
+    stage: int | None = None  # from 1
+    instruction: Instruction | None = None
+    next_stage: float | None = None  # when it is due, if it will run
     uncovered: list[str] = field(default_factory=list)
     trouble: Trouble | None = None
     recovered: bool = False
@@ -158,6 +157,11 @@ class Notification:
         return self.purpose is Purpose.REPORT and self.reason is Reason.AMENDED
 
     @property
+    def is_for_the_public(self) -> bool:
+        """It gives a decision in the user's own words, or stands for one."""
+        return bool(self.stage or self.instruction)
+
+    @property
     def advice_level(self) -> int:
         """That of the worst in its areas; none where something still worse is unconfirmed."""
         shown = [item for item in (*self.items, *self.remaining) if item.change is not Change.WITHDRAWN]
@@ -165,8 +169,21 @@ class Notification:
         return 0 if worst is None or worst.has_lapsed else worst.advice_level
 
     @property
+    def occasion(self) -> str | None:
+        """Which of a rule's messages it carries: that of its gravest news, so that none is a false all-clear."""
+        if self.result or not self.items:
+            return self.result
+        if dangers := {item.change for item in self.items if item.is_news_of_danger}:
+            return Change.ONGOING if dangers == {Change.ONGOING} else Change.RISING
+        if self.unconfirmed:
+            return Result.UNKNOWN
+        return Change.FALLING if self.current else Change.CLEARED
+
+    @property
     def mentions(self) -> list[str]:
         if self.rule is None or not self.rule.mentions or self.result is Result.NOT_MET:
             return []
         level = max((item.level for item in self.items if item.is_news_of_danger), default=0)
+        if self.result is Result.MET:
+            level = max(level, *(item.level for item in self.missed), 0)
         return list(dict.fromkeys(whom for least, whom in self.rule.mentions if level >= least))

@@ -1,14 +1,15 @@
 """A validated rule, and whether a reading satisfies it."""
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
 
 from notifier.model.place import Place
+from notifier.model.schedule import Instruction, Schedule
 from notifier.model.telegram import PLACE_PREFIX, Reading, kind_of
-from notifier.model.timing import Schedule, Window
+from notifier.model.timing import Window
 from notifier.model.vocabulary import BULLETIN_LEVELS, KINDS, RAIN_HAZARDS, Change, Source, Status, significancy
 
 NATIONWIDE = "010000"
@@ -74,6 +75,7 @@ class Criteria:
     level: int = 1
     codes: frozenset[str] = frozenset()
     kinds: tuple[KindFilter, ...] = ()
+    within: "Criteria | None" = None  # the rule's own, where an `any_of` entry repeats one of its keys
 
     def objection(self, source: Source, hazard: str, reading: Reading) -> str | None:
         """The first rule key that the reading fails."""
@@ -87,7 +89,7 @@ class Criteria:
             return "codes"
         if self.kinds and not any(kind.accepts(source, hazard, reading) for kind in self.kinds):
             return "kinds"
-        return None
+        return self.within.objection(source, hazard, reading) if self.within else None
 
     def matches(self, source: Source, hazard: str, reading: Reading) -> bool:
         return self.objection(source, hazard, reading) is None
@@ -129,8 +131,15 @@ def _floors(criteria: Criteria) -> dict[tuple[Source, str], int]:
     return floors | {one[:2]: one.reading.level for one in highest_first}
 
 
+class Override(NamedTuple):
+    clauses: tuple["Rule", ...]
+    instruction: Instruction
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
+    """What it watches is in its `clauses`: each `any_of` entry as a rule of its own, or else itself alone."""
+
     name: str
     criteria: Criteria = Criteria()
     areas: tuple[str, ...] = (NATIONWIDE,)
@@ -142,7 +151,8 @@ class Rule:
     statuses: frozenset[Status] = frozenset({Status.NORMAL})
     notify: tuple[str, ...] = ("console",)
     template: str | None = None
-    message: str | None = None
+    messages: Mapping[str, str] = field(default_factory=dict)  # by result or change; "" stands for all
+    sender: str | None = None
     mentions: tuple[tuple[int, str], ...] = ()  # (from this level, whom)
     repeat: float | None = None
     cooldown: float = 0
@@ -150,7 +160,27 @@ class Rule:
     emergency_passes: bool = True
     schedule: Schedule | None = None
     require_all: bool = False
+    since: int | None = None  # seconds after midnight; below zero for the day before
+    any_of: tuple["Rule", ...] = ()
+    overrides: tuple[Override, ...] = ()
     origin: str = ""  # file:line
+
+    @cached_property
+    def clauses(self) -> tuple["Rule", ...]:
+        return self.any_of or (self,)
+
+    @cached_property
+    def every_clause(self) -> tuple["Rule", ...]:
+        """Those of its overrides too."""
+        return *self.clauses, *(clause for override in self.overrides for clause in override.clauses)
+
+    @cached_property
+    def sources(self) -> frozenset[Source]:
+        return frozenset().union(*(clause.criteria.sources for clause in self.every_clause))
+
+    @cached_property
+    def topics(self) -> frozenset[tuple[Source, str]]:
+        return frozenset().union(*(clause.criteria.topics for clause in self.every_clause))
 
     @cached_property
     def watched_areas(self) -> tuple[str, ...]:
@@ -171,7 +201,14 @@ class Rule:
             what.level,
             self.schedule is None,
         )
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+        # Left out where unused, so that a rule of an earlier release keeps its fingerprint.
+        needs_all = self.require_all and self.schedule is None
+        inner = [(one.fingerprint, one.require_all) for one in self.every_clause if one is not self]
+        newer = (self.since, needs_all, inner) if self.since is not None or needs_all or inner else ()
+        return hashlib.sha256(repr((*parts, *newer)).encode()).hexdigest()[:16]
+
+    def message_for(self, occasion: str | None) -> str | None:
+        return self.messages.get(occasion or "") or self.messages.get("")
 
     def next_open(self, now: float) -> float | None:
         """`now` itself while the rule may speak."""

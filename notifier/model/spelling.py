@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+from notifier.model.catalogue import tr
+
 _SAME = {ord("ヶ"): "け", ord("ヵ"): "か", ord("ゖ"): "け"}
 _KATAKANA = {point: chr(point - 0x60) for point in range(ord("ァ"), ord("ン") + 1)}
 _DROPPED = dict.fromkeys(map(ord, " \t_-,'・/\u200b\ufeff"))
@@ -28,8 +30,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     by_key = {fold(choice): choice for choice in choices}
     near = difflib.get_close_matches(fold(word), by_key, n=3, cutoff=0.6)
     if near:
-        return "did you mean " + " or ".join(by_key[key] for key in near) + "?"
+        return tr("did you mean {choices}?", choices=tr(" or ").join(by_key[key] for key in near))
     listed = list(by_key.values())
     if not listed:
-        return "none is defined"
-    return "choose from " + ", ".join(listed[:24]) + (", …" if len(listed) > 24 else "")
+        return tr("none is defined")
+    return tr("choose from {choices}", choices=", ".join(listed[:24]) + (", …" if len(listed) > 24 else ""))
+
+
+def unknown(what: str, word: str, choices: Iterable[str]) -> str:
+    return tr("unknown {what} {word!r}; {mend}", what=tr(what), word=word[:40], mend=suggest(word, choices))

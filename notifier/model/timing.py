@@ -1,4 +1,4 @@
-"""Japan time, report schedules and active windows."""
+"""Japan time, calendars and active windows."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -60,6 +60,15 @@ def wall_clock(when: float) -> str:
     return f"{jst(when):%Y-%m-%d %H:%M} JST"
 
 
+def time_of_day(seconds: int) -> str:
+    """From seconds after midnight."""
+    return f"{seconds % DAY // HOUR:02}:{seconds // MINUTE % 60:02}"
+
+
+def day_start(when: float) -> float:
+    return _midnight(jst(when).date())
+
+
 def _midnight(day: date) -> float:
     return datetime(day.year, day.month, day.day, tzinfo=JST).timestamp()
 
@@ -86,17 +95,6 @@ class Calendar:
         first = jst(when).date()
         days = (first + timedelta(days=offset) for offset in range(_SEARCH_DAYS))
         return (_midnight(day) for day in days if self.includes(day))
-
-
-@dataclass(frozen=True, slots=True)
-class Schedule:
-    times: tuple[int, ...]  # seconds after midnight, ascending
-    calendar: Calendar = Calendar()
-    only_when_met: bool = False
-
-    def next_after(self, when: float) -> float | None:
-        moments = (midnight + at for midnight in self.calendar.midnights_from(when) for at in self.times)
-        return next((moment for moment in moments if moment > when), None)
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,13 +14,14 @@ import httpx
 from socksio import SOCKSError
 
 from notifier import __version__
+from notifier.model.catalogue import N_
 from notifier.net import route
 from notifier.net.deadline import Deadline
 from notifier.net.route import NetError as NetError
 
 _ANSWER_LIMIT = 2**18
 _UNUSED = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-_PROXY_WANTS_A_LOGIN = "the proxy wants a login (HTTP 407); give its address as http://user:password@host:port"
+_PROXY_WANTS_A_LOGIN = N_("the proxy wants a login (HTTP 407); give its address as http://user:password@host:port")
 _HEADERS = {"user-agent": f"jma-notifier/{__version__}", "accept-encoding": "gzip", "accept": "*/*"}
 
 
@@ -94,12 +95,12 @@ def _reason(error: Exception, deadline: Deadline, has_proxy: bool) -> str:
     if deadline.passed or isinstance(error, httpx.TimeoutException):
         return "timed out"
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
-        return "TLS certificate not trusted"
+        return N_("TLS certificate not trusted")
     if isinstance(error, httpx.ProxyError):
-        return _PROXY_WANTS_A_LOGIN if str(error).startswith("407") else "the proxy refused the connection"
+        return _PROXY_WANTS_A_LOGIN if str(error).startswith("407") else N_("the proxy refused the connection")
     if isinstance(error, httpx.ConnectError):
-        return "cannot connect through the proxy" if has_proxy else "cannot connect"
-    return "connection lost or bad response"
+        return N_("cannot connect through the proxy") if has_proxy else N_("cannot connect")
+    return N_("connection lost or bad response")
 
 
 def _request(

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from notifier.areas.rivers import ground_of
+from notifier.areas.rivers import all_ground_of
 from notifier.areas.table import city_of, full_name, municipalities, overlap
 from notifier.config.geojson import load_boundaries
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.place import Polygon
 from notifier.model.vocabulary import Source
@@ -24,10 +25,11 @@ class Setup:
         self.renderer = Renderer(project, label=label)
         self.rules = {rule.name: rule for rule in project.rules}
         self.channel_of = {name: channel for channel in project.channels for name in project.destinations_of(channel)}
-        self.watched_areas = {area for rule in project.rules for area in ground_of(rule)}
+        self.watched_areas = all_ground_of(project.rules)
         self.watched_leaves = {leaf for area in self.watched_areas for leaf in municipalities(area)}
         self.interest = Interest(project.rules)
-        on_grids = [rule for rule in project.rules if Source.KIKIKURU in rule.criteria.sources]
+        clauses = (clause for rule in project.rules for clause in rule.every_clause)
+        on_grids = [rule for rule in clauses if Source.KIKIKURU in rule.criteria.sources]
         self.grid_hazards = {hazard for rule in on_grids for s, hazard in rule.criteria.topics if s is Source.KIKIKURU}
         self._grid_areas = {area for rule in on_grids if rule.grids_for_areas for area in rule.watched_areas}
         self.shapes = self._load_shapes()
@@ -65,7 +67,12 @@ class Setup:
         source = TileSource(settings.tiles, self.grid_hazards, self.surveyor.footprints(NATIONAL))
         if source.tiles_per_frame > settings.max_tiles:
             raise ConfigError(
-                f"{self.project.path}: kikikuru.max_tiles: the rules need {source.tiles_per_frame} tiles a frame, over "
-                f"the cap of {settings.max_tiles}; watch fewer hazards or places, or raise the cap"
+                tr(
+                    "{path}: kikikuru.max_tiles: the rules need {tiles_per_frame} tiles a frame, over the cap of "
+                    "{max_tiles}; watch fewer hazards or places, or raise the cap",
+                    path=self.project.path,
+                    tiles_per_frame=source.tiles_per_frame,
+                    max_tiles=settings.max_tiles,
+                )
             )
         return source

@@ -6,14 +6,13 @@ from functools import cache
 
 from notifier.areas.rivers import all_sections
 from notifier.areas.table import overlap
-from notifier.model.rule import Criteria, Possibility, Rule
+from notifier.model.catalogue import language, tr
+from notifier.model.rule import DEFAULT_SOURCES, POSSIBILITIES, Criteria, Possibility, Rule
+from notifier.model.schedule import Result
 from notifier.model.vocabulary import Change, Source
 from notifier.project.loading import Project
 
-_ENDED = "大雨危険度通知 ended on 2026-05-28"
-_INSTEAD_OF_FLOOD_WARNING = (
-    "洪水警報 and 洪水注意報 ended on 2026-05-28; write `kinds: [氾濫警報, 大雨警報]` (large rivers, and small ones)"
-)
+_MOST_CELLS_SHOWN = 100
 
 
 def _still_issued(possible: Possibility) -> bool:
@@ -25,82 +24,202 @@ def _fires_today(criteria: Criteria) -> bool:
 
 
 @cache
-def _criteria_warnings(what: Criteria) -> tuple[str, ...]:
-    return tuple(_check_criteria(what))
-
-
-def _check_criteria(what: Criteria) -> Iterator[str]:
+def _criteria_warnings(what: Criteria, _language: str) -> tuple[str, ...]:
     if not what.possibilities:
-        yield "can never fire: nothing that JMA issues fits all of sources, hazards, level, codes and kinds; loosen one"
-        return
-    today = _fires_today(what)
-    verdict = "misses part of what it names" if today else "cannot fire today"
-    explained = False
+        return (
+            tr(
+                "can never fire: nothing that JMA issues fits all of sources, hazards, level, codes and kinds; loosen "
+                "one, or list them under `any_of` if any one is enough"
+            ),
+        )
+    return *_check_kinds(what), *_check_the_reform(what), *_check_codes(what)
+
+
+def _check_kinds(what: Criteria) -> Iterator[str]:
+    """Keys combine with AND, where people often mean OR."""
+    for kind in what.kinds:
+        itself = [one for one in POSSIBILITIES if kind.accepts(*one) and _still_issued(one)]
+        lowest = min((one.reading.level for one in itself), default=0)
+        failed = {what.objection(*one) for one in itself if one.reading.level == lowest}
+        if failed and None not in failed:
+            key = min(filter(None, failed))
+            other = f"level: {what.level}" if key == "level" else f"{key}: …"
+            yield tr(
+                "stays silent on {kind} itself, since `{key}` must hold as well; if either is enough, write "
+                "`any_of: [{{kinds: {kind}}}, {{{other}}}]`",
+                kind=kind.label,
+                key=key,
+                other=other,
+            )
+
+
+def _check_the_reform(what: Criteria) -> Iterator[str]:
+    today, causes = _fires_today(what), []
+    has_lost_inundation = "inundation" in what.hazards and not _fires_today(
+        replace(what, hazards=frozenset({"inundation"}))
+    )
     if what.sources == {Source.RISK}:
-        explained = True
-        yield f"{verdict}: the source `risk` is archives only ({_ENDED}); write `sources: [risk, warning, river]`"
-    elif "inundation" in what.hazards and not _fires_today(replace(what, hazards=frozenset({"inundation"}))):
-        explained = True
-        if "heavy_rain" not in what.hazards:
-            yield f"{verdict}: `inundation` is now warned of as heavy rain ({_ENDED}); add `heavy_rain` to hazards"
+        causes.append(
+            tr(
+                "the source `risk` is archives only (大雨危険度通知 ended on 2026-05-28); "
+                "write `sources: [risk, warning, river]`"
+            )
+        )
+    elif has_lost_inundation and "heavy_rain" not in what.hazards:
+        causes.append(
+            tr(
+                "`inundation` is now warned of as heavy rain (大雨危険度通知 ended on 2026-05-28); "
+                "add `heavy_rain` to hazards"
+            )
+        )
     if any(kind.is_abolished for kind in what.kinds):
-        explained = True
-        yield f"{verdict}: {_INSTEAD_OF_FLOOD_WARNING}"
-    if not today and not explained:
-        yield f"{verdict}: only formats that ended on 2026-05-28 fit it; use `level` and the default sources"
-    yield from _check_codes(what)
+        causes.append(
+            tr(
+                "洪水警報 and 洪水注意報 ended on 2026-05-28; write `kinds: [氾濫警報, 大雨警報]` "
+                "(large rivers, and small ones)"
+            )
+        )
+    if not (today or causes):
+        causes.append(tr("only formats that ended on 2026-05-28 fit it; use `level` and the default sources"))
+    for cause in causes:
+        yield (
+            tr("misses part of what it names: {cause}", cause=cause)
+            if today
+            else tr("cannot fire today: {cause}", cause=cause)
+        )
 
 
 def _check_codes(what: Criteria) -> Iterator[str]:
     if not what.codes:
         return
-    ponding = Source.RISK in what.sources and (not what.hazards or what.hazards & {"heavy_rain", "inundation"})
+    asks_for_archives = Source.RISK in what.sources and not what.sources >= DEFAULT_SOURCES
+    ponding = asks_for_archives and (not what.hazards or what.hazards & {"heavy_rain", "inundation"})
     for level in "234":
         official, other = level + "1", level + "3"
+        blanks = {"level": level, "official": official, "other": other}
         if ponding and official in what.codes and other not in what.codes:
-            yield (
-                f"misses level {level} for heavy rain and inundation in archived 大雨危険度通知 (VPRN50), which is "
-                f"{other}, not {official}; today's telegrams are not affected. Add {other}, or write `level: {level}`"
+            yield tr(
+                "misses level {level} for heavy rain and inundation in archived 大雨危険度通知 (VPRN50), which is "
+                "{other}, not {official}; today's telegrams are not affected. Add {other}, or write `level: {level}`",
+                **blanks,
             )
         if other in what.codes and official not in what.codes:
-            yield f"misses today's level {level}, which is {official}; add {official}, or write `level: {level}`"
+            yield tr(
+                "misses today's level {level}, which is {official}; add {official}, or write `level: {level}`", **blanks
+            )
     if max(what.codes) < "50":
-        yield "misses a jump straight to a higher level than its codes; add the higher codes, or use `level`"
+        yield tr("misses a jump straight to a higher level than its codes; add the higher codes, or use `level`")
+
+
+def _check_landslides(rule: Rule) -> Iterator[str]:
+    kinds = [kind for clause in rule.every_clause for kind in clause.criteria.kinds]
+    rain = min((kind for kind in kinds if kind.hazard == "heavy_rain"), key=lambda kind: kind.level, default=None)
+    if rain is None:
+        return
+    level = 5 if rain.level == 5 else 4
+    if min(clause.criteria.floor(Source.WARNING, "landslide") for clause in rule.every_clause) > level:
+        yield tr(
+            "stays silent on landslides, such as {missed}, which {kind} covered until 2026-05-28; add {mend} to "
+            "kinds, or write `hazards: 大雨` and `level: {level}` if you mean rain alone",
+            missed="土砂災害特別警報" if level == 5 else "土砂災害危険警報",
+            kind=rain.label,
+            mend=rain.label.replace("大雨", "土砂災害"),
+            level=rain.level,
+        )
+
+
+def _clause_warnings(clause: Rule, project: Project) -> Iterator[str]:
+    yield from _criteria_warnings(clause.criteria, language())
+    settings = project.settings
+    if any(source is Source.KIKIKURU for source, _ in clause.criteria.topics):
+        if not (settings.kikikuru.tiles or settings.inbox):
+            yield tr("cannot fire on the grids, as none arrive; set `kikikuru: {tiles: true}` or an `inbox`")
+        if clause.areas and clause.grids_for_areas and not settings.kikikuru.boundaries:
+            yield tr("cannot fire on the grids for its areas without their shapes; set `kikikuru.boundaries`")
+    elif clause.places and not all(place.area for place in clause.places):
+        yield tr("cannot fire for a place without an `area`, as its other keys rule out the grids")
+    for code in sorted(clause.rivers):
+        section = all_sections().get(code)
+        if section is None:
+            yield tr("names the river section {code}, which is not in the table; check the code", code=code)
+        elif not any(overlap(area, city) for area in clause.watched_areas for city in section.cities):
+            yield tr("cannot fire for {river}, which floods none of its areas; remove `areas`", river=section.name)
+
+
+def _check_words(rule: Rule) -> Iterator[str]:
+    if (schedule := rule.schedule) is None:
+        return
+    if "" in rule.messages and any(schedule.sends(stage, Result.NOT_MET) for stage in schedule.stages):
+        yield tr(
+            "shows its `message` on calm days too, under 該当なし; write `message: {{met: {text}}}`, with `not_met` "
+            "and `unknown` as needed",
+            text=" ".join(rule.messages[""].split())[:40],
+        )
+    if schedule.is_staged and not (rule.overrides or any(stage.instructions for stage in schedule.stages)):
+        yield tr("sends nothing but 判定できません, as no stage has words; add some, as in `met: 休校`")
 
 
 def rule_warnings(rule: Rule, project: Project) -> Iterator[str]:
-    yield from _criteria_warnings(rule.criteria)
-    settings, topics = project.settings, rule.criteria.topics
-    if any(source is Source.KIKIKURU for source, _ in topics):
-        if not (settings.kikikuru.tiles or settings.inbox):
-            yield "cannot fire on the grids, as none arrive; set `kikikuru: {tiles: true}` or an `inbox`"
-        if rule.areas and rule.grids_for_areas and not settings.kikikuru.boundaries:
-            yield "cannot fire on the grids for its areas without their shapes; set `kikikuru.boundaries`"
-    elif rule.places and not all(place.area for place in rule.places):
-        yield "cannot fire for a place without an `area`, as its other keys rule out the grids"
-    if topics and all(source is Source.BULLETIN for source, _ in topics) and Change.RISING not in rule.changes:
-        yield "can never fire: every bulletin is `rising`; remove `condition`"
-    for code in sorted(rule.rivers):
-        section = all_sections().get(code)
-        if section is None:
-            yield f"names the river section {code}, which is not in the table; check the code"
-        elif not any(overlap(area, city) for area in rule.watched_areas for city in section.cities):
-            yield f"cannot fire for {section.name}, which floods none of its areas; remove `areas`"
+    for number, clause in enumerate(rule.clauses, start=1):
+        label = f"(any_of {number}) " * bool(rule.any_of)
+        yield from (label + warning for warning in _clause_warnings(clause, project))
+    for number, override in enumerate(rule.overrides, start=1):
+        found = (warning for clause in override.clauses for warning in _clause_warnings(clause, project))
+        yield from (f"(overrides {number}) {warning}" for warning in dict.fromkeys(found))
+    yield from _check_landslides(rule)
+    yield from _check_words(rule)
+    if (
+        rule.topics
+        and all(source is Source.BULLETIN for source, _ in rule.topics)
+        and Change.RISING not in rule.changes
+    ):
+        yield tr("can never fire: every bulletin is `rising`; remove `condition`")
 
 
-def project_warnings(project: Project) -> Iterator[str]:
+def _channel_warnings(project: Project, name: str) -> Iterator[str]:
+    channel = project.channels[name]
+    if getattr(channel, "is_workflow", False):
+        yield tr(
+            "is a Slack Workflow's address, which loses mentions and layout, and shows nothing unless the workflow "
+            "has a variable `text`; use an incoming webhook"
+        )
+    if getattr(channel, "is_guessable", False):
+        yield tr(
+            "has a topic that strangers could guess, and so read or forge its alerts; use 20 or more random letters"
+        )
+    for found in channel.lists:
+        if len(found.sheets) > 1:
+            yield tr(
+                "mails everyone on the sheets {sheets}; name those that you mean with `sheet`",
+                sheets=", ".join(found.sheets),
+            )
+    if channel.lists and name in project.operator:
+        yield tr("is the `operator`, so its whole list would hear of the bot's own troubles; name another channel")
+
+
+def list_warnings(project: Project, *, with_cells: bool) -> Iterator[str]:
+    """A cell is personal data, so it is shown on a terminal but kept out of the log."""
+    for found in (one for channel in project.channels.values() for one in channel.lists):
+        for text, row in found.bad_cells[:_MOST_CELLS_SHOWN]:
+            cell = repr(text) if with_cells else tr("a cell")
+            yield tr("{row}: {cell} is not a mail address, so nothing goes there; correct it", row=row, cell=cell)
+        if (more := len(found.bad_cells) - _MOST_CELLS_SHOWN) > 0:
+            yield tr("{file}: {count} more cells are not mail addresses; check `column`", file=found.path, count=more)
+
+
+def project_warnings(project: Project, *, with_cells: bool = False) -> Iterator[str]:
     for rule in project.rules:
         for warning in rule_warnings(rule, project):
-            yield f"{rule.origin}: {rule.name} {warning}"
+            yield tr("{origin}: {rule} {warning}", origin=rule.origin, rule=rule.name, warning=warning)
     if project.settings.rules.is_dir():
         for file in sorted(project.settings.rules.rglob("*.txt")):
             if file.stem.lower().endswith((".yaml", ".yml")):
-                yield f"{file}: is not read; remove .txt from its name"
-    for name, channel in project.channels.items():
-        if getattr(channel, "is_workflow", False):
-            yield (
-                f"{project.path}: channels.{name} is a Slack Workflow's address, which loses mentions and layout, and "
-                "shows nothing unless the workflow has a variable `text`; use an incoming webhook"
-            )
+                yield tr("{file}: is not read; remove .txt from its name", file=file)
+    for name in project.channels:
+        yield from (f"{project.path}: channels.{name} {warning}" for warning in _channel_warnings(project, name))
     if len(project.channels) > 1 and project.operator == ("console",):
-        yield f"{project.path}: only the console hears when the bot itself is in trouble; set `operator` to a channel"
+        yield tr(
+            "{file}: only the console hears when the bot itself is in trouble; set `operator` to a channel",
+            file=project.path,
+        )
+    yield from list_warnings(project, with_cells=with_cells)

@@ -14,15 +14,25 @@ from notifier.config.places import load_places
 from notifier.config.rules import load_rules
 from notifier.config.settings import Settings
 from notifier.config.yamlfile import Map, load_documents, yaml_files
+from notifier.model.catalogue import N_, tr
 from notifier.model.errors import ConfigError
 from notifier.model.place import Place
 from notifier.model.rule import Rule
-from notifier.model.spelling import fold, suggest
+from notifier.model.spelling import fold, unknown
 from notifier.net import route
 
-_parse_type = one_of(
-    "channel type",
-    {**{name: name for name in CHANNEL_TYPES}, "mail": "email", "lineworks": "line_works"},
+parse_channel_type = one_of(
+    N_("channel type"),
+    {name: name for name in CHANNEL_TYPES}
+    | dict.fromkeys(("mail", "smtp", "メール", "Eメール", "電子メール"), "email")
+    | {
+        "スラック": "slack",
+        "チームズ": "teams",
+        "ライン": "line",
+        "ラインワークス": "line_works",
+        "チャットワーク": "chatwork",
+    }
+    | {"Microsoft Teams": "teams", "ディスコード": "discord", "画面": "console", "コンソール": "console"},
 )
 # Not every command needs these, so an unset variable in one is an error only on use.
 _NEEDED_ON_USE = ("state", "heartbeat", "feed")
@@ -42,6 +52,7 @@ class Project:
     places: list[Place] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
     other_files: list[Path] = field(default_factory=list)
+    is_partial: bool = False  # only the channels have been read, and without any list that cannot be
     unset: dict[str, list[str]] = field(default_factory=dict)  # faults, by setting or by channels.NAME
 
     def require(self, *parts: str) -> None:
@@ -57,13 +68,18 @@ class Project:
         """Each recipient of a channel has a queue of its own."""
         return [destination_name(channel, whom) for whom in self.channels[channel].recipients]
 
+    def shown_as(self, destination: str) -> str:
+        channel, _, recipient = destination.partition(" → ")
+        settings = self.channels.get(channel)
+        return destination_name(channel, settings.shown_as(recipient)) if settings else destination
+
     def channel_named(self, typed: str) -> str:
         if typed in self.channels:
             return typed
         for name in self.channels:
             if fold(name) == fold(typed):
                 return name
-        raise ValueError(f"unknown channel {typed!r}; {suggest(typed, self.channels)}")
+        raise ValueError(unknown(N_("channel"), typed, self.channels))
 
     def secrets(self) -> Iterator[str]:
         yield from secrets_in({**self.channels, "": self.settings.heartbeat})
@@ -86,10 +102,12 @@ def _stat(files: Iterable[Path]) -> Iterator[tuple[Path, int, int]]:
 
 def _top_level(path: Path) -> Map:
     if not path.exists():
-        raise ConfigError(f"{path}: no such file; run `notifier init` to write one, or pass --config FILE")
+        raise ConfigError(
+            tr("{path}: no such file; run `notifier init` to write one, or pass --config FILE", path=path)
+        )
     documents = load_documents(path)
     if len(documents) > 1 or (documents and not isinstance(documents[0], Map)):
-        raise ConfigError(f"{path}:1: expected one set of keys and values, such as `rules: rules`")
+        raise ConfigError(tr("{path}:1: expected one set of keys and values, such as `rules: rules`", path=path))
     if documents:
         top: Map = documents[0]
         return top
@@ -100,7 +118,12 @@ def _top_level(path: Path) -> Map:
 
 def _unset_faults(path: Path, unset: list[tuple[int, str]]) -> list[str]:
     return [
-        f"{path}:{line}: ${{{name}}} is not set; export it, or add {name}=… to a .env beside this file"
+        tr(
+            "{path}:{line}: ${{{name}}} is not set; export it, or add {name}=… to a .env beside this file",
+            path=path,
+            line=line,
+            name=name,
+        )
         for line, name in unset
     ]
 
@@ -112,20 +135,29 @@ def _channel(project: Project, name: str, node: Any, line: int, environment: dic
     try:
         typed = node[keys["type"]] if "type" in keys else None
         if not isinstance(typed, str):
-            raise ValueError(f"needs a `type`: one of {', '.join(CHANNEL_TYPES)}")
-        node[keys["type"]] = kind = _parse_type(typed)
+            raise ValueError(tr("needs a `type`: one of {choices}", choices=", ".join(CHANNEL_TYPES)))
+        node[keys["type"]] = kind = parse_channel_type(typed)
     except ValueError as error:
         raise ConfigError(f"{path}:{line_of(node, ('type',), line)}: channels.{name}: {error}") from None
     model = settings_for(kind)
     if unset:
         project.unset[f"channels.{name}"] = _unset_faults(path, unset)
         model, node = ChannelSettings, {key: node[keys[key]] for key in ("type", "language") if key in keys}
-    return validate(model, node, path, line, {"base": path.parent}, f"channels.{name}")
+    context = {"base": path.parent, "without_bad_files": project.is_partial}
+    settings = validate(model, node, path, line, context, f"channels.{name}")
+    project.other_files += [one.path for one in settings.lists]
+    return settings
 
 
 def _load_channels(project: Project, node: Any, line: int, environment: dict[str, str]) -> None:
     if node is not None and not isinstance(node, Map):
-        raise ConfigError(f"{project.path}:{line}: channels: expected names with settings, as in `ops: {{type: …}}`")
+        raise ConfigError(
+            tr(
+                "{path}:{line}: channels: expected names with settings, as in `ops: {{type: …}}`",
+                path=project.path,
+                line=line,
+            )
+        )
     project.channels["console"] = settings_for("console").model_validate({"type": "console"})
     faults: list[str] = []
     seen: set[str] = set()
@@ -134,7 +166,12 @@ def _load_channels(project: Project, node: Any, line: int, environment: dict[str
         try:
             if fold(name) in seen:
                 raise ConfigError(
-                    f"{project.path}:{node.lines[name]}: channels.{name}: too like another name; rename it"
+                    tr(
+                        "{path}:{line}: channels.{name}: too like another name; rename it",
+                        path=project.path,
+                        line=node.lines[name],
+                        name=name,
+                    )
                 )
             seen.add(fold(name))
             project.channels[name] = _channel(project, name, settings, node.lines[name], environment)
@@ -145,7 +182,7 @@ def _load_channels(project: Project, node: Any, line: int, environment: dict[str
     for name, channel in project.channels.items():
         try:
             if channel.fallback and project.fallbacks.setdefault(name, project.channel_named(channel.fallback)) == name:
-                raise ValueError("a channel cannot be its own fallback; name another")
+                raise ValueError(tr("a channel cannot be its own fallback; name another"))
         except ValueError as error:
             at = line_of(node, (name, "fallback"), line)
             raise ConfigError(f"{project.path}:{at}: channels.{name}.fallback: {error}") from None
@@ -167,7 +204,7 @@ def load_project(path: Path, *, with_rules: bool = True, only_channels: bool = F
             del top[typed]
 
     settings = validate(Settings, top, path, 1, {"base": path.parent})
-    project = Project(path, settings, unset=unset_by_key)
+    project = Project(path, settings, is_partial=only_channels, unset=unset_by_key)
     _load_channels(project, settings.channels, line_of(top, ("channels",), 1), environment)
     try:
         project.operator = tuple(dict.fromkeys(map(project.channel_named, settings.operator)))

@@ -5,28 +5,80 @@ import time
 import uuid
 from dataclasses import replace
 
+from notifier.decide.findings import examine
 from notifier.decide.memory import Memory
+from notifier.decide.reports import report_of
+from notifier.decide.told import Reported
+from notifier.model.catalogue import tr
 from notifier.model.notification import Notification, Trouble
 from notifier.model.rule import Rule
-from notifier.model.timing import Schedule, jst
+from notifier.model.schedule import Result
+from notifier.model.telegram import Telegram
+from notifier.model.timing import MINUTE, day_start
 from notifier.model.vocabulary import Change, Status
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
-from notifier.rehearsal.made_up import drill_for
+from notifier.rehearsal.made_up import calm_drill, drill_for
 from notifier.rehearsal.replay import play
+from notifier.situation.coverage import Coverage
+from notifier.situation.intake import News, take_in
+from notifier.situation.state import Situation
 
 
-def rehearse(setup: Setup, rule: Rule, now: float) -> Notification:
-    """At any hour, whatever the rule's condition and times. Raises ValueError where it can never fire."""
-    now = now // 60 * 60
-    moment = jst(now)
-    schedule = rule.schedule and Schedule((moment.hour * 3600 + moment.minute * 60,))
-    eager = replace(rule, statuses=frozenset({Status.DRILL}), changes=frozenset(Change), windows=(), schedule=schedule)
-    notifications = list(play(Pipeline(setup, Memory(), [eager]), [drill_for(rule, now)]))
-    if not notifications:
-        raise ValueError("can never fire; `notifier check` says why")
-    # A receiver that drops repeats by id must still get a second rehearsal.
-    return replace(notifications[0], id="msg_" + uuid.uuid4().hex[:24], episode=None)
+def _alert(setup: Setup, rule: Rule, clause: Rule, now: float, change: Change) -> Notification | None:
+    eager = replace(
+        rule, statuses=frozenset({Status.DRILL}), changes=frozenset(Change), windows=(), cooldown=0, repeat=None
+    )
+    earlier = now - 10 * MINUTE
+    calm, met = calm_drill(rule, earlier - MINUTE), drill_for(clause, now)
+    if change is Change.FALLING:
+        telegrams = [*calm, *drill_for(clause, earlier, level=5), *met]
+    elif change is Change.CLEARED:
+        telegrams = [*calm, *drill_for(clause, earlier), *drill_for(clause, now, level=0)]
+    else:
+        telegrams, change = met, Change.RISING
+    sent = list(play(Pipeline(setup, Memory(), [eager]), telegrams))
+    return next((one for one in reversed(sent) if any(item.change is change for item in one.items)), None)
+
+
+def _situation_after(telegrams: list[Telegram], *, is_stale: bool) -> Situation:
+    situation = Situation(Status.DRILL)
+    situation.coverage = Coverage(stale=is_stale)
+    for telegram in telegrams:
+        take_in(situation, telegram, telegram.issued, News())
+    return situation
+
+
+def _report(rule: Rule, clause: Rule, due: float, result: Result, override: int) -> Notification | None:
+    telegrams = {Result.MET: drill_for(clause, due), Result.NOT_MET: calm_drill(rule, due), Result.UNKNOWN: []}[result]
+    situation = _situation_after(telegrams, is_stale=result is Result.UNKNOWN)
+    finding = examine([clause] if result is Result.MET else rule.clauses, situation, due, due, due)
+    report = Reported(due, due, result, True, "", override)
+    return report_of(rule, situation, report, finding) if finding.result is result else None
+
+
+def rehearse(
+    setup: Setup, rule: Rule, now: float, outcome: str = "", stage: int = 1, override: int = 0
+) -> Notification:
+    """At any hour, whatever the rule's condition and days. `outcome` is a result, or for an alert a change.
+
+    Raises ValueError where it cannot come about.
+    """
+    now = now // MINUTE * MINUTE
+    for clause in rule.overrides[override - 1].clauses if override else rule.clauses:
+        if rule.schedule:
+            due = day_start(now) + rule.schedule.times[stage - 1]
+            found = _report(rule, clause, due, Result(outcome or Result.MET), override)
+        else:
+            found = _alert(setup, rule, clause, now, Change(outcome or Change.RISING))
+        if found and outcome == Change.ONGOING:
+            found.items = [item._replace(change=Change.ONGOING) for item in found.items]
+        if found:
+            # A receiver that drops repeats by id must still get a second rehearsal.
+            return replace(found, id="msg_" + uuid.uuid4().hex[:24], episode=None)
+    if outcome:
+        raise ValueError(tr("that cannot come about ({outcome}); try another --result", outcome=outcome))
+    raise ValueError(tr("can never fire; `notifier check` says why"))
 
 
 def template_faults(setup: Setup) -> list[str]:
@@ -34,7 +86,11 @@ def template_faults(setup: Setup) -> list[str]:
     project, faults = setup.project, list[Trouble]()
     with_bodies = {name for name, channel in project.channels.items() if channel.body_template}
     samples = {
-        (rule.template, bool(rule.schedule), tuple(sorted(with_bodies.intersection(rule.notify)))): rule
+        (
+            rule.template,
+            rule.schedule and rule.schedule.is_staged,
+            tuple(sorted(with_bodies.intersection(rule.notify))),
+        ): rule
         for rule in project.rules
     }
     advice = []
@@ -47,8 +103,19 @@ def template_faults(setup: Setup) -> list[str]:
         first, second = (setup.renderer.letters(one, faults)[0].message for one in (rise, release))
         if first.title == second.title and Change.CLEARED in rule.changes and not rule.schedule:
             advice.append(
-                f"{rule.origin}: its template gives a release the title of an alert; start with {{{{ title }}}}"
+                tr(
+                    "{origin}: its template gives a release the title of an alert; start with {{{{ title }}}}",
+                    origin=rule.origin,
+                )
             )
         if not re.search("気象庁|JMA|Meteorological", first.text):
-            advice.append(f"{rule.origin}: its template does not credit JMA, as JMA's terms ask; add 出典：気象庁")
-    return [*advice, *(f"{fault.detail}; the built-in template would be used" for fault in dict.fromkeys(faults))]
+            advice.append(
+                tr(
+                    "{origin}: its template does not credit JMA, as JMA's terms ask; add 出典：気象庁",
+                    origin=rule.origin,
+                )
+            )
+    return [
+        *advice,
+        *(tr("{fault}; the built-in template would be used", fault=fault.detail) for fault in dict.fromkeys(faults)),
+    ]

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from notifier.areas.rivers import all_sections
+from notifier.areas.rivers import all_ground_of, all_sections, ground_of
 from notifier.areas.table import full_name, municipalities
 from notifier.config.rule_tests import RuleTest, Step
-from notifier.model.rule import Rule
+from notifier.model.rule import Possibility, Rule
 from notifier.model.telegram import PLACE_PREFIX, Block, Bulletin, Heading, Reading, River, Telegram
 from notifier.model.timing import MINUTE
 from notifier.model.vocabulary import (
@@ -14,6 +14,7 @@ from notifier.model.vocabulary import (
     HAZARDS,
     KINDS,
     LEVEL_WORDS,
+    RAIN_HAZARDS,
     Source,
     Status,
     level_label,
@@ -88,20 +89,49 @@ def telegrams_of(test: RuleTest) -> Iterator[Telegram]:
             yield from _telegrams_for(step.model_copy(update={"at": at}))
 
 
-def drill_for(rule: Rule, now: float) -> Telegram:
-    """A drill that the rule matches, as mild as it allows down to a 警報. Raises ValueError where none can."""
-    areas = sorted({leaf for area in rule.watched_areas for leaf in municipalities(area)}, key=full_name)[:1]
+def _possible(rule: Rule) -> list[Possibility]:
+    """The mildest first, down to a 警報."""
     order = [Source.KIKIKURU] * bool(rule.places) + list(Source)
-    usable = [one for one in rule.criteria.possibilities if areas or one.source is Source.KIKIKURU]
-    if not usable:
-        raise ValueError("can never fire; `notifier check` says why")
-    source, hazard, reading = min(usable, key=lambda one: (order.index(one.source), abs(one.reading.level - 3.1)))
-    section = min(rule.rivers, default="0")
-    if rule.rivers:
-        areas = list(_cities_along(section)) or areas
-    elif source is Source.KIKIKURU and rule.places:
-        areas = [PLACE_PREFIX + rule.places[0].name]
-    levels = {hazard: reading.level}
-    if rule.require_all:
-        levels = {one.hazard: one.reading.level for one in reversed(usable) if one.source is source}
-    return _telegram(source, levels, areas, now, Status.DRILL, section)
+    usable = [one for one in rule.criteria.possibilities if rule.watched_areas or one.source is Source.KIKIKURU]
+    named_first = [kind.hazard for kind in rule.criteria.kinds]
+
+    def mildness(one: Possibility) -> tuple[int, float, int]:
+        place = named_first.index(one.hazard) if one.hazard in named_first else len(named_first)
+        return order.index(one.source), abs(one.reading.level - 3.1), place
+
+    return sorted(usable, key=mildness)
+
+
+def _leaves(rule: Rule) -> list[str]:
+    return sorted({leaf for area in ground_of(rule) for leaf in municipalities(area)}, key=full_name)
+
+
+def drill_for(clause: Rule, at: float, *, level: int | None = None) -> list[Telegram]:
+    """A drill that it matches; with `level`, the same hazards at that level. Empty where none can be made."""
+    possible = _possible(clause)
+    chosen = {one.hazard: one for one in reversed(possible if clause.require_all else possible[:1])}
+    telegrams, section = [], min(clause.rivers, default="0")
+    for source, hazard, reading in chosen.values():
+        areas = _leaves(clause)[:1]
+        if clause.rivers:
+            areas = list(_cities_along(section)) or areas
+        elif source is Source.KIKIKURU and clause.places:
+            areas = [PLACE_PREFIX + clause.places[0].name]
+        has_that_level = source is not Source.WARNING or not level or (hazard, level) in _KINDS
+        if level is None or (has_that_level and source is not Source.BULLETIN):
+            levels = {hazard: reading.level if level is None else level}
+            telegrams.append(_telegram(source, levels, areas, at, Status.DRILL, section))
+    return telegrams
+
+
+def calm_drill(rule: Rule, at: float) -> list[Telegram]:
+    """Nothing is in force, anywhere that the rule watches."""
+    leaves = {leaf for area in all_ground_of([rule]) for leaf in municipalities(area)}
+    spots = [*leaves, *rule.place_codes]
+    return [
+        _telegram(Source.WARNING, dict.fromkeys(CURRENT_WARNING_HAZARDS, 0), leaves, at, Status.DRILL),
+        *(
+            [_telegram(Source.KIKIKURU, dict.fromkeys(RAIN_HAZARDS, 0), spots, at, Status.DRILL)]
+            * (Source.KIKIKURU in rule.sources)
+        ),
+    ]

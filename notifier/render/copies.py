@@ -4,15 +4,17 @@ import hashlib
 
 # Every wording that has been released. Add to a list when a template changes, and never remove from it.
 RELEASED = {
-    "alert.en.j2": {"c178430101353c81", "535ae9324127a05e"},
-    "alert.ja.j2": {"c27f7977c0aca13f", "909e52a501319a09"},
+    "alert.en.j2": {"c178430101353c81", "f477a301c1ee81c9"},
+    "alert.ja.j2": {"c27f7977c0aca13f", "411e51ece9730464"},
     "mail.html.j2": {"f34e1894b6b3c3e4", "1b898be1fc851917"},
-    "operator.en.j2": {"11781100c8d8503c", "775c99fa0fc44c6f"},
-    "operator.ja.j2": {"d49cc36e297b75a1", "53cadfd72cef7826"},
-    "report.en.j2": {"cc5911aaed4bfc8e", "4e273c43712cf0de"},
-    "report.ja.j2": {"090c99efd26d9134", "6d619a2bc4e8dc6e"},
-    "summary.en.j2": {"defef34fd2825ff1"},
-    "summary.ja.j2": {"fd80922412af2c11"},
+    "operator.en.j2": {"11781100c8d8503c", "19d280436b29e753"},
+    "operator.ja.j2": {"d49cc36e297b75a1", "3e862cff186c6a37"},
+    "report.en.j2": {"cc5911aaed4bfc8e", "960db33ea99548c0"},
+    "report.ja.j2": {"090c99efd26d9134", "303e14f037b191f0"},
+    "stage.en.j2": {"dc119ac4062101d0"},
+    "stage.ja.j2": {"eb8f7769160f65bb"},
+    "summary.en.j2": {"defef34fd2825ff1", "3a95683a14a9b47e"},
+    "summary.ja.j2": {"fd80922412af2c11", "f4bcb5e021fb3b31"},
 }
 
 

@@ -53,7 +53,8 @@ def data_of(notification: Notification) -> dict[str, Any]:
         "partial": notification.partial,
         "unconfirmed": notification.unconfirmed,
         "reminder": notification.reminder,
-        "message": rule.message if rule else None,
+        "message": rule.message_for(notification.occasion) if rule else None,
+        "sender": rule.sender if rule else None,
         "remaining": list(map(item_document, notification.remaining)),
         "missed": list(map(item_document, notification.missed)),
     }
@@ -62,6 +63,8 @@ def data_of(notification: Notification) -> dict[str, Any]:
             "result": notification.result.value,
             "corrected": notification.corrected,
             "due": iso(notification.due),
+            "decision": notification.instruction.title if notification.instruction else None,
+            "stage": notification.stage,
             "uncovered": list(map(full_name, notification.uncovered)),
         }
     if notification.trouble:

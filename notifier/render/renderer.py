@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from notifier.channels.webhook import WebhookSettings
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.message import Letter, Message
 from notifier.model.notification import Notification, Purpose, Trouble
@@ -113,9 +114,8 @@ class Renderer:
         variables = variables_for(notification, data, language)
         text = ""
         if notification.purpose is not Purpose.REFRESH:
-            text = self._render(
-                notification.purpose.value, rule.template if rule else None, language, variables, faults
-            )
+            usual = "stage" if notification.is_for_the_public else notification.purpose.value
+            text = self._render(usual, rule.template if rule else None, language, variables, faults)
         marks = mark(self._label, language) + mark(notification.status, language)
         first_line, _, body = _tidy(text).partition("\n")
         caveats = mark("corrected", language) * notification.corrected + mark("late", language) * notification.late
@@ -132,7 +132,8 @@ class Renderer:
             mentions=notification.mentions,
             episode=notification.episode,
             unsent=notification.unsent,
-            prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.items),
+            prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.items)
+            or bool(notification.instruction),
         )
         data.update(title=title, text=message.text)
         variables |= {"title": title, "text": message.text, "body": message.body}
@@ -141,6 +142,7 @@ class Renderer:
             message.html = self._render("mail.html", None, language, variables | {"paragraphs": paragraphs}, faults)
         elif wording.form == "thread" and notification.current is not None:
             current = {
+                "message": rule and (rule.message_for(Change.ONGOING) or rule.message_for(Change.RISING)),
                 "groups": group(notification.current, language),
                 "remaining_groups": group(notification.remaining, language),
                 "unconfirmed": any(item.unconfirmed for item in notification.current or notification.items),
@@ -181,11 +183,13 @@ class Renderer:
             shown = json.dumps(json.loads(body), ensure_ascii=False) if as_json else body
             signs = notification.status.value, mark(notification.status, wording.language)
             if notification.status is not Status.NORMAL and not any(sign in shown for sign in signs):
-                raise TemplateFault(f"{own.path}:1: a drill would look real; print `title`, `text` or `status`")
+                raise TemplateFault(
+                    tr("{path}:1: a drill would look real; print `title`, `text` or `status`", path=own.path)
+                )
         except TemplateFault as fault:
             faults.append(Trouble("template_failed", channel, str(fault)))
         except (ValueError, RecursionError):
-            faults.append(Trouble("template_failed", channel, f"{own.path}:1: did not print valid JSON"))
+            faults.append(Trouble("template_failed", channel, tr("{path}:1: did not print valid JSON", path=own.path)))
         else:
             return body
         return None

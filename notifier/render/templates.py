@@ -9,6 +9,7 @@ from typing import Any
 from jinja2 import Template
 
 from notifier.config.text import read_text
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.spelling import suggest
 from notifier.render import worker
@@ -55,7 +56,7 @@ class OwnTemplate:
             self.overran = fault if result.has_overrun else ""
             raise TemplateFault(fault)
         if not result.text.strip():
-            raise TemplateFault(f"{self.path}:1: printed nothing")
+            raise TemplateFault(tr("{path}:1: printed nothing", path=self.path))
         return result.text
 
 
@@ -71,7 +72,7 @@ class Templates:
 
     def _compile(self, name: str, *, as_json: bool) -> OwnTemplate:
         inline = name not in self._sources
-        path = "the template in the config" if inline else str(self._folder / name)
+        path = tr("the template in the config") if inline else str(self._folder / name)
         markup = not inline and (".html" in name or ".xml" in name)
         job = worker.Job(self._all, "html" if markup else "json" if as_json else "", name, inline)
         if (result := worker.render(job, None)).fault:
@@ -95,6 +96,12 @@ class Templates:
                 return self._compile(file, as_json=as_json)
         if built_in_templates().keys().isdisjoint(files):
             raise ValueError(
-                f"no template {name!r} for language {language} in {self._folder}; {suggest(name, self._sources)}"
+                tr(
+                    "no template {name!r} for language {language} in {folder}; {mend}",
+                    name=name,
+                    language=language,
+                    folder=self._folder,
+                    mend=suggest(name, self._sources),
+                )
             )
         return None

@@ -2,8 +2,9 @@
 
 from notifier.areas.rivers import all_sections
 from notifier.areas.table import all_areas, municipalities
-from notifier.model.notification import Item, Notification, Reason, Result, worst_first
+from notifier.model.notification import Item, Notification, Reason, worst_first
 from notifier.model.rule import Rule
+from notifier.model.schedule import Result
 from notifier.model.timing import jst
 from notifier.model.vocabulary import Change, Status
 from notifier.render.groups import Group, group, still_matching_elsewhere
@@ -95,25 +96,48 @@ def _alert_title(notification: Notification, language: str) -> str:
     return say(language, "title", "and").join(parts) + _what_is_worse(notification, named, language)
 
 
-def _report_title(notification: Notification, language: str) -> str:
-    rule, result = notification.rule, notification.result
-    assert rule and result
+def _where_it_watches(rule: Rule, language: str) -> str:
     spots = [("", all_sections()[code].name if code in all_sections() else code) for code in sorted(rule.rivers)]
     spots = spots or [area_words(code, code, language) for code in rule.areas] + [
         ("", place.name) for place in rule.places
     ]
-    met = group(notification.items, language) if result is Result.MET else []
-    names = say(language, "where", "and").join(list(dict.fromkeys(one.name for one in met))[:3])
-    title = say(
-        language,
-        "title",
-        "report",
-        result=say(language, "result", result),
-        what=say(language, "title", "report_what", names=names) if names else "",
-        where=in_brief(spots, language),
-        time=f"{jst(notification.time):%H:%M}",
-        rule=rule.name,
+    return in_brief(spots, language)
+
+
+def _stage_title(notification: Notification, rule: Rule, result: str, names: str, language: str) -> str:
+    """As a school would write it: the decision, the day, the cause, and who says so."""
+    instruction, day = notification.instruction, jst(notification.time)
+    if instruction and notification.result is Result.UNKNOWN:
+        names = say(language, "title", "stage_unknown")
+    parts = (
+        say(
+            language, "title", "day", month=day.month, day=day.day, weekday=say(language, "weekday", str(day.weekday()))
+        ),
+        names,
     )
+    lead = say(language, "title", "decision", decision=instruction.title) if instruction else result
+    sender = say(language, "title", "sender", sender=rule.sender) if rule.sender else ""
+    return lead + " ".join(filter(None, parts)) + sender
+
+
+def _report_title(notification: Notification, language: str) -> str:
+    rule, result = notification.rule, notification.result
+    assert rule and result
+    met = group([*notification.items, *notification.missed], language) if result is Result.MET else []
+    names = say(language, "where", "and").join(list(dict.fromkeys(one.name for one in met))[:3])
+    if notification.is_for_the_public:
+        title = _stage_title(notification, rule, say(language, "result", result), names, language)
+    else:
+        title = say(
+            language,
+            "title",
+            "report",
+            result=say(language, "result", result),
+            what=say(language, "title", "report_what", names=names) if names else "",
+            where=_where_it_watches(rule, language),
+            time=f"{jst(notification.time):%H:%M}",
+            rule=rule.name,
+        )
     # "Not met" must not read as "all is calm".
     in_force = worst_first([*notification.items, *notification.remaining])[:1] if result is Result.NOT_MET else []
     worth_saying = (one for one in group(in_force, language) if one.level >= 3)

@@ -18,14 +18,21 @@ def _not_said_already(notification: Notification) -> list[Item]:
 
 
 def _asked_about(rule: Rule | None, language: str) -> dict[str, list[str]]:
-    kinds = rule.criteria.kinds if rule else ()
+    clauses = rule.clauses if rule else ()
+    kinds = dict.fromkeys(kind for clause in clauses for kind in clause.criteria.kinds)
     ended = [kind for kind in kinds if kind.is_abolished]
-    # Only where they alone decide does "not met" mean that none of them is in force.
-    decide = rule and not (rule.require_all or rule.criteria.hazards or rule.criteria.codes or rule.criteria.level > 1)
+    decide = all(map(_is_only_kinds, clauses))
     return {
         "kinds": [kind_name(kind.label, language) for kind in kinds if decide and kind not in ended],
         "ended_kinds": [kind_name(kind.label, language) for kind in ended],
     }
+
+
+def _is_only_kinds(clause: Rule) -> bool:
+    """Only then does "not met" mean that none of them is in force."""
+    what = clause.criteria
+    is_narrowed = what.hazards or what.codes or what.level > 1 or what.within or clause.rivers
+    return bool(what.kinds) and not (clause.require_all or is_narrowed)
 
 
 def variables_for(notification: Notification, data: dict[str, Any], language: str) -> dict[str, Any]:
@@ -33,6 +40,8 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
     has_ended = any(item.change is Change.CLEARED for item in items)
     return {
         "result": None,
+        "decision": None,
+        "stage": None,
         "trouble": None,
         "recovered": False,
         "corrected": False,
@@ -51,6 +60,9 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         "advice_level": notification.advice_level,
         "colour": LEVEL_COLOURS[notification.level],
         "time": wall_clock(notification.time),
+        "clock": f"{jst(notification.time):%H:%M}",
         "due_time": f"{jst(notification.due or notification.time):%H:%M}",
+        "instruction": notification.instruction.text if notification.instruction else "",
+        "next_time": f"{jst(notification.next_stage):%H:%M}" if notification.next_stage else "",
         "link": "" if notification.trouble else link_for(items or notification.missed, rule, language),
     }

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 from jinja2 import Template, TemplateSyntaxError
 
+from notifier.model.catalogue import tr
+from notifier.model.errors import cause_of
 from notifier.render.sandbox import Sandbox
 
 MAX_SECONDS = 1
 MAX_CHARACTERS = 2**20
 MAX_MEGABYTES = 100
 _KILLED_AFTER = 2  # seconds, for a step that no signal interrupts
-_TOO_SLOW = f"ran for more than {MAX_SECONDS} s"
 _COMPILED_NAME = "<template>"
 
 
@@ -37,6 +38,10 @@ class Result(NamedTuple):
     fault: str = ""
     line: int = 1
     has_overrun: bool = False
+
+
+def _too_slow() -> str:
+    return tr("ran for more than {seconds} s", seconds=MAX_SECONDS)
 
 
 @lru_cache(maxsize=256)
@@ -69,7 +74,7 @@ def render(job: Job, variables: Mapping[str, Any] | None) -> Result:
         try:
             process = _start()
         except OSError as error:
-            return Result(fault=f"cannot be run ({error.strerror})")
+            return Result(fault=tr("cannot be run ({cause})", cause=cause_of(error)))
         assert process.stdin and process.stdout
         killer = threading.Timer(_KILLED_AFTER, process.kill)
         killer.start()
@@ -81,7 +86,7 @@ def render(job: Job, variables: Mapping[str, Any] | None) -> Result:
             has_overrun = killer.finished.wait(0.1)
             process.kill()
             process.wait()
-            return Result(fault=_TOO_SLOW if has_overrun else "its process was stopped", has_overrun=has_overrun)
+            return Result(fault=_too_slow() if has_overrun else tr("its process was stopped"), has_overrun=has_overrun)
         finally:
             killer.cancel()
 
@@ -91,7 +96,7 @@ class _Overrun(Exception):
 
 
 def _interrupt(*_: object) -> None:
-    raise _Overrun(_TOO_SLOW)
+    raise _Overrun(_too_slow())
 
 
 def _allow(seconds: float) -> None:
@@ -103,9 +108,11 @@ def _check(job: Job) -> Result:
     try:
         _compiled(job)
     except TemplateSyntaxError as error:
-        return Result(fault=f"{error.message}; check the {{{{ }}}} and {{% %}} pairs", line=error.lineno)
+        return Result(
+            fault=tr("{fault}; check the {{{{ }}}} and {{% %}} pairs", fault=error.message), line=error.lineno
+        )
     except (RecursionError, SyntaxError, MemoryError):
-        return Result(fault="nested too deeply, or too large; simplify it")
+        return Result(fault=tr("nested too deeply, or too large; simplify it"))
     return Result()
 
 
@@ -120,7 +127,7 @@ def _run(job: Job, variables: Mapping[str, Any] | None) -> Result:
             for part in template.generate(variables):
                 parts.append(part)
                 if (size := size + len(part)) > MAX_CHARACTERS:
-                    raise ValueError(f"longer than the limit of {MAX_CHARACTERS:,} characters")
+                    raise ValueError(tr("longer than the limit of {limit:,} characters", limit=MAX_CHARACTERS))
         finally:
             _allow(0)
         return Result("".join(parts).encode().decode())
@@ -129,7 +136,11 @@ def _run(job: Job, variables: Mapping[str, Any] | None) -> Result:
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == _COMPILED_NAME
         ]
         is_too_large = isinstance(error, MemoryError | OverflowError) and not str(error).startswith("Range")
-        fault = f"the result would be too large; the limit is {MAX_MEGABYTES} MB" if is_too_large else str(error)[:200]
+        fault = (
+            tr("the result would be too large; the limit is {limit} MB", limit=MAX_MEGABYTES)
+            if is_too_large
+            else str(error)[:200]
+        )
         return Result("", fault or type(error).__name__, (lines and lines[-1]) or 1, isinstance(error, _Overrun))
 
 

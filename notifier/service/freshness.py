@@ -1,5 +1,6 @@
 """How far what we know can be trusted right now."""
 
+from collections.abc import Iterable, Iterator
 from math import inf
 
 from sqlalchemy import Connection
@@ -10,11 +11,12 @@ from notifier.model.notification import Trouble
 from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import OLD_WARNING_TYPES, SNAPSHOT
 from notifier.model.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, HOUR, LISTING_LAG, MINUTE, wall_clock
-from notifier.model.vocabulary import Source, Status
+from notifier.model.vocabulary import RAIN_HAZARDS, Source, Status
 from notifier.pipeline.setup import Setup
 from notifier.service.upgrade import load_memory
 from notifier.situation.coverage import Coverage, Loss, Unread
 from notifier.situation.state import Situation
+from notifier.sources.atom import Entry
 from notifier.sources.cursor import Cursor, Gap
 from notifier.store import records
 
@@ -26,10 +28,13 @@ _GAP_CLOSED_SOONER_BY = 10 * MINUTE
 _STILL_FOR_AT_MOST = 3 * HOUR  # the longest seen, in eleven real days, is 107 minutes
 _SURELY_LISTED_WITHIN = 5 * MINUTE
 _PRINTED_AHEAD = 90  # seconds by which a warning's printed time may be later than its entry
+_LOST_MATTERS_FOR = 3 * HOUR
 _WARNINGS = frozenset(TYPES[SNAPSHOT].topics)
 _NOT_IN_SNAPSHOTS = frozenset(
     topic for known in TYPES.values() for topic in known.topics if topic[0] in (Source.RIVER, Source.BULLETIN)
 )
+_IN_THE_FEED = _WARNINGS | _NOT_IN_SNAPSHOTS
+_ON_GRIDS = frozenset((Source.KIKIKURU, hazard) for hazard in RAIN_HAZARDS)
 
 
 def pulse(setup: Setup, cursor: Cursor, situation: Situation) -> float | None:
@@ -58,7 +63,8 @@ def _frozen_since(cursor: Cursor, situation: Situation, now: float) -> float | N
     """Snapshots come in a feed of their own, and may go on while the one with the warnings has stopped."""
     listing = cursor.sightings.get("extra")
     moved = max(cursor.newest or (listing.updated if listing else 0), cursor.first_tried or now)
-    is_overdue = moved + _PRINTED_AHEAD < situation.snapshot_news < (cursor.polled or 0) - _SURELY_LISTED_WITHIN
+    listed_by = (cursor.polled or 0) - _SURELY_LISTED_WITHIN
+    is_overdue = any(moved + _PRINTED_AHEAD < news < listed_by for news in situation.snapshot_news)
     return moved if is_overdue or now - moved > _STILL_FOR_AT_MOST else None
 
 
@@ -69,20 +75,39 @@ def _in_the_gap(gap: Gap) -> list[Unread]:
     return unread
 
 
-def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> Coverage:
-    is_stale = data_trouble(setup, cursor, situation, now) is not None
+def _unread(entries: Iterable[Entry], situation: Situation) -> list[Unread]:
     # The current format says all that these would.
     needless = {SNAPSHOT, *(OLD_WARNING_TYPES if situation.snapshot_time else ())}
-    unread = [
+    return [
         Unread(frozenset(TYPES[one.type].topics) if one.type in TYPES else _WARNINGS, one.office, *[one.updated] * 2)
-        for one in (*(item.entry for item in cursor.queue.values()), *cursor.lost)
+        for one in entries
         if one.type not in needless
     ]
+
+
+def _unseen(setup: Setup, cursor: Cursor, situation: Situation) -> Iterator[Unread]:
+    """Where a snapshot has since put the present right, the past is still not known."""
+    yield from _unread(cursor.lost, situation)
+    arriving = _ON_GRIDS if setup.settings.feed.enabled else _ON_GRIDS | _IN_THE_FEED
+    yield Unread(arriving, NATIONWIDE, -inf, cursor.arriving_since or inf)
+    if setup.settings.feed.enabled:
+        yield Unread(
+            _IN_THE_FEED, NATIONWIDE, -inf, max(Loss(*cursor.loss).warnings, cursor.gap.until if cursor.gap else 0)
+        )
+        for office in setup.interest.offices_looked_back_on:
+            yield Unread(_IN_THE_FEED, office, -inf, cursor.heard_since.get(office, inf))
+
+
+def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> Coverage:
+    is_stale = data_trouble(setup, cursor, situation, now) is not None
+    lately_lost = (entry for entry in cursor.lost if entry.updated > now - _LOST_MATTERS_FOR)
+    unread = _unread((*(item.entry for item in cursor.queue.values()), *lately_lost), situation)
+    unseen = tuple(_unseen(setup, cursor, situation))
     if not setup.settings.feed.enabled:
         # Other files may go on arriving, but only a snapshot vouches for warnings that nobody mentions.
         if (taken := situation.snapshot_time) and now - taken > GRID_STALE_AFTER:
             unread.append(Unread(_WARNINGS, NATIONWIDE, taken + GRID_STALE_AFTER, now - GRID_STALE_AFTER))
-        return Coverage(is_stale, unread=tuple(unread))
+        return Coverage(is_stale, unread=tuple(unread), unseen=unseen)
     loss, is_settled = Loss(*cursor.loss), cursor.interest == setup.interest.digest
     if gap := cursor.gap:
         unread += _in_the_gap(gap)
@@ -94,6 +119,7 @@ def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> 
         settled=is_settled,
         offices=setup.interest.offices if is_settled else frozenset(),
         unread=tuple(unread),
+        unseen=unseen,
         loss=loss,
         listed_until=listing.updated - LISTING_LAG if listing else 0,
         read_until=(cursor.polled or 0) - LISTING_LAG / 2 if cursor.failures else inf,

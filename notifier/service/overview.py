@@ -1,11 +1,13 @@
 """What is in force and how the bot is, read from the stored state, so that any process can show it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 from sqlalchemy import Connection
 
 from notifier.areas.table import municipalities, overlap
+from notifier.config.mailing_list import is_alias
 from notifier.decide.items import area_name, event_items
 from notifier.model.telegram import PLACE_PREFIX
 from notifier.model.timing import HOUR, iso
@@ -53,8 +55,49 @@ def channels(connection: Connection, setup: Setup) -> list[dict[str, Any]]:
     return rows
 
 
+def _list_of(destination: str) -> str | None:
+    """The channel, for a member of a list."""
+    channel, _, recipient = destination.partition(" → ")
+    return channel if is_alias(recipient) else None
+
+
+def _lists_counted(rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """One row of `channels` for all the members of a list."""
+    by_list = defaultdict(list)
+    for row in rows:
+        by_list[_list_of(row["destination"])].append(row)
+    yield from by_list.pop(None, ())
+    for name, members in by_list.items():
+        failing, waits = sum(row["failing"] for row in members), filter(None, (row["waiting_since"] for row in members))
+        yield members[0] | {
+            "destination": name,
+            "recipients": len(members),
+            "recipients_failing": failing,
+            "waiting": sum(row["waiting"] for row in members),
+            "failing": failing == len(members),
+            "error": next(filter(None, (row["error"] for row in members)), None),
+            "last_sent": max(filter(None, (row["last_sent"] for row in members)), default=None),
+            "waiting_since": min(waits, default=None),
+        }
+
+
+def _deliveries_counted(deliveries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    alike: dict[object, dict[str, Any]] = {}
+    for one in deliveries:
+        if name := _list_of(one["destination"]):
+            alike.setdefault((name, one["state"], one["error"]), one | {"destination": name, "recipients": 0})[
+                "recipients"
+            ] += 1
+        else:
+            alike[one["destination"]] = one
+    return list(alike.values())
+
+
 def recent(connection: Connection, limit: int, rule: str | None = None) -> list[dict[str, Any]]:
-    return [row | {"created": iso(row["created"])} for row in history.recent(connection, limit, rule)]
+    return [
+        row | {"created": iso(row["created"]), "deliveries": _deliveries_counted(row["deliveries"])}
+        for row in history.recent(connection, limit, rule)
+    ]
 
 
 def _cell(situation: Situation, key: Key, state: State, now: float) -> dict[str, Any] | None:
@@ -94,7 +137,7 @@ def _cells(situation: Situation, setup: Setup, places: list[str], now: float) ->
         if cell := _cell(situation, key, situation.state(key, now), now):
             for row in [key.area] if key.area in places else municipalities(key.area) & setup.watched_leaves:
                 show(row, key.hazard, cell)
-    topics = {topic for rule in setup.project.rules for topic in rule.criteria.topics}
+    topics = {topic for rule in setup.project.rules for topic in rule.topics}
     topics &= {(Source.RIVER, "flood"), *((Source.WARNING, hazard) for hazard in CURRENT_WARNING_HAZARDS)}
     unsure = [(leaf, topic) for leaf in setup.watched_leaves if not situation.is_covered(leaf) for topic in topics]
     unsure += [(place, (Source.KIKIKURU, hazard)) for place in places for hazard in setup.grid_hazards]
@@ -136,10 +179,13 @@ def overview(connection: Connection, setup: Setup, now: float, own_problem: str 
     return {
         "time": iso(now),
         "health": state | {key: _iso(state[key]) for key in ("checked", "polled", "pulse")},
-        "troubles": [row | {"since": iso(row["since"])} for row in records.load_troubles(connection)],
+        "troubles": [
+            row | {"since": iso(row["since"]), "subject": setup.project.shown_as(row["subject"])}
+            for row in records.load_troubles(connection)
+        ],
         "areas": areas,
         "other_areas": others,
         "bulletins": bulletins,
-        "channels": channels(connection, setup),
+        "channels": list(_lists_counted(channels(connection, setup))),
         "recent": recent(connection, 20),
     }

@@ -216,8 +216,7 @@ class Poller:
             batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, self._clocks.steady(), wait=thorough))
         batch.settling = not self.setup.settings.feed.enabled and self._pipeline.engine.has_newcomers()
         if not batch.is_empty:
-            newest = max((min(telegram.issued, now) for telegram in batch.telegrams), default=0)
-            self.cursor.last_arrival = max(newest, self.cursor.last_arrival or 0) or None
+            self.cursor.note_arrivals(min(telegram.issued, now) for telegram in batch.telegrams)
             self._process(batch)
 
     def _process(self, batch: Batch) -> None:

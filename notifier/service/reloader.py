@@ -3,16 +3,19 @@
 import logging
 import threading
 
+from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.pipeline.setup import Setup
 from notifier.service import logs
 
 log = logging.getLogger(__name__)
 
+_RETRIES_EVERY = 5  # checks
+
 
 class Reloader:
     def __init__(self, setup: Setup) -> None:
-        self.error = ""
+        self.error, self._checks_since_failing = "", 0
         self.requested = threading.Event()
         self._project = setup.project
         self._loaded = self._last_seen = setup.project.signature()
@@ -21,19 +24,24 @@ class Reloader:
         """The new setup, once files have changed and then stayed the same for one check: an editor may be mid-save."""
         signature, previous = self._project.signature(), self._last_seen
         self._last_seen = signature
-        if not self.requested.is_set() and (signature == self._loaded or signature != previous):
+        has_changed = signature != self._loaded and signature == previous
+        # The mend may be to a file that the last good project did not name, or Excel may have let go of one.
+        self._checks_since_failing += bool(self.error)
+        if not (self.requested.is_set() or has_changed or self._checks_since_failing >= _RETRIES_EVERY):
             return None
+        self._checks_since_failing = 0
         self.requested.clear()
         self._loaded = signature
         try:
             setup = Setup.load(self._project.path)
             setup.project.require()
         except ConfigError as error:
-            self.error = logs.scrub(str(error))
-            log.error("the previous rules keep running:\n%s", self.error)
+            known, self.error = self.error, logs.scrub(str(error))
+            if self.error != known:
+                log.error("%s\n%s", tr("the previous rules keep running:"), self.error)
             return None
         logs.hide(setup.project.secrets())
         self.error, self._project = "", setup.project
-        log.info("reloaded %d rules", len(setup.project.rules))
+        log.info(tr("reloaded {count} rules", count=len(setup.project.rules)))
         logs.warn_of_weak_rules(setup.project)
         return setup

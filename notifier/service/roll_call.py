@@ -18,10 +18,10 @@ def _days(calendar: Calendar) -> object:
 
 def _digest(rule: Rule) -> str:
     """Of all but its name."""
-    schedule = rule.schedule and (rule.schedule.times, _days(rule.schedule.calendar), rule.schedule.only_when_met)
+    schedule = rule.schedule and (rule.schedule.stages, _days(rule.schedule.calendar), rule.schedule.only_when_met)
     windows = [(window.start, window.length, _days(window.calendar)) for window in rule.windows]
     timing = rule.repeat, rule.cooldown, rule.emergency_passes, windows, schedule, rule.require_all
-    wording = rule.template, rule.message, rule.mentions
+    wording = rule.template, rule.messages, rule.sender, rule.mentions, [one.instruction for one in rule.overrides]
     parts = rule.fingerprint, sorted(rule.changes), sorted(rule.statuses), timing, wording
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 

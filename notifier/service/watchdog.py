@@ -34,6 +34,8 @@ class Watchdog:
     def __init__(self, setup: Setup, cursor: Cursor, told: Mapping[str, Trouble]) -> None:
         self._setup, self._cursor = setup, cursor
         self.told = dict(told)  # by kind
+        lists = (one for channel in setup.project.channels.values() for one in channel.lists)
+        self._bad_rows = list(dict.fromkeys(cell.row for one in lists for cell in one.bad_cells))
         self._unseen: tuple[float | None, list[str]] = None, []
         self._grid_trouble: tuple[object, Trouble | None] = None, None
 
@@ -51,6 +53,8 @@ class Watchdog:
             found.append(Trouble("clock_wrong", detail=f"{-offset / MINUTE:+.0f} min"))
         if signs.reload_fault:
             found.append(Trouble("reload_failed", detail=signs.reload_fault))
+        if rows := self._bad_rows:
+            found.append(Trouble("bad_addresses", f"{len(rows)} ({some(rows)})"[:200]))
         return {trouble.kind: trouble for trouble in found if trouble}
 
     def _feed(self, situation: Situation, signs: Signs, now: float) -> Iterator[Trouble | None]:

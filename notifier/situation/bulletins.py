@@ -30,9 +30,13 @@ class Event(NamedTuple):
     def keys(self) -> list[Key]:
         return [Key(Source.BULLETIN, self.bulletin.hazard, area) for area in self.bulletin.areas]
 
+    @property
+    def ends(self) -> float:
+        latest = self.heading.reported + FRESH_FOR
+        return min(self.bulletin.valid_until or latest, latest)
+
     def is_over(self, now: float) -> bool:
-        ends = self.heading.reported + FRESH_FOR
-        return self.withdrawn or now > min(self.bulletin.valid_until or ends, ends)
+        return self.withdrawn or now > self.ends
 
 
 def name_of(events: dict[str, Event], telegram: Telegram, bulletin: Bulletin) -> str:

@@ -49,6 +49,11 @@ class Coverage(NamedTuple):
     loss: Loss = Loss()
     listed_until: float = inf  # the feed has listed all that was issued by then
     read_until: float = inf  # and while polls fail, we have read it only so far
+    unseen: tuple[Unread, ...] = ()  # stretches of the past that the present no longer depends on
+
+    def hides(self, key: Key, start: float, end: float) -> bool:
+        """Whether something may have come and gone in a stretch without our knowing."""
+        return any(one.since <= end and start < one.until and one.concerns(key) for one in (*self.unread, *self.unseen))
 
     def blind_spot(self, key: Key, evidence: float, moment: float) -> Doubt | None:
         """Why calm, last vouched for at `evidence`, cannot be relied on at `moment`."""

@@ -41,6 +41,7 @@ class _Intake:
         time = telegram.issued - TWIN_SPREAD * (telegram.type == "VPWW50")
         sender, legacy = f"{telegram.type}/{telegram.editor}", _LEGACY.get(telegram.type, "")
         self.claim = Claim(CALM, time, telegram.reported, now, sender, None, telegram.amends, legacy)
+        self._earlier_snapshot_news = situation.snapshot_news[1]
 
     def run(self) -> None:
         telegram = self.telegram
@@ -224,7 +225,7 @@ class _Intake:
             if new is None:
                 continue
             if self.telegram.type == SNAPSHOT and new.last.reading.rank != (old.last.reading.rank if old else 0):
-                situation.snapshot_news = max(situation.snapshot_news, min(claim.reported, self.telegram.reported))
+                self._note_snapshot_news(min(claim.reported, self.telegram.reported))
             is_news = self._is_news(topic, members[0], old, new)
             situation.put(topic, members, new)
             if is_news:
@@ -233,6 +234,10 @@ class _Intake:
                 has_moved = old is None or old.spells[-1][1:] != new.spells[-1][1:]
                 if has_moved and new.spells[-1].opening.received == self.now:
                     news.headings.update(dict.fromkeys(keys, self.telegram.heading))
+
+    def _note_snapshot_news(self, dated: float) -> None:
+        if dated > self.situation.snapshot_news[1]:
+            self.situation.snapshot_news = [self._earlier_snapshot_news, dated]
 
     def _is_news(self, topic: Topic, area: str, old: Timeline | None, new: Timeline) -> bool:
         """To say again what was not in doubt concerns no rule."""

@@ -40,8 +40,10 @@ class State(NamedTuple):
 
     def past(self) -> Iterator[tuple[Spell, float]]:
         """Each earlier spell that truly held, with its end, newest first."""
+        amended = set()
         for following, spell in pairwise(reversed(self.spells)):
-            if not spell.doubt and following.amends != spell.since:
+            amended.add(following.amends)
+            if not spell.doubt and spell.since not in amended:
                 yield spell, following.start
 
 
@@ -56,7 +58,7 @@ class Situation:
         # The newest snapshot's word on every warning that it does not name, for each area that it lists.
         self.otherwise: dict[str, Timeline] = {}
         self.snapshot_time: float | None = None
-        self.snapshot_news = 0.0  # the date of the last change that we learnt of from a snapshot
+        self.snapshot_news = [0.0, 0.0]  # the dates of the last changes that the last two snapshots taught us
         self.reformed: set[str] = set()  # cities for which the current format has spoken
         self.withdrawals: dict[str, Claim] = {}  # each sender's last, for an original that arrives after it
         self.names: dict[str, str] = {}  # of rivers, and of areas that the table lacks

@@ -1,6 +1,7 @@
 """One key's claims in JMA's order, and the spells that they add up to."""
 
 from collections.abc import Iterable, Sequence
+from math import inf
 from typing import NamedTuple
 
 from notifier.model.telegram import CALM, Reading
@@ -89,13 +90,21 @@ class Timeline:
             if not last.doubt:
                 self.known_at = last.time
             if not (spells and spells[-1].doubt == last.doubt and spells[-1].reading.says_the_same_as(last.reading)):
-                amends = before.reported if claim.amends == 0 and before else claim.amends
+                amends = self._original_of(claim, before) if claim.amends == 0 and before else claim.amends
                 spells.append(Spell(last.reading, last.doubt, claim, amends))
             elif spells[-1].reading is not last.reading:
                 spells[-1] = spells[-1]._replace(reading=last.reading)
         self.spells = tuple(spells)
         self.is_calm: bool = not (self.last.reading.level or self.last.doubt)
         self.is_eventful: bool = len(spells) > 1 or not self.is_calm
+
+    def _original_of(self, amendment: Claim, before: Claim) -> float:
+        """One that names none means its sender's last. A snapshot's calm may have been placed in between."""
+        own = [one for one in self.claims if one.sender == amendment.sender and one.time < amendment.time]
+        is_from_a_snapshot = before.sender != amendment.sender and not before.reading.level
+        return (
+            own[-1].reported if own and is_from_a_snapshot and before.reported < own[-1].reported else before.reported
+        )
 
     def with_claim(self, claim: Claim) -> "Timeline":
         is_repeat = any(one.time == claim.time and _gist(one) == _gist(claim) for one in self.claims)
@@ -107,6 +116,14 @@ class Timeline:
         if len(claims) == len(self.claims):
             return self
         return Timeline(claims) if claims else None
+
+    def doubt_between(self, start: float, end: float) -> Doubt | None:
+        """Why the spells may not tell all that held in a stretch."""
+        if len(self.claims) >= MOST_CLAIMS and self.claims[1].time > start:
+            return Doubt.TOO_OLD
+        ends = [*(spell.start for spell in self.spells[1:]), inf]
+        doubts = (one.doubt for one, until in zip(self.spells, ends, strict=True) if one.start <= end and until > start)
+        return next((doubt for doubt in doubts if doubt and doubt is not Doubt.REDRAWN), None)
 
     def without_episodes_before(self, moment: float) -> "Timeline":
         ends = [one for one in self.spells[1:] if one.start < moment and not (one.reading.level or one.doubt)]

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from notifier.model.timing import HOUR
+from notifier.model.timing import DAY, GRID_STALE_AFTER, HOUR
 from notifier.sources.atom import Entry
 from notifier.sources.clock import Sighting
 
-_LOST_MATTERS_FOR = 3 * HOUR
+_LOST_KEPT_FOR = DAY + HOUR  # as far as a report can look back
 
 
 class Queued(NamedTuple):
@@ -47,6 +47,8 @@ class Cursor:
     snapshot_listed: float | None = None
     is_snapshot_relisted: bool = False  # the last that was read was an old one under a new entry
     last_arrival: float | None = None  # through the inbox or the tiles
+    arriving_since: float | None = None  # when those last began, or resumed after a silence
+    heard_since: dict[str, float] = field(default_factory=dict)  # by office: from when every telegram has been wanted
     last_read: float = 0  # when the newest telegram that could be downloaded was listed; snapshots aside
     gap: Gap | None = None
     queue: dict[str, Queued] = field(default_factory=dict)
@@ -61,8 +63,14 @@ class Cursor:
         stuck = (item.entry for item in self.queue.values() if item.failures >= failures)
         return [entry for entry in stuck if entry.updated >= self.last_read]
 
+    def note_arrivals(self, times: Iterable[float]) -> None:
+        for at in sorted(times):
+            if self.arriving_since is None or at - (self.last_arrival or 0) > GRID_STALE_AFTER:
+                self.arriving_since = at
+            self.last_arrival = max(at, self.last_arrival or 0)
+
     def lose(self, entries: Iterable[Entry], now: float) -> None:
-        self.lost = [entry for entry in (*self.lost, *entries) if entry.updated > now - _LOST_MATTERS_FOR]
+        self.lost = [entry for entry in (*self.lost, *entries) if entry.updated > now - _LOST_KEPT_FOR]
 
     def to_document(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

@@ -13,7 +13,7 @@ from notifier.sources.atom import Entry, Listing, parse_feed
 from notifier.sources.batch import Batch, Unreadable
 from notifier.sources.clock import Sighting, corrected_offset
 from notifier.sources.cursor import Cursor, Gap, Queued
-from notifier.sources.interest import CATCH_UP_IN_FULL, Interest, needed_after_gap, needed_at_start
+from notifier.sources.interest import CATCH_UP_IN_FULL, Interest, needed_after_gap, needed_at_start, needed_to_look_back
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +51,7 @@ class Feed:
         else:
             batch.catching_up = cursor.polled is not None and self._now - cursor.polled > SHORT_FEED_HOLDS
             batch.settling = settle
+            cursor.heard_since = {office: cursor.heard_since.get(office, self._now) for office in self.interest.offices}
             self._take_listing(short, batch)
             cursor.polled, cursor.failures, cursor.error = self._now, 0, ""
         cursor.first_tried = min(cursor.first_tried or self._now, self._now)
@@ -155,7 +156,9 @@ class Feed:
             return
         wanted = self._wanted(long.entries)
         missed = needed_after_gap(wanted, gap.since - SHORT_FEED_HOLDS, self._now) if gap.is_downtime else []
-        missed += needed_at_start(wanted, self.cursor.snapshot_listed, self._now) if gap.at_start else []
+        if gap.at_start:
+            missed += needed_at_start(wanted, self.cursor.snapshot_listed, self._now)
+            missed += self._look_back(long, wanted)
         batch.catching_up |= any(entry.updated < self._now - SHORT_FEED_HOLDS for entry in self._enqueue(missed))
         if gap.is_downtime:
             self._note_loss(gap, long)
@@ -174,7 +177,7 @@ class Feed:
         listed = self._fetch_first_snapshot(batch)
         batch.partial = listed is None and bool(self.interest.offices)
         reaches_back_to = min([self._now - SHORT_FEED_HOLDS, *(entry.updated for entry in short.entries[-1:])])
-        entries = short.entries
+        entries, long = short.entries, None
         if self.interest.offices:
             cursor.validators.pop("extra_l", None)
             long = self._try_read("extra_l")
@@ -183,12 +186,26 @@ class Feed:
                 cursor.gap = Gap(self._now, reaches_back_to, self._now, at_start=True)
         wanted = self._wanted(entries)
         self._enqueue(needed_at_start(wanted, listed, min(short.updated or self._now, self._now)))
+        self._enqueue(self._look_back(long, wanted))
         if cursor.interest:
             # Rules that were already running must not lose what came since the last poll.
             self._enqueue(one for one in self._wanted(short.entries) if one.updated > cursor.newest - 5 * MINUTE)
         if not (cursor.gap and cursor.gap.is_downtime):
             self._pass_over(wanted, batch)
         cursor.interest = self.interest.digest
+
+    def _look_back(self, long: Listing | None, wanted: list[Entry]) -> list[Entry]:
+        """For the reports that ask what has held since some earlier time."""
+        needed = needed_to_look_back(wanted, self.interest.offices_looked_back_on, self._now)
+        heard_since = self.cursor.heard_since
+        for office in self.interest.offices_looked_back_on if long and long.entries else ():
+            assert long
+            since = heard_since.get(office, self._now)
+            # An earlier start may have passed some over, and those are not fetched again.
+            passed = [one.updated for one in needed if one.office == office and one.id in self.seen]
+            reach = max(self._now - DAY, long.entries[-1].updated, *(at for at in passed if at < since))
+            heard_since[office] = min(since, reach)
+        return needed
 
     def _pass_over(self, entries: Iterable[Entry], batch: Batch) -> None:
         passed = {entry.id for entry in entries} - self.seen - self.cursor.queue.keys()

@@ -1,9 +1,9 @@
 """Which feed entries are worth a download."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
-from notifier.areas.rivers import ground_of
+from notifier.areas.rivers import all_ground_of
 from notifier.areas.table import all_areas, offices_of
 from notifier.jma.catalog import TYPES
 from notifier.model.rule import NATIONWIDE, Rule
@@ -20,11 +20,21 @@ def source_of(entry: Entry) -> Source:
     return TYPES[entry.type].sources[0] if entry.type in TYPES else Source.WARNING
 
 
+def _offices(rules: Iterable[Rule]) -> frozenset[str]:
+    return frozenset(office for area in all_ground_of(rules) for office in offices_of(area))
+
+
+def _looks_back(rule: Rule) -> bool:
+    is_staged = rule.schedule is not None and rule.schedule.is_staged
+    return is_staged or any(clause.since is not None for clause in rule.every_clause)
+
+
 class Interest:
     """Every type for the watched areas, whatever the rules' hazards: "nothing remains" needs them all."""
 
-    def __init__(self, rules: Iterable[Rule]) -> None:
-        self.offices = frozenset(office for rule in rules for area in ground_of(rule) for office in offices_of(area))
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self.offices = _offices(rules)
+        self.offices_looked_back_on = _offices(filter(_looks_back, rules))
         self.digest = hashlib.sha256(repr(sorted(self.offices)).encode()).hexdigest()[:16]
 
     def wants(self, entry: Entry) -> bool:
@@ -64,6 +74,16 @@ def needed_at_start(entries: Sequence[Entry], snapshot_listed: float | None, now
         return entry in newest or entry.updated > now - (DAY if entry.office == NATIONWIDE else 10 * MINUTE)
 
     return list(filter(is_needed, entries))
+
+
+def needed_to_look_back(entries: Sequence[Entry], offices: Collection[str], now: float) -> list[Entry]:
+    """All of the last day, and what was in force when it began."""
+    if not offices:
+        return []
+    reaches = {office: offices_of(office) for office in {entry.office for entry in entries}}
+    concerning = [entry for entry in entries if not reaches[entry.office].isdisjoint(offices)]
+    before = [one for one in concerning if one.updated <= now - DAY and source_of(one) is not Source.BULLETIN]
+    return [*_newest_of_each_series(before), *(entry for entry in concerning if entry.updated > now - DAY)]
 
 
 def needed_after_gap(entries: Sequence[Entry], since: float, now: float) -> list[Entry]:

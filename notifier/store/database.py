@@ -14,7 +14,8 @@ from sqlalchemy import Connection, Engine, NullPool, Table, create_engine, inspe
 from sqlalchemy.engine import URL
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
-from notifier.model.errors import ConfigError, StoreError
+from notifier.model.catalogue import tr
+from notifier.model.errors import ConfigError, StoreError, cause_of
 from notifier.store.tables import READABLE, VERSION, metadata, schema_version
 
 # PostgreSQL ends a lock-holding session that is silent this long, which frees the locks of a frozen instance.
@@ -45,9 +46,9 @@ def _postgres_engine(state: str) -> Engine:
         }
         return create_engine(url, poolclass=NullPool, isolation_level="AUTOCOMMIT", connect_args=limits)
     except ImportError:
-        raise ConfigError("state: PostgreSQL needs its driver; run: pip install 'psycopg[binary]'") from None
+        raise ConfigError(tr("state: PostgreSQL needs its driver; run: pip install 'psycopg[binary]'")) from None
     except (ArgumentError, ValueError):
-        raise ConfigError("state: not a database address; write postgresql://user:password@host/database") from None
+        raise ConfigError(tr("state: not a database address; write postgresql://user:password@host/database")) from None
 
 
 class Database:
@@ -72,7 +73,7 @@ class Database:
 
     def prepare(self, *, create: bool = True) -> bool:
         """Checks that the state is ours and of a version that we can read. True where it had to be made."""
-        nothing_yet = StoreError(f"{self.name}: no state yet; start `notifier run` first")
+        nothing_yet = StoreError(tr("{name}: no state yet; start `notifier run` first", name=self.name))
         if self.path and not create and not self.path.exists():
             raise nothing_yet
         if self.path:
@@ -85,9 +86,16 @@ class Database:
             if schema_version.name in present:
                 found = connection.scalar(select(schema_version.c.version))
                 if found not in READABLE:
-                    raise StoreError(f"{self.name}: its format is {found}, not {VERSION}; upgrade jma-notifier")
+                    raise StoreError(
+                        tr(
+                            "{name}: its format is {found}, not {version}; upgrade jma-notifier",
+                            name=self.name,
+                            found=found,
+                            version=VERSION,
+                        )
+                    )
             elif present and (self.path or present & metadata.tables.keys()):
-                raise StoreError(f"{self.name}: holds another program's tables; point `state` elsewhere")
+                raise StoreError(tr("{name}: holds another program's tables; point `state` elsewhere", name=self.name))
             elif not create:
                 raise nothing_yet
             else:
@@ -98,8 +106,12 @@ class Database:
     def _check_encoding(self, connection: Connection) -> None:
         if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
             raise StoreError(
-                f"{self.name}: its encoding is {encoding}, which cannot hold every message; "
-                "make one in UTF8 with: createdb --encoding=UTF8 --locale=C --template=template0 NAME"
+                tr(
+                    "{name}: its encoding is {encoding}, which cannot hold every message; make one in UTF8 with: "
+                    "createdb --encoding=UTF8 --locale=C --template=template0 NAME",
+                    name=self.name,
+                    encoding=encoding,
+                )
             )
 
     def make_folder(self) -> None:
@@ -107,7 +119,13 @@ class Database:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise StoreError(f"{self.path.parent}: cannot be created ({error.strerror}); check `state`") from None
+            raise StoreError(
+                tr(
+                    "{parent}: cannot be created ({cause}); check `state`",
+                    parent=self.path.parent,
+                    cause=cause_of(error),
+                )
+            ) from None
 
 
 class Session:

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from filelock import FileLock, Timeout
 from sqlalchemy import Connection, text
 
-from notifier.model.errors import AlreadyRunning, StoreError
+from notifier.model.catalogue import tr
+from notifier.model.errors import AlreadyRunning, StoreError, cause_of
 from notifier.store.database import LEASE, Database, Session
 
 _POLLER_LOCK = 0x6A6D6101
@@ -30,10 +31,12 @@ def sole_use(database: Database) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise AlreadyRunning(
-            f"{database.name}: another instance is already running on this state; stop it first"
+            tr("{name}: another instance is already running on this state; stop it first", name=database.name)
         ) from None
     except OSError as error:
-        raise StoreError(f"{database.name}: cannot be locked ({error.strerror}); check its folder") from None
+        raise StoreError(
+            tr("{name}: cannot be locked ({cause}); check its folder", name=database.name, cause=cause_of(error))
+        ) from None
     try:
         yield
     finally:
@@ -73,7 +76,7 @@ class PollerLock:
     def writing(self, term: int | None) -> Iterator[Connection]:
         with self.session.writing() as connection:
             if term is None or term != self.term:
-                raise StoreError(f"{self.session.database.name}: the poller's lock was lost")
+                raise StoreError(tr("{name}: the poller's lock was lost", name=self.session.database.name))
             yield connection
 
 

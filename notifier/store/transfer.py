@@ -4,6 +4,7 @@ from contextlib import nullcontext
 
 from sqlalchemy import func, select
 
+from notifier.model.catalogue import tr
 from notifier.model.errors import NotifierError
 from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
@@ -21,7 +22,7 @@ def copy_state(source: Database, target: Database) -> dict[str, int]:
         with Session(source) as reader, Session(target) as writer, reader.reading() as old, writer.writing() as new:
             old.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ" if source.is_shared else "BEGIN")
             if any(new.scalar(select(func.count()).select_from(table)) for table in tables):
-                raise NotifierError(f"{target.name}: already holds a state; copy into an empty database")
+                raise NotifierError(tr("{name}: already holds a state; copy into an empty database", name=target.name))
             new.execute(schema_version.update().values(version=old.scalar(select(schema_version.c.version))))
             for table in tables:
                 for rows in old.execute(select(table)).mappings().partitions(1000):

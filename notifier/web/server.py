@@ -10,7 +10,8 @@ from typing import ClassVar
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from notifier.model.errors import NotifierError
+from notifier.model.catalogue import tr
+from notifier.model.errors import NotifierError, cause_of
 from notifier.service.runner import Service
 from notifier.web.app import make_app
 
@@ -55,7 +56,14 @@ def serving(service: Service, host: str, port: int) -> Iterator[str]:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        raise NotifierError(f"web.listen: cannot listen on {host}:{port} ({error.strerror}); choose another") from None
+        raise NotifierError(
+            tr(
+                "web.listen: cannot listen on {host}:{port} ({cause}); choose another",
+                host=host,
+                port=port,
+                cause=cause_of(error),
+            )
+        ) from None
     quiet = {"log_config": None, "access_log": False, "lifespan": "off", "ws": "none"}
     bounds = {"http": _Bounded, "backlog": _ACCEPTED_AT_ONCE, "timeout_graceful_shutdown": 1}
     server = uvicorn.Server(uvicorn.Config(make_app(service), **quiet, **bounds))  # type: ignore[arg-type]

@@ -1,87 +1,16 @@
 """The commands, as a user runs them."""
 
 import json
-import os
-import pty
-import subprocess
 
 import jsonschema
 import pytest
 import yaml
 
 from notifier.demo.telegrams import snapshot, warning
-from tests.support.bot import CHIBA, MOBARA, NOON, cli, command, write_project
+from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
+from tests.support.terminal import on_a_terminal
 
 RAIN = warning("VPWW55", CHIBA, NOON, {MOBARA: "43"}).data
-
-
-def on_a_terminal(arguments, cwd, answers=()):
-    """`answers` pairs the end of each question with what to type."""
-    ours, theirs = pty.openpty()
-    environment = os.environ | {"TERM": "xterm"}
-    process = subprocess.Popen(
-        command(*arguments),
-        cwd=cwd,
-        stdin=theirs,
-        stdout=theirs,
-        stderr=theirs,
-        env=environment,
-        start_new_session=True,
-    )
-    os.close(theirs)
-    screen, answers, asked = b"", list(answers), 0
-    try:
-        while chunk := os.read(ours, 4096):
-            screen += chunk
-            if answers and answers[0][0].encode() in screen[asked:] and screen.endswith(b" "):
-                asked = len(screen)
-                os.write(ours, answers.pop(0)[1].encode() + b"\n")
-    except OSError:
-        pass  # how Linux says that the other end has closed
-    assert process.wait() == 0, screen.decode()
-    return screen.decode()
-
-
-def test_init_writes_a_project_that_checks_and_overwrites_nothing(tmp_path):
-    cli("init", tmp_path / "new")
-    assert "OK: 2 rule(s)" in cli("check", "--config", tmp_path / "new/config.yaml").stdout
-    (tmp_path / "new/config.yaml").write_text("language: en")
-    cli("init", tmp_path / "new")
-    assert (tmp_path / "new/config.yaml").read_text() == "language: en"
-
-
-def test_init_from_flags_keeps_the_secret_in_dot_env_and_ends_with_a_test(tmp_path, receiver):
-    cli(
-        "init",
-        tmp_path,
-        "--area",
-        "Yokohama City",
-        "--level",
-        4,
-        "--channel",
-        "slack",
-        "--url",
-        receiver.url + "/slack/x",
-    )
-    assert receiver.accepted("/slack")[0].json["text"].startswith("【試験】")
-    assert receiver.url not in (tmp_path / "config.yaml").read_text() and (tmp_path / ".env").stat().st_mode & 0o77 == 0
-    assert "横浜市" in cli("check", cwd=tmp_path).stdout
-
-
-def test_init_with_bad_answers_writes_nothing(tmp_path):
-    assert "host" in cli("init", tmp_path, "--channel", "email", expect=2).stderr and not list(tmp_path.iterdir())
-
-
-def test_init_asks_on_a_terminal(tmp_path, receiver):
-    answers = [
-        ("watched?", "府中市"),
-        ("watched?", "東京都府中市"),
-        ("level?", "４"),
-        ("alerts go?", "slack"),
-        ("webhook URL", receiver.url + "/slack/x"),
-    ]
-    assert "ambiguous" in on_a_terminal(["init"], tmp_path, answers)
-    assert len(receiver.accepted("/slack")) == 1 and "東京都府中市" in (tmp_path / "rules/default.yaml").read_text()
 
 
 def test_bad_config_and_usage_exit_2(tmp_path):
@@ -222,3 +151,56 @@ def test_check_warns_of_a_template_that_hides_a_release_or_the_credit(tmp_path):
     (tmp_path / "templates/own.j2").write_text("大雨です")
     warnings = cli("check", cwd=tmp_path).stdout
     assert "gives a release the title of an alert" in warnings and "credit JMA" in warnings
+
+
+SCHOOL = (
+    "areas: 茂原市, any_of: [{kinds: 暴風警報}, {rivers: 多摩川, level: 4}], "
+    "overrides: {kinds: 特別警報, since: 0:00, say: 終日休校}, "
+    "schedule: {days: sun, stages: [{at: 6:00, met: 待機}, {at: 10:00, met: 休校, not_met: 午後から}]}"
+)
+
+
+@pytest.mark.parametrize(
+    ("flags", "sent"),
+    [
+        ("", [(1, "met", "待機")]),
+        ("--stage 2", [(2, "met", "休校")]),
+        ("--stage 10:00 --result 該当なし", [(2, "not_met", "午後から")]),
+        ("--result 午後から", [(2, "not_met", "午後から")]),
+        ("--stage 2 --result unknown", [(2, "unknown", None)]),
+        ("--result override", [(1, "met", "終日休校")]),
+        ("--result not_met", []),
+    ],
+)
+def test_send_test_rehearses_any_stage_and_result(bot, flags, sent):
+    cli("send-test", "--rule", "r0", *flags.split(), cwd=bot.configure(SCHOOL).folder)
+    news = bot.news("/hook")
+    assert [(one["stage"], one["result"], one["decision"]) for one in news] == sent
+    assert all(one["title"].startswith("【訓練】") and "これは訓練です" in one["text"] for one in news)
+
+
+@pytest.mark.parametrize("change", ["rising", "falling", "cleared", "ongoing"])
+def test_send_test_rehearses_any_change_of_an_alert(bot, change):
+    bot.configure(f"areas: 茂原市, level: 3, message: {{{change}: 文面}}")
+    cli("send-test", "--rule", "r0", "--result", change, cwd=bot.folder)
+    assert [(one["items"][0]["change"], one["message"]) for one in bot.news("/hook")] == [(change, "文面")]
+
+
+def test_check_and_explain_know_stages_and_entries(tmp_path):
+    write_project(tmp_path, SCHOOL, "areas: 茂原市, any_of: [{kinds: 暴風警報}, {level: 5}]")
+    table = [[cell.strip() for cell in line.split("|")] for line in cli("check", cwd=tmp_path).stdout.splitlines()]
+    assert ["06:00", "in force", "【待機】"] in table and ["", "not in force", "【午後から】"] in table
+    assert ["each time", "特別警報 at any time since 00:00", "【終日休校】 (ends the day)"] in table
+    (tmp_path / "a.xml").write_bytes(warning("VPWW58", CHIBA, NOON, {MOBARA: "05"}).data)
+    assert "if this still held at 10:00: 休校" in cli("explain", "a.xml", cwd=tmp_path).stdout
+    (tmp_path / "a.xml").write_bytes(RAIN)
+    assert "2. is level 4; the rule wants 5 or more" in cli("explain", "a.xml", cwd=tmp_path).stdout
+
+
+def test_the_five_school_examples_are_short_and_pass_their_own_tests(tmp_path):
+    cli("init", tmp_path)
+    rules = sorted(tmp_path.glob("rules/examples/school-?.yaml.example"))
+    assert len(rules) == 5 and all(len(file.read_text().splitlines()) <= 15 for file in rules)
+    for file in (*rules, *tmp_path.glob("rule-tests/examples/*")):
+        file.rename(file.with_suffix(""))
+    assert "18 passed, 0 failed" in cli("test", cwd=tmp_path).stdout

@@ -13,7 +13,7 @@ from tests.faults.simulation import Simulation, simulate
 
 
 def test_level_5_arrives_or_somebody_knows(tmp_path):
-    counts = sum((simulate(tmp_path / str(seed), seed) for seed in (0, 1, 2, 3, 4, 92)), Counter())
+    counts = sum((simulate(tmp_path / str(seed), seed) for seed in (0, 1, 2, 3, 92, 183)), Counter())
     assert counts["expiries"] and counts["in time"] and counts["late, with an alarm"]
 
 

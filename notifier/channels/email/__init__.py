@@ -38,9 +38,11 @@ def _begin(settings: EmailSettings, now: float, using: list[smtplib.SMTP]) -> Ou
     return None
 
 
-def _name_recipients(smtp: smtplib.SMTP, recipients: tuple[str, ...], own: dict[str, Outcome | None]) -> None:
+def _name_recipients(
+    smtp: smtplib.SMTP, settings: EmailSettings, recipients: tuple[str, ...], own: dict[str, Outcome | None]
+) -> None:
     for position, recipient in enumerate(recipients):
-        code, text = smtp.docmd("RCPT", f"TO:<{quoted(recipient)}>")
+        code, text = smtp.docmd("RCPT", f"TO:<{quoted(settings.mailbox_of(recipient))}>")
         if code == _CLOSING:
             own[recipient] = replies.of_recipient(code, text)  # so that the next envelope goes without it
             raise smtplib.SMTPConnectError(code, text)
@@ -67,7 +69,7 @@ def send(settings: EmailSettings, attempt: Attempt) -> Outcome:
         try:
             if refusal := _begin(settings, attempt.now, using):
                 return refusal
-            _name_recipients(using[0], attempt.recipients, own)
+            _name_recipients(using[0], settings, attempt.recipients, own)
             if len(own) < len(attempt.recipients):
                 _hand_over(using[0], mail)
             elif len(own) >= _MOST_REFUSALS:

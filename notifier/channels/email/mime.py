@@ -73,8 +73,10 @@ def compose(settings: EmailSettings, attempt: Attempt) -> bytes:
     mail = _body(message, attempt.plain)
     # EmailMessage can lose a space between Japanese words in a subject; Header does not.
     mail["Subject"] = Header(message.title, "utf-8", header_name="Subject").encode(maxlinelen=_LINE)
-    mail["From"] = _sender(*settings.sender)
-    mail["To"] = quoted(attempt.recipients[0]) if len(attempt.recipients) == 1 else "undisclosed-recipients:;"
+    name, address = settings.sender
+    mail["From"] = _sender(name or message.document["data"].get("sender") or "", address)
+    is_shared = len(attempt.recipients) > 1
+    mail["To"] = "undisclosed-recipients:;" if is_shared else quoted(settings.mailbox_of(attempt.recipients[0]))
     mail["Date"], mail["Message-ID"] = format_datetime(jst(attempt.now)), message_id(message)
     if attempt.thread and "first" in attempt.thread:
         mail["In-Reply-To"] = mail["References"] = attempt.thread["first"]

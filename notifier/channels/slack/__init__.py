@@ -27,6 +27,7 @@ from notifier.channels.settings import ChannelSettings
 from notifier.channels.slack.layout import layout
 from notifier.config.addresses import FolderUrl, Secret, SecretUrl
 from notifier.config.fields import KeyFault, Text
+from notifier.model.catalogue import tr
 from notifier.model.message import Message
 from notifier.net import http
 from notifier.words import say
@@ -49,9 +50,9 @@ class SlackSettings(ChannelSettings):
     @model_validator(mode="after")
     def _check_one_way(self) -> Self:
         if bool(self.url) == bool(self.token):
-            raise ValueError("give either `url` (an incoming webhook) or `token` and `channel` (a bot)")
+            raise ValueError(tr("give either `url` (an incoming webhook) or `token` and `channel` (a bot)"))
         if self.token and not self.channel:
-            raise KeyFault("token", 'needs a `channel` too, such as "#bousai"')
+            raise KeyFault("token", tr('needs a `channel` too, such as "#bousai"'))
         return self
 
     @property

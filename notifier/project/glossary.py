@@ -1,0 +1,31 @@
+"""The fixed words that are stored and in the JSON, as the command line shows them."""
+
+import re
+
+from notifier.model.catalogue import language, tr
+from notifier.model.vocabulary import HAZARDS
+from notifier.words import built_in_templates
+
+_VARIABLE = re.compile(r"\b\d{3}\b|(?<=^internal error \()\w+|^SSL_CERT_\w+")
+
+
+def hazard_name(hazard: str) -> str:
+    return HAZARDS[hazard].ja if language() == "ja" and hazard in HAZARDS else hazard
+
+
+def term(word: str) -> str:
+    """A change, result, reason, source, day or state of delivery."""
+    return tr(str(word))
+
+
+def trouble_name(kind: str) -> str:
+    """In Japanese, as the operator's notice words it."""
+    worded = re.search(rf'"{re.escape(kind)}": \["(.*?)"', built_in_templates()["operator.ja.j2"])
+    return worded[1] if worded and language() == "ja" else kind
+
+
+def answer(stored: str) -> str:
+    """What a channel or the feed answered is stored in English, with at most one part that varies."""
+    if tr(stored) != stored or len(values := _VARIABLE.findall(stored)) != 1:
+        return tr(stored)
+    return tr(_VARIABLE.sub("{value}", stored)).replace("{value}", values[0])

@@ -1,0 +1,108 @@
+"""Addresses out of a CSV or a workbook."""
+
+import zipfile
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from notifier.config.mailing_list import addresses_in, read_mailing_list
+from notifier.model.errors import ConfigError
+from tests.support.sheets import families, register, save_workbook
+
+A, B, C = families(3)
+
+
+def read(path, **options):
+    found = read_mailing_list(path, **options)
+    return [member.address for member in found.members.values()], [cell.row for cell in found.bad_cells]
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("mark", [",", "\t", ";"])
+def test_a_csv_as_an_office_keeps_it(tmp_path, encoding, mark):
+    rows = [
+        ["保護者メール一覧", "", ""],
+        ["問い合わせ: office@example.jp", "", ""],
+        ["氏名", "メールアドレス", "備考"],
+        ["髙橋", A, "旧: old@example.jp"],
+        ["", "", ""],
+        ["髙橋（弟）", A.upper() + "　", ""],
+        ["佐藤", "ｆａｍｉｌｙ１＠ｅｘａｍｐｌｅ．ｊｐ", ""],
+        ["鈴木", "suzuki＠example", ""],
+        ["田中", "なし", ""],
+        ["氏名", "メールアドレス", "備考"],
+        ["山田", C, ""],
+    ]
+    (tmp_path / "a.csv").write_bytes("\r\n".join(map(mark.join, rows)).encode(encoding))
+    assert read(tmp_path / "a.csv") == ([A, B, C], ["a.csv:8"])
+
+
+@pytest.mark.parametrize("above", ["", "メール\n", "3年1組\n\n", "保護者メール一覧\nE-mail\n"])
+def test_a_pasted_column(tmp_path, above):
+    (tmp_path / "a.txt").write_text(f"{above}{A}\n\n{B};\n 山田 <{C}>\n")
+    assert read(tmp_path / "a.txt") == ([A, B, C], [])
+
+
+def test_a_bad_first_address_of_a_pasted_column_is_no_title(tmp_path):
+    (tmp_path / "a.csv").write_text(f"taro.example.jp\n{A}\n")
+    assert read(tmp_path / "a.csv") == ([A], ["a.csv:1"])
+
+
+@pytest.mark.parametrize(
+    ("cell", "found"),
+    [
+        *((f"{A}{mark}{B}", [A, B]) for mark in (", ", "、", "\n", "／", "　")),
+        (f"父：{A}（携帯）\n母：{B}", [A, B]),
+        (f"mailto:{A}", [A]),
+        ("hana..ko.@docomo.ne.jp", ["hana..ko.@docomo.ne.jp"]),
+        ("aーb＠example。jp", ["a-b@example.jp"]),
+        *(
+            (cell, [None])
+            for cell in ("taro,sato@example.jp", "taro sato@example.jp", "a@example,jp", "a@@b.jp", "たろう@b.jp")
+        ),
+        (f"{A}, taro sato@example.jp", [A, None, None]),
+    ],
+)
+def test_one_cell(cell, found):
+    assert list(addresses_in(cell)) == found
+
+
+@given(st.text('ab@.,<> \r\n:（）"あ', max_size=20))
+def test_whatever_is_taken_is_safe_in_an_envelope(cell):
+    assert all(
+        one.isascii() and one.count("@") == 1 and not set(one) & set('<>,\r\n "') for one in addresses_in(cell) if one
+    )
+
+
+def test_a_workbook_gives_every_visible_sheet_and_mail_column_unless_told_which(tmp_path):
+    second = [["氏名", "メール1", "メール2", "メール配信"], ["a", B, C, "希望"], ["b", "b@", None, "希望"]]
+    path = save_workbook(
+        tmp_path / "a.xlsx", 説明=[["メールの列に入れる"]], 一年=register([A]), 二年=second, _卒業=register(["x@y.jp"])
+    )
+    assert read(path) == ([A, B, C], ["a.xlsx[二年]:3"])
+    assert read(path, sheets=["二年"], columns=["メール２"]) == read(path, sheets=["二年"], columns=["C"]) == ([C], [])
+    for options, words in (({"sheets": ["三年"]}, "no sheet"), ({"columns": ["メール3"]}, "did you mean")):
+        with pytest.raises(ConfigError, match=words):
+            read(path, **options)
+
+
+def bomb(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", bytes(40 * 2**20))
+
+
+@pytest.mark.parametrize(
+    ("write", "words"),
+    [
+        (lambda path: path.write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600)), "has a password"),
+        (lambda path: path.write_bytes(save_workbook(path, a=register([A])).read_bytes()[:900]), "not a workbook"),
+        (lambda path: save_workbook(path, a=register([])), "holds no mail address"),
+        (lambda path: path.write_text("\n".join(families(10_001))), "limit of 10,000"),
+        (bomb, "limit of 32 MB"),
+    ],
+)
+def test_a_file_that_cannot_be_used_says_why(tmp_path, write, words):
+    write(tmp_path / "a.xlsx")
+    with pytest.raises(ConfigError, match=rf"a\.xlsx.*{words}"):
+        read(tmp_path / "a.xlsx")
