@@ -106,7 +106,7 @@ def run(folder):
         yield versus("1,000 rules with one destination each", separate, bare, "httpx with 8 threads")
         yield versus("httpx on an event loop, storing nothing", looped, healthy, "ours, stored")
         distant = Sink(f"{receiver.url}/after25ms")
-        distant.client = receiver.client
+        distant.client = receiver.client  # which asks for the arrivals, and must not be delayed
         slowly = statistics.median(ours(folder, distant) for _ in range(ROUNDS))
         yield versus("receivers that answer after 25 ms", slowly, bare_loop(distant), "httpx with 8 threads")
         if program := shutil.which("prometheus-alertmanager"):

@@ -12,9 +12,12 @@ import pytest
 
 from notifier.channels import CHANNEL_TYPES, deliver, settings_for
 from notifier.channels.base import Attempt, Verdict
+from notifier.channels.email.settings import ListFile
 from notifier.cli import app
+from notifier.config.conditions import OverrideSpec
 from notifier.config.rules import RuleSpec
 from notifier.config.settings import Settings
+from notifier.config.times import ScheduleSpec, StageSpec
 from notifier.delivery.notices import operator_notice
 from notifier.demo.telegrams import warning
 from notifier.model.notification import Trouble
@@ -22,13 +25,18 @@ from notifier.pipeline.setup import Setup
 from notifier.rehearsal.drills import rehearse
 from notifier.render.renderer import wording_of
 from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
-from tests.support.data import ROOT
+from tests.support.browser import chromium, chromium_program
+from tests.support.data import ROOT, unavailable
 from tests.support.mail import smtp_server
+from tests.support.sheets import families, register, save_workbook
+from tests.support.terminal import on_a_terminal
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("README*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = [(page.name, *found) for page in PAGES for found in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())]
+GUIDE = ROOT / "docs/school.ja.md"
 RAIN = warning("VPWW55", CHIBA, NOON, {MOBARA: "43"})
-SITES = "channels: {slack: {type: console}, staff: {type: console}}\nplaces: {depot: {lat: 34.5, lon: 132.5}}\ninbox: ."
+SITES = "channels: {slack: {type: console}, staff: {type: console}, parents: {type: console}}\n"
+SITES += "places: {depot: {lat: 34.5, lon: 132.5}}\ninbox: ."
 
 
 def examples(language, start=""):
@@ -45,7 +53,15 @@ def test_every_key_command_and_link_is_in_the_docs():
     text = "".join(page.read_text() for page in PAGES)
     keys = [
         field.alias or name
-        for model in (Settings, RuleSpec, *map(settings_for, CHANNEL_TYPES))
+        for model in (
+            Settings,
+            RuleSpec,
+            ScheduleSpec,
+            StageSpec,
+            OverrideSpec,
+            ListFile,
+            *map(settings_for, CHANNEL_TYPES),
+        )
         for name, field in model.model_fields.items()
     ]
     commands = [one.callback.__name__.replace("_", "-") for one in app.registered_commands]
@@ -95,6 +111,8 @@ def test_configs_load_and_their_channels_deliver(tmp_path, monkeypatch, receiver
         }
         monkeypatch.setenv(name, special.get(name, f"{receiver.url}/{name}" if name.endswith("URL") else "xoxb-1"))
     shutil.copytree(ROOT / "rules/examples", tmp_path / "rules/examples")
+    for name in ("parents.xlsx", "名簿.xlsx"):
+        save_workbook(tmp_path / name, 名簿=register(families(3)))
     setup = Setup.load(write_project(tmp_path, "areas: 全国", config=text.replace("https://example.jp", receiver.url)))
     receiver.always["/TOKEN_URL"] = 200, {"access_token": "xoxb-1"}
     with smtp_server() as mailbox:
@@ -133,7 +151,7 @@ def test_the_json_is_what_is_sent(story, text):
     assert same(json.loads(text), s.messages[0].document)
 
 
-@pytest.mark.parametrize("page", sorted({page for page, kind, _ in BLOCKS if kind == "sh"}))
+@pytest.mark.parametrize("page", sorted({page for page, kind, _ in BLOCKS if kind == "sh"} - {GUIDE.name}))
 def test_the_commands_of_a_page_work_in_order(bot, request, monkeypatch, page):
     """`run` becomes `run --once`, and every config is pointed at the loopback feed first."""
     monkeypatch.setenv("SLACK_WEBHOOK_URL", bot.receiver.url + "/slack")
@@ -160,3 +178,38 @@ def test_the_commands_of_a_page_work_in_order(bot, request, monkeypatch, page):
                 cli(*arguments, *["--once"] * (arguments == ["run"]), cwd=folder)
             ran += 1
     assert ran
+
+
+def test_the_school_guide_works_as_written(bot, monkeypatch):
+    """Only the addresses of the mail server and of the feed are replaced."""
+    guide, folder, parents = GUIDE.read_text(), bot.folder / "bousai", families(300)
+    blocks = [(kind, text) for page, kind, text in BLOCKS if page == GUIDE.name]
+    monkeypatch.setenv("NOTIFIER_LANG", "ja")
+    monkeypatch.setenv("SSL_CERT_FILE", str(bot.folder / "ca.pem"))
+    save_workbook(bot.folder / "名簿.xlsx", 名簿=register(parents))
+    with smtp_server("starttls", bot.folder / "ca.pem") as mailbox:
+        mailbox.password = "pa$s #word"
+        own = {"送信メールサーバー": f"127.0.0.1:{mailbox.port}", "パスワード": mailbox.password}
+        rows = re.findall(
+            r"(?m)^\| (.+?) \| (.+?) \|$", guide.partition("| 質問 | 答えの例 |")[2].partition("\n\n")[0]
+        )[1:]
+        on_a_terminal(["init", "bousai"], bot.folder, [(asked, own.get(asked, answer)) for asked, answer in rows])
+        assert (folder / "rules/school.yaml").read_text().endswith(blocks[0][1])
+        config = folder / "config.yaml"
+        config.write_text(re.sub(r"https://www\.data\.jma\S+", bot.feed.url, config.read_text()))
+        lines = [
+            shlex.split(line, comments=True) for kind, text in blocks if kind == "sh" for line in text.splitlines()
+        ]
+        said = [cli(*line[1:], *["--once"] * (line[1] == "run"), cwd=folder).stdout for line in lines[1:]]
+    assert next(text for kind, text in blocks if kind == "text") in said[0] and "アドレス 300件" in said[0]
+    marks = [mail["Subject"][:4] for mail in mailbox.to("kyoto@example.jp")]
+    assert marks[:4] == ["【試験】", *["【訓練】"] * 3] and all(len(mailbox.to(one)) == 1 for one in parents)
+    [mail] = mailbox.to(parents[0])
+    assert mail["Subject"].startswith("【訓練】【自宅待機】") and mail["From"] == "さくら小学校 <office@example.jp>"
+    if not chromium_program():
+        unavailable("Chromium")
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 360, "height": 640})
+        page.set_content(mail.get_body(["html"]).get_content())
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.get_by_text("登校せず、自宅で待機してください。").bounding_box()["y"] < 320

@@ -12,9 +12,9 @@ from math import inf
 
 from notifier.net import http
 
-GROWS_EVERY = 0.01
+GROWS_EVERY = 0.005
 _FEW = 3
-_BUSY_SHARE = 0.6  # of one processor, which is all that Python can use
+_BUSY_SHARE = 0.5  # of one processor, which is all that Python can use
 _HUNG_AFTER = 0.04
 _IDLE_FOR = 20
 
@@ -44,7 +44,7 @@ class Workers:
         self._measured, began = (now, worked), list(self._busy_since.values())
         # Other work can keep the processor busy while every send hangs.
         if busy < _BUSY_SHARE * elapsed or all(at < now - _HUNG_AFTER for at in began):
-            self._start(len(began) // 2 + 1)
+            self._start(max(len(began) // 2, _FEW))
 
     def _start(self, wanted: int) -> None:
         idle = list(self._busy_since.values()).count(inf)

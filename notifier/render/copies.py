@@ -6,7 +6,7 @@ import hashlib
 RELEASED = {
     "alert.en.j2": {"c178430101353c81", "f477a301c1ee81c9"},
     "alert.ja.j2": {"c27f7977c0aca13f", "411e51ece9730464"},
-    "mail.html.j2": {"f34e1894b6b3c3e4", "1b898be1fc851917"},
+    "mail.html.j2": {"f34e1894b6b3c3e4", "bd57b9988f66f87c"},
     "operator.en.j2": {"11781100c8d8503c", "19d280436b29e753"},
     "operator.ja.j2": {"d49cc36e297b75a1", "3e862cff186c6a37"},
     "report.en.j2": {"cc5911aaed4bfc8e", "960db33ea99548c0"},
