@@ -137,14 +137,14 @@ def _ambiguous(typed: str, candidates: list[Area]) -> ValueError:
 
 def resolve(typed: str) -> Area:
     """The one area meant, or a ValueError that says what to write."""
-    key = fold(typed)
+    key = fold(re.sub(r"^\D+\((\d+)\)$", r"\1", narrow(typed)))  # as `_listing` offers it
     candidates = _named(key)
     stems = [] if candidates else _stems().get(key, [])
     if len({municipalities(area.code) for area in stems}) > 1:
         raise _ambiguous(typed, stems)  # 千葉 is as likely the city as the prefecture
     candidates = candidates or stems
     if not candidates:
-        near = search(typed)[:5]
+        near = _likeliest_first(search(typed)[:5])
         mend = (
             tr("did you mean {choices}?", choices=_listing(near))
             if near

@@ -1,5 +1,6 @@
 """init: what it needs to know, and how each answer is understood. Each parser raises ValueError with the mend."""
 
+import os
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +20,7 @@ SECRET_KEYS = ("url", "token", "password", "secret", "topic")
 
 parse_purpose = one_of(
     N_("purpose"),
-    dict.fromkeys(("school", "学校"), "school")
+    dict.fromkeys(("school", "学校", "小学校", "中学校", "高校", "大学", "幼稚園", "保育園"), "school")
     | dict.fromkeys(("company", "会社", "企業", "職場"), "company")
     | dict.fromkeys(("home", "家庭", "自宅", "家"), "home"),
 )
@@ -95,6 +96,9 @@ def tidied(channel_type: str, key: str, typed: str, folder: Path) -> dict[str, s
     if channel_type == "email" and key == "host":
         host, port = split_host(typed)
         return {"host": host} | ({"port": port} if port else {})
-    if channel_type == "email" and key == "to" and names_a_file(unquoted := typed.strip("\"'“” ")):
-        return {"to": _list_file(unquoted, folder)}
+    if channel_type == "email" and key == "to":
+        name = typed.strip("\"'“” ")
+        files = (file for file in (name + ending for ending in (".xlsx", ".csv")) if os.path.isfile(file))
+        if file := name if names_a_file(name) else next(files, ""):
+            return {"to": _list_file(file, folder)}
     return {key: typed}

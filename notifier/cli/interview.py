@@ -10,7 +10,7 @@ import typer
 
 from notifier.channels.ntfy import new_topic
 from notifier.cli.answers import SECRET_KEYS, Answers, Channel, parse_areas, parse_purpose, parse_sender, tidied
-from notifier.config.fields import one_of, parse_language
+from notifier.config.fields import parse_language
 from notifier.config.terms import parse_level
 from notifier.model.catalogue import N_, language, tr, use_language
 from notifier.model.spelling import narrow
@@ -126,7 +126,9 @@ def _ask_operator(audience: Channel, folder: Path, *, is_public: bool) -> Channe
     def parse(typed: str) -> str:
         if "@" in narrow(typed) and "email" in choices:
             return _checked(Channel("email"), "to", typed, folder)["to"]
-        return one_of(N_("choice"), {word: word for word in choices})(typed)
+        if typed not in choices:
+            raise ValueError(tr("type a number from 1 to {count}", count=len(choices)))
+        return typed
 
     match chosen := _choose(question, choices, parse, next(iter(choices))):
         case "same":

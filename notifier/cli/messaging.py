@@ -56,7 +56,9 @@ def _deliver(setup: "Setup", notification: "Notification") -> None:
             print(*(tr("{whom}: sent", whom=whom) for whom in _shown(project, name, reached)), sep="\n")
         failures += [
             tr(
-                "{whom}: not sent: {reason}; check it in {file} and .env",
+                N_("{whom}: not sent: {reason}; check the address")
+                if "recipient" in str(reason)
+                else N_("{whom}: not sent: {reason}; check it in {file} and .env"),
                 whom=whom,
                 reason=answer(reason or ""),
                 file=project.path,

@@ -8,7 +8,12 @@ from notifier.model.catalogue import N_, language, language_in, tr, use_language
 from notifier.model.errors import ConfigError
 
 _HEADINGS = (N_("Usage:"), N_("Options:"), N_("Arguments:"), N_("Commands:"), N_("Show this message and exit."))
-_NOTES = {r"(?<=\[)default:": N_("default:"), r"required(?=\])": N_("required")}
+_NOTES = {
+    r"\[OPTIONS\]": N_("[OPTIONS]"),
+    r"COMMAND \[ARGS\]": N_("COMMAND [ARGS]"),
+    r"(?<=\[)default:": N_("default:"),
+    r"required(?=\])": N_("required"),
+}
 _USAGE_FAULTS = {
     r"No such command (?P<name>'.*?')": N_("there is no command {name}"),
     r"No such option:? '?(?P<name>[^\s']+)": N_("there is no option {name}"),

@@ -205,7 +205,8 @@ def parse_time_of_day(typed: str) -> int:
 
 
 def parse_date(typed: str) -> date:
-    if found := re.fullmatch(r"(\d{4})[-/.年](\d{1,2})[-/.月](\d{1,2})日?", narrow(typed)):
+    text = re.sub(r"^(?:令和|R)(\d{1,2})", lambda era: str(2018 + int(era[1])), narrow(typed))
+    if found := re.fullmatch(r"(\d{4})[-/.年](\d{1,2})[-/.月](\d{1,2})日?", text):
         try:
             return date(*map(int, found.groups()))
         except ValueError:
@@ -219,7 +220,8 @@ parse_flag = one_of(
 )
 parse_language = one_of(
     N_("language"),
-    dict.fromkeys(("ja", "jp", "日本語", "japanese"), "ja") | dict.fromkeys(("en", "英語", "english"), "en"),
+    dict.fromkeys(("ja", "jp", "日本語", "にほんご", "japanese"), "ja")
+    | dict.fromkeys(("en", "英語", "english"), "en"),
 )
 
 

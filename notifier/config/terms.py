@@ -121,7 +121,7 @@ _KINDS_BY_KEY = {fold(name): kind for name, kind in KIND_FILTERS.items()}
 
 def parse_kind(typed: str) -> KindFilter:
     _refuse_if_not_covered(typed)
-    text = _AT_LEAST.sub("", narrow(typed))
+    text = re.sub("^(?:各種|すべての|全ての)の?", "", _AT_LEAST.sub("", narrow(typed)))
     prefixed = re.match(r"(?:レベル|level)\s*(\d)\s*(.+)", text, re.IGNORECASE)
     name = prefixed[2] if prefixed else text.zfill(2) if text.isdecimal() else text
     kind = _KINDS_BY_KEY.get(fold(name))
@@ -141,6 +141,7 @@ def parse_kind(typed: str) -> KindFilter:
 
 def parse_kinds(typed: str) -> list[KindFilter]:
     """In 暴風・大雪警報, the last one's ending goes for all."""
+    typed = re.sub(r"暴風\(雪\)", "暴風・暴風雪", narrow(typed))
     ending = _SHARED_ENDING.search(typed)
 
     def parse_part(part: str) -> KindFilter:

@@ -29,6 +29,7 @@ _QUOTED_IN_FLOW = re.compile(
     r"""  "[^"]*" | '[^']*' | (?P<lead>[\[{,]\s*|:\s+) [“”‘’＂] (?P<words>[^“”‘＂]*?) [“”‘’＂] (?=\s*[,\]}])""",
     re.VERBOSE,
 )
+_COMMA_BEFORE_A_KEY = re.compile(r"[、，]\s*(?=[a-z_]{2,}(?:：|: ))")
 _BLOCK_SCALAR = re.compile(r"[|>][+\-\d]*\s*(#.*)?$")
 _WIDE_SPACES = str.maketrans({"\u3000": "  ", "\t": "  ", "\u00a0": " ", "－": "-"})
 _WIDE_BRACKETS = str.maketrans("［］｛｝，", "[]{},")
@@ -56,7 +57,7 @@ def _mend_value(value: str) -> str:
     if value.startswith(("［", "｛")):
         value = value.translate(_WIDE_BRACKETS)
     if value.startswith(("{", "[")):
-        value = _QUOTED_IN_FLOW.sub(_straightened, _FLOW_KEY.sub(r"\1: ", value))
+        value = _QUOTED_IN_FLOW.sub(_straightened, _FLOW_KEY.sub(r"\1: ", _COMMA_BEFORE_A_KEY.sub(", ", value)))
     if value.startswith("＃"):
         return "#" + value[1:]
     value = _QUOTED_WHOLE.sub(_straightened, value)

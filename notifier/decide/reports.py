@@ -32,7 +32,10 @@ def judge(rule: Rule, situation: Situation, now: float, moment: float, start: fl
     """Overrides first. One that may hold leaves a met condition met, since that is true either way."""
     unknown: dict[str, Doubt] = {}
     for number, override in enumerate(rule.overrides, start=1):
-        finding = examine(override.clauses, situation, now, moment, start)
+        since = override.clauses[0].since
+        if since is not None and day_start(start) + since > moment:
+            continue  # its stretch has not begun
+        finding = examine(override.clauses, situation, now, moment, start if since is None else moment)
         if finding.result is Result.MET:
             return Ruling(finding, number)
         unknown |= finding.unknown
@@ -91,6 +94,8 @@ class _Look:
         is_late, ruling = moment > due, judge(self.rule, self.situation, now, moment, moment)
         if ruling.result is not Result.MET and self._came_to_hold(due):
             moment, ruling = now, self._judge(due, now)
+        elif is_late and ruling.result is Result.NOT_MET and self._was_met_when_it_opened(due):
+            ruling = self._judge(due, now)
         is_incomplete = self.situation.coverage.listed_until < due or Doubt.UNREAD in ruling.finding.unknown.values()
         if is_incomplete and now < due + LONGEST_WAIT:
             look_again = min(now + _WAITING_LOOKS_EVERY, due + LONGEST_WAIT)
@@ -105,25 +110,44 @@ class _Look:
         last = self.told.last_report
         if last and not day_start(due) <= last.due < due:
             last = None
-        if last and last.override:
+        if last and (last.override or self._has_said_it(last, due)):
             return Result.NOT_MET
         if not self.schedule.is_staged:
             return Result.MET
-        results = {self._missed_stage(at) for at, _ in self.schedule.begun_by(due - 1) if not last or at > last.due}
-        if last and last.result is Result.NOT_MET and not self._came_to_hold(last.due):
-            results.add(Result.NOT_MET)
+        missed = [at for at, _ in self.schedule.begun_by(due) if at < due and not (last and at <= last.due)]
+        if last and last.result is Result.NOT_MET:
+            if last.fingerprint != self.rule.fingerprint or self.schedule.closes(last.due) == last.due:
+                return Result.NOT_MET
+            missed.append(last.due)  # it was still open, and the bot may not have stayed to its end
+        results = set(map(self._missed_stage, missed))
         return next((result for result in (Result.NOT_MET, Result.UNKNOWN) if result in results), Result.MET)
+
+    def _has_said_it(self, last: Reported, due: float) -> bool:
+        """An edit has moved a stage that has gone, or added one after the day's last word."""
+        is_the_same_stage = (last.stage, last.stages) == (len(self.schedule.begun_by(due)), len(self.schedule.stages))
+        return self.schedule.is_staged and last.sent and (is_the_same_stage or 0 < last.stage == last.stages)
 
     def _came_to_hold(self, due: float) -> bool:
         return self.schedule.closes(due) > due and self._judge(due, self.now).result is Result.MET
+
+    def _was_met_when_it_opened(self, due: float) -> bool:
+        """As far as was last heard."""
+        return self.schedule.closes(due) > due and self._judge(due, due).result is Result.MET
 
     def _missed_stage(self, due: float) -> Result:
         """Readers follow the published rule whether or not they got a message, so it is worked out afterwards."""
         result = self._judge(due, self.schedule.closes(due)).result
         if result is Result.NOT_MET and was_unseen(self.rule.every_clause, self.situation, due):
             result = Result.UNKNOWN
+        if result is Result.UNKNOWN and self._has_held_since(self.schedule.closes(due)):
+            return Result.MET
         is_new_rule = due < self.told.began
         return Result.NOT_MET if result is Result.UNKNOWN and is_new_rule else result
+
+    def _has_held_since(self, moment: float) -> bool:
+        """A snapshot says when each warning was issued."""
+        finding = examine(self.rule.clauses, self.situation, self.now, self.now, self.now)
+        return bool(finding.result is Result.MET and all((one.since or inf) <= moment for one in finding.items))
 
     def _open_stage(self) -> tuple[float, float] | None:
         """When today's latest stage opened and when it closes, if it has an `until` and has not been met."""
@@ -153,10 +177,14 @@ class _Look:
             return self._report(due, last.moment, self._judge(due, last.moment), amends=last.sent)
         return self._report(due, moment, ruling, is_late=now - closes > _STOPPED_AFTER)
 
+    def _final_at(self, last: Reported) -> float:
+        still_open = self.schedule.closes(last.due) if last.result is Result.UNKNOWN else 0
+        return max(last.moment, still_open) + CORRECTED_FOR
+
     def _correction(self) -> Decision | None:
         """Evidence may come after the report has gone. Merely losing touch with JMA is no evidence."""
         last = self.told.last_report
-        if not (last and last.fingerprint == self.rule.fingerprint and 0 <= self.now - last.moment <= CORRECTED_FOR):
+        if not (last and last.fingerprint == self.rule.fingerprint and last.moment <= self.now <= self._final_at(last)):
             return None
         ruling = self._judge(last.due, last.moment)
         is_retracted = not {Doubt.WITHDRAWN, Doubt.UNREADABLE}.isdisjoint(ruling.finding.unknown.values())
@@ -174,6 +202,8 @@ class _Look:
         rule, situation = self.rule, self.situation
         is_sent = amends or bool(ruling.override) or self.schedule.sends(self.schedule.stage_at(due), ruling.result)
         report = Reported(due, moment, ruling.result, is_sent, rule.fingerprint, ruling.override)
+        if self.schedule.is_staged:
+            report = report._replace(stage=len(self.schedule.begun_by(due)), stages=len(self.schedule.stages))
         self.told = self.told._replace(serial=self.told.serial + is_sent, last_report=report)
         if not is_sent:
             return self._done(Reason.NOT_THIS_CONDITION)
@@ -185,7 +215,7 @@ class _Look:
     def _done(self, reason: Reason | None) -> Decision:
         now, last = self.now, self.told.last_report
         looks = [self.schedule.next_after((self.told.reported_until or now) if reason else now) or inf]
-        if last and last.result is Result.UNKNOWN and now - last.moment < CORRECTED_FOR:
+        if last and last.result is Result.UNKNOWN and now < self._final_at(last):
             looks.append(now + MINUTE)  # what was lacking can turn up without changing any key
         if (opening := self._open_stage()) and now < opening[1] + LONGEST_WAIT:
             looks.append(opening[1] + LONGEST_WAIT)

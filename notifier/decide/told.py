@@ -42,6 +42,8 @@ class Reported(NamedTuple):
     sent: bool
     fingerprint: str  # of the rule, since an edit is no new evidence
     override: int = 0  # which one held, from 1
+    stage: int = 0  # from 1
+    stages: int = 0  # how many the rule had
 
 
 class Told(NamedTuple):

@@ -4,9 +4,13 @@ import hashlib
 
 from sqlalchemy import Connection
 
+from notifier.delivery.notices import Notices
 from notifier.delivery.recaps import Recaps
+from notifier.model.notification import Trouble
 from notifier.pipeline.setup import Setup
 from notifier.store import outbox, records
+
+_MAY_LEAVE = 5  # members of a list, in one edit, without a word to the operator
 
 
 def _digest(address: object) -> str:
@@ -27,6 +31,8 @@ def adopt(connection: Connection, setup: Setup, recaps: Recaps, now: float) -> N
         if known[name]["address"] != roster[name]["address"]:
             outbox.forget_waits(connection, [name, *after])
             newcomers |= after & {name}  # a list's readers are the same people, whichever server carries it
+        if project.channels[name].lists and len(before) - len(after) > max(len(before) // 3, _MAY_LEAVE):
+            Notices(connection, setup, now).raise_(Trouble("list_shrank", f"{name} ({len(before)} → {len(after)})"))
         removed = outbox.waiting_for(connection, before - after)
         outbox.close(connection, removed, "expired", now)
         if newcomers:

@@ -43,13 +43,13 @@ def use_language(chosen: str) -> None:
 
 
 @cache
-def _translations(chosen: str) -> gettext.NullTranslations:
+def translations(chosen: str) -> gettext.NullTranslations:
     return gettext.translation("notifier", LOCALES, [chosen], fallback=True)
 
 
 def tr(message: str, /, **blanks: object) -> str:
     """Not `_`, which this code uses for what it throws away."""
-    translated = _translations(language()).gettext(message) if message else ""
+    translated = translations(language()).gettext(message) if message else ""
     return translated.format(**blanks) if blanks else translated
 
 

@@ -120,7 +120,7 @@ def _words(instruction: Instruction) -> str:
 
 def _rows(rule: Rule, schedule: Schedule) -> Iterator[tuple[str, str, str]]:
     for override in rule.overrides:
-        condition = tr(" or ").join(_condition(clause, rule) for clause in override.clauses)
+        condition = _joined(_condition(clause, rule) for clause in override.clauses)
         yield tr("each time"), condition, tr("{words} (ends the day)", words=_words(override.instruction))
     for stage in schedule.stages:
         is_last, time = stage is schedule.stages[-1], time_of_day(stage.at)
@@ -129,7 +129,7 @@ def _rows(rule: Rule, schedule: Schedule) -> Iterator[tuple[str, str, str]]:
         for result, case in cases.items():
             words = _words(stage.instructions[result]) if result in stage.instructions else f"【{term(result)}】"
             words = words if schedule.sends(stage, result) else tr("(nothing is sent)")
-            if schedule.is_staged and not is_last and result is Result.NOT_MET:
+            if schedule.is_staged and not (is_last or stage.until) and result is Result.NOT_MET:
                 words = tr("{words} (ends the day)", words=words)
             yield time * (result is Result.MET), case, words
 
@@ -167,10 +167,11 @@ def describe(rule: Rule) -> str:
 
 def describe_list(channel: str, found: MailingList) -> str:
     return tr(
-        "{channel}: {count} address(es) from {file}, column {columns}; {repeats} repeat(s) left out",
+        "{channel}: {count} address(es) from {file}, column {columns}; {repeats} repeat(s), {blanks} row(s) with none",
         channel=channel,
         count=len(found.members),
         file=found.path,
         columns=listed(found.columns, most=24),
         repeats=found.repeats,
+        blanks=found.blanks,
     )

@@ -2,7 +2,7 @@
 
 import re
 
-from notifier.model.catalogue import language, tr
+from notifier.model.catalogue import language, tr, translations
 from notifier.model.vocabulary import HAZARDS
 from notifier.words import built_in_templates
 
@@ -24,8 +24,9 @@ def trouble_name(kind: str) -> str:
     return worded[1] if worded and language() == "ja" else kind
 
 
-def answer(stored: str) -> str:
+def answer(stored: str, into: str = "") -> str:
     """What a channel or the feed answered is stored in English, with at most one part that varies."""
-    if tr(stored) != stored or len(values := _VARIABLE.findall(stored)) != 1:
-        return tr(stored)
-    return tr(_VARIABLE.sub("{value}", stored)).replace("{value}", values[0])
+    translate = translations(into or language()).gettext
+    if not stored or translate(stored) != stored or len(values := _VARIABLE.findall(stored)) != 1:
+        return stored and translate(stored)
+    return translate(_VARIABLE.sub("{value}", stored)).replace("{value}", values[0])

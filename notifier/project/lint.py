@@ -193,6 +193,9 @@ def _channel_warnings(project: Project, name: str) -> Iterator[str]:
                 "mails everyone on the sheets {sheets}; name those that you mean with `sheet`",
                 sheets=", ".join(found.sheets),
             )
+    is_a_helper = name in (*project.operator, *project.fallbacks.values())
+    if channel.lists and not (is_a_helper or any(name in rule.notify for rule in project.rules)):
+        yield tr("gets nothing, since no rule names it; add `notify: {name}` to a rule", name=name)
     if channel.lists and name in project.operator:
         yield tr("is the `operator`, so its whole list would hear of the bot's own troubles; name another channel")
 
@@ -203,6 +206,8 @@ def list_warnings(project: Project, *, with_cells: bool) -> Iterator[str]:
         for text, row in found.bad_cells[:_MOST_CELLS_SHOWN]:
             cell = repr(text) if with_cells else tr("a cell")
             yield tr("{row}: {cell} is not a mail address, so nothing goes there; correct it", row=row, cell=cell)
+        for _, row in found.strays[:_MOST_CELLS_SHOWN]:
+            yield tr("{row}: its only address is in a column that is not read, so nothing goes there; move it", row=row)
         if (more := len(found.bad_cells) - _MOST_CELLS_SHOWN) > 0:
             yield tr("{file}: {count} more cells are not mail addresses; check `column`", file=found.path, count=more)
 

@@ -1,15 +1,20 @@
 """What a template is given. docs/messages.md lists these, and they are a promise to users."""
 
+import re
 from typing import Any
 
-from notifier.model.notification import Item, Notification
+from notifier.model.notification import Item, Notification, Trouble
 from notifier.model.rule import Rule
 from notifier.model.timing import jst, wall_clock
 from notifier.model.vocabulary import LEVEL_COLOURS, Change
+from notifier.project.glossary import answer
 from notifier.render.groups import group, still_matching_elsewhere
 from notifier.render.names import area_words, kind_name, link_for
 from notifier.render.titles import title_of
 from notifier.words import say
+
+_ROW = re.compile(r"(\.(?:csv|tsv|txt|xls[xm])(?:\[.*?\])?):(\d+)", re.IGNORECASE)
+_RECIPIENTS = re.compile(r" → | \d+/\d+ \(")
 
 
 def _not_said_already(notification: Notification) -> list[Item]:
@@ -35,6 +40,16 @@ def _is_only_kinds(clause: Rule) -> bool:
     return bool(what.kinds) and not (clause.require_all or is_narrowed)
 
 
+def _trouble(trouble: Trouble | None, language: str) -> dict[str, Any]:
+    """As a person reads it. The JSON keeps the stored words."""
+    kind, subject, detail = trouble or Trouble("")
+    return {
+        "trouble_subject": _ROW.sub(say(language, "where", "row", file=r"\1", row=r"\2"), subject),
+        "trouble_detail": "; ".join(answer(part, language) for part in detail.split("; ")),
+        "is_about_recipients": kind == "destination_broken" and bool(_RECIPIENTS.search(subject)),
+    }
+
+
 def variables_for(notification: Notification, data: dict[str, Any], language: str) -> dict[str, Any]:
     items, rule = notification.items, notification.rule
     has_ended = any(item.change is Change.CLEARED for item in items)
@@ -48,6 +63,7 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         "link_label": say(language, "channel", "link"),
         **data,
         **_asked_about(rule, language),
+        **_trouble(notification.trouble, language),
         "uncovered": [" ".join(area_words(code, code, language)).strip() for code in notification.uncovered],
         "title": title_of(notification, language),
         "language": language,

@@ -6,6 +6,7 @@ import threading
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.pipeline.setup import Setup
+from notifier.project.describe import describe_list
 from notifier.service import logs
 
 log = logging.getLogger(__name__)
@@ -43,5 +44,8 @@ class Reloader:
         logs.hide(setup.project.secrets())
         self.error, self._project = "", setup.project
         log.info(tr("reloaded {count} rules", count=len(setup.project.rules)))
+        for name, channel in setup.project.channels.items():
+            for found in channel.lists:
+                log.info(describe_list(name, found))
         logs.warn_of_weak_rules(setup.project)
         return setup

@@ -112,7 +112,8 @@ class Timeline:
 
     def as_of(self, moment: float) -> "Timeline | None":
         """What had been issued by then, with any later amendment of it."""
-        claims = [claim for claim in self.claims if claim.counts_from <= moment]
+        amending = [spell.opening for spell in self.spells if spell.amends and spell.amends <= moment]
+        claims = [claim for claim in self.claims if claim.counts_from <= moment or claim in amending]
         if len(claims) == len(self.claims):
             return self
         return Timeline(claims) if claims else None

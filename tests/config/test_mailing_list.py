@@ -106,3 +106,22 @@ def test_a_file_that_cannot_be_used_says_why(tmp_path, write, words):
     write(tmp_path / "a.xlsx")
     with pytest.raises(ConfigError, match=rf"a\.xlsx.*{words}"):
         read(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("rows", "left_out"),
+    [
+        (f"氏名,メールアドレス,|,父,母|a,{A},{B}|b,,{C}", []),
+        (f"1組|番号,氏名,保護者メール|1,a,{A}|2,b,{B}|2組|氏名,保護者メール|c,{C}", []),
+        (f"氏名,メール1,連絡先2|a,{A},|b,{B},|c,,{C}", []),
+        (f"メール配信名簿|氏名,連絡先|a,{A}。|b,{B} 母|c,{C}（旧 old@example.jp は使用不可）", []),
+        (f"氏名,メール,旧メール,メール配信停止|a,{A},x@y.jp,|b,{B} ※ z@y.jp は不可,,|c,{C},,w@y.jp", []),
+        (
+            f"氏名,メール,電話|a,{A},03-1|b,{B},03-2|d,,d@example.jp|c,{C},03-3|e,旧 e@example.jp,",
+            ["a.csv:6", "a.csv:4"],
+        ),
+    ],
+)
+def test_every_family_is_either_mailed_or_named(tmp_path, rows, left_out):
+    (tmp_path / "a.csv").write_text(rows.replace("|", "\n"))
+    assert (read(tmp_path / "a.csv")[0], read_mailing_list(tmp_path / "a.csv").rows_left_out) == ([A, B, C], left_out)

@@ -23,6 +23,7 @@ from tests.support.data import ROOT
     [
         ("東京", "13"),
         ("茂原", "1221000"),
+        ("神奈川県横浜市 (1410000)", "1410000"),
         ("神奈川県横浜", "1410000"),
         *((name, "130011 130012") for name in ("23区", "東京２３区", "東京都23区", "Tokyo 23 wards")),
         *((name, "1311200") for name in ("Setagaya-ku", "setagaya ku, Tokyo", "世田谷", "せたがや")),
@@ -174,3 +175,13 @@ def test_a_mail_server_may_be_written_with_its_port(tmp_path, host, server):
     config = f"channels: {{a: {{type: メール, host: '{host}', from: a@b.jp, to: c@d.jp}}}}"
     channel = load_project(write_project(tmp_path, "areas: 全国", config=config)).channels["a"]
     assert (channel.host, channel.server_port) == server
+
+
+def test_a_rule_in_a_schools_own_phrasing(tmp_path):
+    schedule = "{skip_dates: 令和8年12月26日, stages: {at: 6時、met: {title: 休校、text: 本日は、休校です}}}"
+    [rule] = load(
+        tmp_path, f"rules:\n  - name: a\n    kinds: 暴風（雪）警報、各種特別警報\n    schedule: {schedule}"
+    ).rules
+    assert [kind.label for kind in rule.criteria.kinds] == ["暴風警報", "暴風雪警報", "特別警報"]
+    assert str(*rule.schedule.calendar.skip_dates) == "2026-12-26"
+    assert rule.schedule.stages[0].instructions == {"met": ("休校", "本日は、休校です")}

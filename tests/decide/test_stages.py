@@ -75,7 +75,7 @@ def test_a_calm_day_sends_nothing(bot):
 def test_the_second_stage_follows_the_first_across_a_restart(bot_on_each_database, later, decision):
     day = Morning(bot_on_each_database, SCHOOL, "05:00").wind(STORM).until("07:00").restart().wind(later).until("10:30")
     assert day.said == [(1, "自宅待機"), (2, decision)]
-    assert day.sent[0]["title"] == "【自宅待機】9月2日(水) 暴風警報（さくら小）" and "次は 10:00" in day.sent[0]["text"]
+    assert day.sent[0]["title"] == "【自宅待機】9月2日(水) 暴風警報（さくら小）" and "次は10時" in day.sent[0]["text"]
     assert "管理者" not in day.sent[0]["text"] and "次は" not in day.sent[1]["text"]
 
 
@@ -218,3 +218,62 @@ def test_since_is_met_exactly_when_the_condition_held_at_some_moment(tmp_path_fa
         moments.append(bool(rain and rain == landslide) if needs_both else bool(rain or landslide))
     [report] = s.after(60)
     assert report["result"] == ("met" if any(moments[3:]) else "not_met")
+
+
+@pytest.mark.parametrize("edit", [("'10:00'", "'10:30'"), ("}}]", "}}, {at: '11:00', not_met: 登校}]")])
+def test_an_edit_after_the_days_last_word_does_not_reopen_it(bot, edit):
+    day = Morning(bot, SCHOOL, "05:00").wind(STORM).until("10:10").wind(None).until("10:20")
+    bot.configure(SCHOOL.replace(*edit)).reload()
+    assert day.until("11:30").said == [(1, "自宅待機"), (2, "休校")]
+
+
+def test_a_stage_that_has_gone_is_not_sent_again_when_it_is_moved(bot):
+    day = Morning(bot, SCHOOL, "05:00").wind(STORM).until("06:10")
+    bot.configure(SCHOOL.replace("06:00", "06:30")).reload()
+    assert day.until("10:30").said == [(1, "自宅待機"), (2, "休校")]
+
+
+def test_a_wider_condition_does_not_reopen_a_stage_that_has_closed(bot):
+    day = Morning(bot, OPEN, "05:00").wind(GALE).until("08:45")
+    bot.configure(OPEN.replace("暴風警報", "強風注意報")).reload()
+    assert day.until("10:30").sent == []
+
+
+def test_an_unknown_stage_is_corrected_for_as_long_as_it_is_open(bot):
+    day = Morning(bot, OPEN, "05:00")
+    bot.feed.faults["*"] = 503, b""
+    day.until("07:20"), bot.feed.faults.clear()
+    assert day.until("10:30").said == [(1, "unknown"), (1, "訂正not_met")]
+
+
+def test_a_stop_over_an_open_stage_that_was_last_heard_met_is_not_silence(bot):
+    bot.feed.faults["extra_l.xml"] = 404, b""
+    day = Morning(bot, OPEN, "05:00").wind(STORM).until("05:30").away("06:20").wind(GALE).away("06:50").restart()
+    assert day.until("06:55").said == [(1, "unknown")]
+
+
+def test_the_operator_hears_of_a_stage_whose_end_was_not_seen(bot):
+    bot.feed.faults["extra_l.xml"] = 404, b""
+    day = Morning(bot, OPEN, "05:00").until("06:10").away("09:40").restart().until("10:30")
+    assert day.sent == [] and "+report_skipped" in bot.troubles()
+
+
+def test_a_new_state_learns_from_the_snapshot_that_the_first_stage_was_met(bot):
+    bot.feed.faults["extra_l.xml"] = 404, b""
+    day = Morning(bot, SCHOOL, None).away("05:00").wind(STORM).away("09:00").restart()
+    assert day.until("10:30").said == [(2, "休校")]
+
+
+def test_a_stage_at_midnight_does_not_depend_on_the_day_before(bot):
+    assert Morning(bot, SCHOOL.replace("06:00", "00:00")).wind(STORM).until("00:30").said == [(1, "自宅待機")]
+
+
+def test_an_override_is_not_tried_before_its_since(bot):
+    day = Morning(bot, SCHOOL + ", overrides: {since: '08:00', say: 終日休校}", "05:00").wind(STORM).until("06:30")
+    assert day.wind(None).until("10:30").said == [(1, "自宅待機"), (2, "午後から")]
+
+
+def test_a_withdrawal_of_the_warning_behind_a_stage_corrects_it(bot):
+    day = Morning(bot, SCHOOL, "05:00").until("05:50").wind(STORM).until("06:10").wind(None, info_type="取消")
+    day.sent += bot.step()
+    assert day.said == [(1, "自宅待機"), (1, "訂正unknown")]

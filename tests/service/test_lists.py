@@ -35,6 +35,7 @@ def test_a_bad_address_is_named_by_its_row_and_no_address_leaves_the_file(bot, m
     assert mailbox.to(addresses[0])[0]["From"] == "さくら小 <a@b.jp>"
     notices = bot.news("/ops")
     assert [one["trouble"]["subject"] for one in notices] == ["1 (名簿.xlsx:9)", "parents 1/300 (名簿.xlsx:12)"]
+    assert "一部の宛先に届きません：parents 1/300 (名簿.xlsx の12行目)\n宛先を拒否されました" in notices[1]["text"]
     with serving(bot.service, "127.0.0.1", free_port()) as url:
         page, state, metrics = (
             httpx.get(url.rstrip("/") + path, trust_env=False).text for path in ("/", "/state.json", "/metrics")
@@ -76,3 +77,13 @@ def test_a_list_that_is_named_before_it_is_saved_is_picked_up(bot, mailbox):
     bot.reload(), save_workbook(bot.folder / "new.xlsx", a=register(families(2)))
     [bot.service.reload() for _ in range(5)]
     assert len(bot.service.setup.project.destinations_of("parents")) == 2
+
+
+def test_the_operator_hears_of_a_list_that_shrinks_and_check_of_one_that_no_rule_uses(bot, mailbox):
+    start(bot, mailbox, families(30)), save_workbook(bot.folder / "名簿.xlsx", 名簿=register(families(8)))
+    bot.reload(), bot.step()
+    assert [one["title"] for one in bot.news("/ops")] == [
+        "【jma-notifier】名簿の人数が大きく減りました：parents (30 → 8)"
+    ]
+    (bot.folder / "rules/a.yaml").write_text("rules: [{name: a}]")
+    assert "add `notify: parents`" in cli("check", cwd=bot.folder).stdout
