@@ -17,6 +17,7 @@ NAMES = (
     "mailing",
     "inbox",
     "scale",
+    "places",
     "idle",
     "download",
     "failover",
@@ -24,7 +25,7 @@ NAMES = (
     "faults",
     "storms",
 )
-NEED_REAL_DATA = ("decoding", "grids", "latency", "download")
+NEED_REAL_DATA = ("decoding", "grids", "latency", "places", "download")
 
 
 def run(name):

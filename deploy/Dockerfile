@@ -8,6 +8,7 @@ RUN python -m venv /opt/jma-notifier && /opt/jma-notifier/bin/pip install --no-c
 
 FROM python:3.12-slim
 COPY --from=build /opt/jma-notifier /opt/jma-notifier
+RUN apt-get update && apt-get install -y --no-install-recommends fonts-ipaexfont-gothic && rm -rf /var/lib/apt/lists
 RUN useradd --system --uid 10001 notifier && install -d -o notifier /project/state
 ENV PATH=/opt/jma-notifier/bin:$PATH PYTHONUNBUFFERED=1
 USER notifier

@@ -18,6 +18,7 @@ from notifier.project.shipped import PROSE_COMMENT, SHIPPED
 
 CATALOGUE = LOCALES / "ja/LC_MESSAGES/notifier.po"
 _STATES = ("pending", "sent", "refused", "merged", "expired", "new", "continuing", "lowered", "released")
+_CLUES = ("address", "postal_code", "area", "position")
 _SMTP_STEPS = ("login", "sender", "connection", "message", "recipient", "this sender or machine")
 _ANSWERS = (
     *(f"SMTP {{value}} ({step} refused)" for step in _SMTP_STEPS),
@@ -51,7 +52,7 @@ def _in_the_source() -> Iterator[str]:
 def messages() -> list[str]:
     helps = (one.help for one in with_help(typer.main.get_command(app)))
     comments = PROSE_COMMENT.findall((SHIPPED / "config.yaml").read_text(encoding="utf-8"))
-    terms = map(str, (*Change, *Result, *Reason, *Source, *Purpose, *DAY_NAMES, *_STATES))
+    terms = map(str, (*Change, *Result, *Reason, *Source, *Purpose, *DAY_NAMES, *_STATES, *_CLUES))
     return list(dict.fromkeys(filter(None, (*helps, *_in_the_source(), *comments, *terms, *_ANSWERS))))
 
 

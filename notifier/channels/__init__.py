@@ -52,10 +52,10 @@ def deliver(settings: ChannelSettings, attempt: Attempt) -> Outcome:
         return Outcome(Verdict.REFUSED, f"internal error ({type(error).__name__})", try_plain=True)
 
 
-def deliver_to_all(settings: ChannelSettings, message: Message, now: float) -> dict[str, Outcome]:
+def deliver_to_all(settings: ChannelSettings, message: Message, now: float, only: str = "") -> dict[str, Outcome]:
     """One try for each recipient, without the outbox. A fault of the channel is not tried again for each."""
     results: dict[str, Outcome] = {}
-    while waiting := [whom for whom in settings.recipients if whom not in results]:
+    while waiting := [whom for whom in ((only,) if only else settings.recipients) if whom not in results]:
         recipients = tuple(waiting[: settings.most_at_once()])
         outcome = deliver(settings, Attempt(message, now, recipients))
         for whom in waiting if outcome.verdict in (Verdict.RETRY, Verdict.BROKEN) else recipients:

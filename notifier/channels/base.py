@@ -46,6 +46,11 @@ NOT_THE_SERVICE = Outcome(Verdict.RETRY, "answered, but not as the service does;
 _ACKNOWLEDGEMENTS = (b"", b"ok", b"1", b"{}", b"accepted")
 
 
+def only_for(recipient: str, failure: Outcome) -> Outcome:
+    """The channel works, and has refused this one recipient."""
+    return Outcome(Verdict.SENT, own={recipient: failure})
+
+
 def by_status(reply: http.Reply, now: float) -> Outcome:
     status, reason = reply.status, f"HTTP {reply.status}"
     if 200 <= status < 300:

@@ -2,9 +2,9 @@
 
 from urllib.parse import urlencode
 
-from notifier.channels.base import Attempt, Outcome, by_answer
+from notifier.channels.base import Attempt, Outcome, by_answer, only_for
 from notifier.channels.fitting import fit
-from notifier.channels.settings import ChannelSettings
+from notifier.channels.settings import ChannelSettings, RouteParser, words_like
 from notifier.config.addresses import FolderUrl, Secret
 from notifier.config.fields import Whole
 from notifier.net import http
@@ -17,8 +17,16 @@ class ChatworkSettings(ChannelSettings):
     default_pace = (2, 4)  # 10 posts in ten seconds
 
     token: Secret
-    room: Whole
+    room: Whole | None = None
     api_url: FolderUrl = "https://api.chatwork.com/"
+
+    @property
+    def recipients(self) -> tuple[str, ...]:
+        return ("",) if self.room is not None else ()
+
+    @property
+    def route_parser(self) -> RouteParser:
+        return words_like(r"(?:\S*rid)?([0-9]{1,12})")
 
     @property
     def address(self) -> object:
@@ -42,9 +50,10 @@ def send(settings: ChatworkSettings, attempt: Attempt) -> Outcome:
         "x-chatworktoken": settings.token.get_secret_value(),
         "content-type": "application/x-www-form-urlencoded",
     }
-    url = f"{settings.api_url}v2/rooms/{settings.room}/messages"
+    (routed,) = attempt.recipients
+    url = f"{settings.api_url}v2/rooms/{settings.address_of(routed) or settings.room}/messages"
     reply = http.post(url, form.encode(), headers=headers, timeout=settings.timeout)
     outcome, reset = by_answer(reply, attempt.now), reply.headers.get("x-ratelimit-reset", "")
     if reply.status == 429 and reset.isdecimal() and not outcome.retry_after:
         return outcome._replace(retry_after=min(int(reset) - attempt.now, 300))
-    return outcome
+    return only_for(routed, outcome) if routed and reply.status in (403, 404) else outcome

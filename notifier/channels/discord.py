@@ -6,7 +6,7 @@ from typing import Any
 import httpx
 
 from notifier.channels.base import Attempt, Outcome, by_answer, json_in, post_json
-from notifier.channels.fitting import clip, fit
+from notifier.channels.fitting import clip_title, fit
 from notifier.channels.settings import UrlSettings
 from notifier.model.vocabulary import LEVEL_COLOURS
 
@@ -43,7 +43,7 @@ def send(settings: DiscordSettings, attempt: Attempt) -> Outcome:
     if attempt.plain or not message.body:
         payload["content"] = fit(_inert(message.text), _CONTENT - len(pings), message.language) + pings
     else:
-        payload["content"] = clip(_inert(message.title), _CONTENT - len(pings)) + pings
+        payload["content"] = clip_title(_inert(message.title), _CONTENT - len(pings)) + pings
         description = fit(_inert(message.body), _DESCRIPTION, message.language)
         payload["embeds"] = [{"description": description, "color": int(LEVEL_COLOURS[message.level][1:], 16)}]
     # Without `wait`, a message that was not saved still answers 204.

@@ -1,8 +1,11 @@
 """Cuts a message down to a service's limit."""
 
+import re
 from collections.abc import Callable
 
 from notifier.words import say
+
+_BETWEEN_WORDS = re.compile(r"[\s、。・／,（(【]|(?<=[】）])")
 
 
 def utf8_bytes(text: str) -> int:
@@ -21,6 +24,14 @@ def clip(text: str, limit: int, size: Callable[[str], int] = utf16_units) -> str
         middle = (fits + too_long) // 2
         fits, too_long = (middle, too_long) if size(text[:middle] + "…") <= limit else (fits, middle)
     return text[:fits] + "…"
+
+
+def clip_title(title: str, limit: int, size: Callable[[str], int] = utf16_units) -> str:
+    """Between words, so that no name is left as part of another."""
+    if (clipped := clip(title, limit, size)) == title:
+        return title
+    ends = [found.start() for found in _BETWEEN_WORDS.finditer(title) if 0 < found.start() < len(clipped)]
+    return title[: ends[-1]].rstrip() + "…" if ends else clipped
 
 
 def fit(text: str, limit: int, language: str, size: Callable[[str], int] = utf16_units) -> str:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_answer, post_json
 from notifier.channels.fitting import fit
-from notifier.channels.settings import ChannelSettings
+from notifier.channels.settings import ChannelSettings, RouteParser, words_like
 from notifier.config.addresses import FolderUrl, Secret
 from notifier.config.fields import Text, Words
 
@@ -17,12 +17,16 @@ class LineSettings(ChannelSettings):
     connections = 4
 
     token: Secret
-    to: Words[Text] = Field(description="User, group or room IDs.")
+    to: Words[Text] = Field((), description="User, group or room IDs.")
     api_url: FolderUrl = "https://api.line.me/"
 
     @property
     def recipients(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.to))
+
+    @property
+    def route_parser(self) -> RouteParser:
+        return words_like(r"([UCR][0-9A-Za-z]+)")
 
     @property
     def address(self) -> object:
@@ -38,7 +42,7 @@ def send(settings: LineSettings, attempt: Attempt) -> Outcome:
     retry_key = uuid.uuid5(uuid.NAMESPACE_URL, f"{message.id}/{recipient}/{attempt.plain}")
     headers = {"authorization": f"Bearer {settings.token.get_secret_value()}", "x-line-retry-key": str(retry_key)}
     text = fit(message.text, _LIMIT // 5 if attempt.plain else _LIMIT, message.language)
-    payload = {"to": recipient, "messages": [{"type": "text", "text": text}]}
+    payload = {"to": settings.address_of(recipient), "messages": [{"type": "text", "text": text}]}
     reply = post_json(settings, settings.api_url + "v2/bot/message/push", payload, headers)
     if reply.status == 429 and b"monthly limit" in reply.body:
         return Outcome(Verdict.BROKEN, "this month's quota is spent")

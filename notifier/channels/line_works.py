@@ -1,7 +1,7 @@
 """LINE WORKS, through an incoming webhook."""
 
 from notifier.channels.base import Attempt, Outcome, Verdict, by_answer, json_in, post_json
-from notifier.channels.fitting import clip, fit
+from notifier.channels.fitting import clip_title, fit
 from notifier.channels.settings import UrlSettings
 
 # The webhook's own limits are not published. These are the bot API's, and what one client keeps to.
@@ -23,7 +23,7 @@ SETTINGS = LineWorksSettings
 
 def send(settings: LineWorksSettings, attempt: Attempt) -> Outcome:
     message = attempt.message
-    title = clip(message.title.translate(_INERT), _TITLE)
+    title = clip_title(message.title.translate(_INERT), _TITLE)
     is_whole = title == message.title.translate(_INERT) and message.body
     text = (message.body if is_whole else message.text).translate(_INERT)
     text = fit(text, _TEXT // 2 if attempt.plain else _TEXT, message.language)

@@ -5,7 +5,7 @@ import secrets
 from pydantic import Field
 
 from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
-from notifier.channels.fitting import clip, fit, utf8_bytes
+from notifier.channels.fitting import clip_title, fit, utf8_bytes
 from notifier.channels.settings import ChannelSettings
 from notifier.config.addresses import FolderUrl, Secret
 
@@ -43,7 +43,7 @@ def send(settings: NtfySettings, attempt: Attempt) -> Outcome:
     limit = _LIMIT // 3 if attempt.plain else _LIMIT
     payload = {
         "topic": settings.topic.get_secret_value(),
-        "title": clip(message.title, 600, utf8_bytes),
+        "title": clip_title(message.title, 600, utf8_bytes),
         "message": fit(message.body or message.title, limit, message.language, lambda text: len(to_json(text))),
         "priority": min(max(message.level + 1, 3), 5) if message.prominent else 3,
     }

@@ -1,9 +1,10 @@
 """The keys that every type of channel has."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, Field, SecretStr, model_validator
+from pydantic import BaseModel, Field, PrivateAttr, SecretStr, model_validator
 
 from notifier.config.addresses import SecretUrl
 from notifier.config.fields import (
@@ -13,10 +14,12 @@ from notifier.config.fields import (
     Section,
     Text,
 )
-from notifier.config.mailing_list import MailingList
+from notifier.config.mailing_list import MailingList, Member
 from notifier.model.catalogue import tr
+from notifier.model.spelling import narrow
 
 MAX_TIMEOUT = 60
+RouteParser = Callable[[str], Iterable[str | None]]
 
 
 class ChannelSettings(Section):
@@ -32,6 +35,7 @@ class ChannelSettings(Section):
     fallback: Text | None = Field(None, description="A channel that also gets this one's messages while it fails.")
     timeout: Duration = Field(15, description="For one whole request.")
     pace: Duration | None = Field(None, description="The least time between messages.")
+    _routed: Mapping[str, Member] = PrivateAttr(default={})
 
     @model_validator(mode="after")
     def _check_timeout(self) -> Self:
@@ -49,12 +53,36 @@ class ChannelSettings(Section):
         return ("",)
 
     @property
+    def routed(self) -> Mapping[str, Member]:
+        """By alias: those whom only a rule's `route` reaches."""
+        return self._routed
+
+    def with_routed(self, members: Mapping[str, Member]) -> Self:
+        copy = self.model_copy()
+        copy._routed = members
+        return copy
+
+    @property
+    def route_parser(self) -> RouteParser | None:
+        """What a cell of a routed column holds, with None for a bad part. None where it has only one address."""
+        return None
+
+    def address_of(self, recipient: str) -> str:
+        return member.address if (member := self._member(recipient)) else recipient
+
+    def _member(self, recipient: str) -> Member | None:
+        return next(
+            (some[recipient] for some in (*(one.members for one in self.lists), self._routed) if recipient in some),
+            None,
+        )
+
+    @property
     def lists(self) -> tuple[MailingList, ...]:
         return ()
 
     def shown_as(self, recipient: str) -> str:
         """A member of a list is shown by their row, since the address is personal data."""
-        return next((one.members[recipient].row for one in self.lists if recipient in one.members), recipient)
+        return member.row if (member := self._member(recipient)) else recipient
 
     @property
     def most_a_minute(self) -> int | None:
@@ -84,6 +112,14 @@ class UrlSettings(ChannelSettings):
     @property
     def address(self) -> object:
         return self.url.get_secret_value()
+
+
+def words_like(pattern: str) -> RouteParser:
+    def parse(cell: str) -> Iterator[str | None]:
+        for word in filter(None, re.split(r"[,;、\s]+", narrow(cell))):
+            yield found[1] if (found := re.fullmatch(pattern, word)) else None
+
+    return parse
 
 
 def secrets_in(value: Any) -> Iterator[str]:

@@ -1,9 +1,10 @@
 """check, decode, areas and schema."""
 
 import sys
+from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,23 +12,40 @@ from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_jso
 from notifier.model.catalogue import tr
 from notifier.model.errors import DecodeError, NotifierError
 
+if TYPE_CHECKING:
+    from notifier.pipeline.setup import Setup
+
+
+def _grid_warnings(setup: "Setup") -> Iterator[str]:
+    project = setup.project
+    if setup.has_dropped_whole_areas:
+        yield tr(
+            "{file}: whole areas are left off the grids, as they would need more tiles than `kikikuru.max_tiles`; "
+            "watch fewer, or raise it",
+            file=project.path,
+        )
+    drawn_for = (name for rule in project.rules if rule.digest or setup.surveyor for name in rule.notify)
+    if any(project.language_of(name) == "ja" and project.channels[name].type == "email" for name in drawn_for):
+        from notifier.grids.lettering import japanese_font
+
+        if japanese_font() is None:
+            yield tr("no Japanese font was found, so pictures are labelled in English; install fonts-noto-cjk")
+
 
 def check(config: Config = DEFAULT_CONFIG) -> None:
     """Validate the config, rules and templates, and say what each rule watches."""
-    from notifier.delivery.notices import some
-    from notifier.project.describe import describe, describe_list
-    from notifier.project.lint import project_warnings
+    from notifier.project.describe import describe, describe_list, describe_places, describe_routes
+    from notifier.project.lint import position_warnings, project_warnings
     from notifier.rehearsal.drills import template_faults
 
     setup = load(config)
     setup.project.require()
     project = setup.project
     lists = [describe_list(name, one) for name, channel in project.channels.items() for one in channel.lists]
-    print(*map(describe, project.rules), *lists, sep="\n\n")
+    places = ["\n".join(describe_places(project))] * bool(project.places)
+    print(*places, *map(describe, project.rules), *lists, *describe_routes(project), sep="\n\n")
     warnings = [*project_warnings(project, with_cells=True), *template_faults(setup)]
-    if shapeless := setup.areas_without_a_shape():
-        file, areas = setup.settings.kikikuru.boundaries, some(shapeless)
-        warnings.append(tr("{file}: has no shape for {areas}; the grids cannot alert there", file=file, areas=areas))
+    warnings += [*position_warnings(project), *_grid_warnings(setup)]
     for warning in warnings:
         print("\n" + tr("warning: {warning}", warning=warning))
     counts = {"rules": len(project.rules), "channels": len(project.channels), "warnings": len(warnings)}

@@ -105,7 +105,7 @@ def _ask_for(channel: Channel, key: str, folder: Path, question: str = "") -> No
 
 
 def _complete(channel: Channel, folder: Path) -> Channel:
-    for key in () if channel.settings else _QUESTIONS[channel.type]:
+    for key in () if channel.settings and channel.settings.recipients else _QUESTIONS[channel.type]:
         if key not in channel.values and (key != "password" or "username" in channel.values):
             _ask_for(channel, key, folder)
     return channel

@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -36,7 +37,7 @@ def _note_that_they_work(setup: "Setup", destinations: list[str]) -> None:
                 records.close_trouble(connection, Trouble("destination_broken", name))
 
 
-def _deliver(setup: "Setup", notification: "Notification") -> None:
+def _deliver(setup: "Setup", notifications: list["Notification"]) -> None:
     from notifier.channels import deliver_to_all
     from notifier.channels.base import Verdict
     from notifier.model.notification import Trouble
@@ -45,12 +46,16 @@ def _deliver(setup: "Setup", notification: "Notification") -> None:
     from notifier.render.renderer import wording_of
 
     project, working, failures, faults = setup.project, [], [], list[Trouble]()
-    project.require(*(f"channels.{name}" for name in notification.channels))
-    for name in notification.channels:
-        message = setup.renderer.message(notification, wording_of(project, name), faults)
-        by_reason = defaultdict(list)
-        for whom, outcome in deliver_to_all(project.channels[name], message, time.time()).items():
-            by_reason[None if outcome.verdict is Verdict.SENT else outcome.reason].append(destination_name(name, whom))
+    outcomes: dict[str, dict[str | None, list[str]]] = defaultdict(lambda: defaultdict(list))  # by channel and reason
+    project.require(*{f"channels.{name}" for one in notifications for name in one.channels})
+    for notification in notifications:
+        routed = notification.rule.recipient if notification.rule else ""
+        for name in notification.channels:
+            message = setup.renderer.message(notification, wording_of(project, name), faults)
+            for whom, outcome in deliver_to_all(project.channels[name], message, time.time(), routed).items():
+                reason = None if outcome.verdict is Verdict.SENT else outcome.reason
+                outcomes[name][reason].append(destination_name(name, whom))
+    for name, by_reason in outcomes.items():
         if reached := by_reason.pop(None, []):
             working += [name, *reached]
             print(*(tr("{whom}: sent", whom=whom) for whom in _shown(project, name, reached)), sep="\n")
@@ -73,7 +78,8 @@ def _deliver(setup: "Setup", notification: "Notification") -> None:
 
 
 def _shown(project: "Project", channel: str, destinations: list[str]) -> list[str]:
-    if len(destinations) > _MOST_NAMED:
+    is_from_a_file = project.shown_as(destinations[0]) != destinations[0]
+    if is_from_a_file and len(destinations) > _MOST_NAMED:
         return [tr("{channel} → {count} recipients", channel=channel, count=len(destinations))]
     return list(map(project.shown_as, destinations))
 
@@ -121,6 +127,14 @@ def _rehearsal(setup: "Setup", rule: "Rule", stage: str | None, result: str | No
     return found
 
 
+def _to_rehearse(setup: "Setup", name: str, channels: tuple[str, ...]) -> list["Rule"]:
+    """Each recipient of a `route` gets their own. A channel with an audience of its own gets the first as a sample."""
+    running = [rule for rule in setup.running_rules if rule.name == name]
+    if channels and setup.project.channels[channels[0]].recipients:
+        return [replace(rule, notify=channels, recipient="") for rule in running[:1]]
+    return [rule for rule in running if not channels or (rule.recipient and rule.notify == channels)]
+
+
 def send_test(
     channel: Annotated[str | None, typer.Argument(help="With --rule, the default is the rule's own channels.")] = None,
     config: Config = DEFAULT_CONFIG,
@@ -147,16 +161,23 @@ def send_test(
     if (stage or result) and not rule:
         raise ConfigError(tr("--stage and --result need --rule NAME"))
     if rule is not None and rule not in setup.rules:
-        raise ConfigError(unknown(N_("rule"), rule, setup.rules))
+        raise ConfigError(unknown(N_("rule"), rule, (one.name for one in setup.project.rules)))
     try:
         channels = (setup.project.channel_named(channel),) if channel else ()
-        test = operator_notice(Trouble("test"), (), time.time())
-        notification = _rehearsal(setup, setup.rules[rule], stage, result) if rule else test
+        if channels and not setup.project.channels[channels[0]].recipients and not rule:
+            raise ValueError(
+                tr("{channel} is used only in `route`; rehearse that rule with --rule NAME", channel=channel)
+            )
+        rehearsals = (
+            [_rehearsal(setup, one, stage, result) for one in _to_rehearse(setup, rule, channels)] if rule else []
+        )
     except ValueError as error:
         raise ConfigError(f"{rule or config}: {error}") from None
-    if notification is None:
+    notifications = (
+        list(filter(None, rehearsals)) if rule else [operator_notice(Trouble("test"), channels, time.time())]
+    )
+    if not notifications:
         print(tr("Nothing is sent for that result, since the rule has no words for it."))
-        return
-    notification.channels = channels or notification.channels
-    notification.status = Status.DRILL if rule else Status.TEST
-    _deliver(setup, notification)
+    for notification in notifications:
+        notification.status = Status.DRILL if rule else Status.TEST
+    _deliver(setup, notifications)

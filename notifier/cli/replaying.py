@@ -93,6 +93,8 @@ def replay(
         if as_json:
             print_json(message.document)
         else:
+            if (rule := notification.rule) and rule.recipient:
+                print("→", setup.project.channels[rule.notify[0]].address_of(rule.recipient))
             print(f"{message.text}\n{'─' * 40}")
         notification.channels = tuple(name for name in notification.channels if name != "console")
         letters += pipeline.letters([notification], troubles) if send else []

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, product
 from typing import Annotated, Self
 
 from pydantic import Field
@@ -97,13 +97,15 @@ class ConditionSpec(Section):
         """The rule, watching what these keys say. It keeps its own areas and rivers where they name none."""
         areas, rivers = self.area_codes or rule.areas, frozenset(chain(*self.rivers)) or rule.rivers
         grid_codes = not terms.GRID_ONLY_CODES.isdisjoint(self.codes)
+        names_the_grids = grid_codes or Source.KIKIKURU in self.sources
         since = None if self.since is None or not rule.schedule else rule.schedule.look_back(self.since % DAY)
         return replace(
             rule,
-            criteria=self._criteria(self._sources(bool(rule.places) or grid_codes)),
+            criteria=self._criteria(self._sources(bool(rule.place_codes) or grid_codes)),
             areas=areas or (() if rule.places else (NATIONWIDE,)),
             rivers=rivers,
-            grids_for_areas=not rule.places or bool(areas and (grid_codes or Source.KIKIKURU in self.sources)),
+            grids_for_areas=not rule.places or bool(areas and names_the_grids),
+            names_the_grids=names_the_grids,
             require_all=self.require,
             since=since,
         )
@@ -122,7 +124,7 @@ class ConditionSpec(Section):
         if self.rivers and outer.rivers:
             clause = replace(clause, rivers=clause.rivers.intersection(chain(*outer.rivers)))
         if self.areas and (outer.areas or rule.places):
-            places = [one for one in rule.places if one.area and any(overlap(a, one.area) for a in self.area_codes)]
+            places = [one for one in rule.places if any(overlap(*pair) for pair in product(self.area_codes, one.areas))]
             clause = replace(
                 clause, areas=tuple(_common_ground(self.area_codes, outer.area_codes)), places=tuple(places)
             )

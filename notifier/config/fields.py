@@ -263,7 +263,9 @@ def _shape_fault(kind: str) -> str:
     return tr("expected keys and values, such as `key: value`")
 
 
-def validate(model: type[Model], node: Any, file: Path, line: int, context: dict[str, Any], within: str = "") -> Model:
+def validate(
+    model: type[Model], node: Any, file: Path | str, line: int, context: dict[str, Any], within: str = ""
+) -> Model:
     """Raises a ConfigError that lists every fault with its file and line."""
     try:
         return model.model_validate(node, context=context)

@@ -110,6 +110,7 @@ class Expectation(Section):
     level: Whole | None = None
     areas: Areas = ()
     result: Annotated[Result | None, parsed(one_of(N_("result"), terms.RESULTS))] = None
+    places: Many[Text] = ()
     decision: Text | None = None
     stage: Whole | None = None
     contains: Words[Text] = ()

@@ -1,7 +1,7 @@
 """Rule files → Rules."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -18,6 +18,7 @@ from notifier.config.fields import (
     Many,
     Text,
     Words,
+    as_list,
     as_word_list,
     hinted,
     line_of,
@@ -40,6 +41,7 @@ MAX_FAULTS_SHOWN = 30
 MAX_ENTRIES = 50
 _OCCASIONS_OF_ALERTS = (Change.RISING, Change.FALLING, Change.CLEARED, Change.ONGOING, Result.UNKNOWN)
 _parse_occasion = one_of(N_("result or change"), terms.OCCASIONS)
+_ROUTE_SCHEMA = {"type": "object", "additionalProperties": {"type": ["string", "array"]}}
 _MESSAGE_SCHEMA = {
     "type": ["string", "number", "object"],
     "properties": dict.fromkeys(terms.OCCASIONS, SCALAR),
@@ -48,7 +50,7 @@ _MESSAGE_SCHEMA = {
 _GROUPS = {"here": "here", "channel": "channel", "everyone": "channel", "all": "channel"}
 
 
-def _defined(what: str, section: str) -> PlainValidator:
+def _defined(what: str, section: str) -> Callable[[Any, ValidationInfo], Any]:
     def look_up(value: Any, info: ValidationInfo) -> Any:
         known: Mapping[str, Any] = (info.context or {})[section]
         if (key := fold(scalar(value))) not in known:
@@ -56,7 +58,18 @@ def _defined(what: str, section: str) -> PlainValidator:
             raise ValueError(tr("{fault} (define it under `{section}` in the config)", fault=fault, section=section))
         return known[key]
 
-    return PlainValidator(look_up)
+    return look_up
+
+
+_channel = _defined(N_("channel"), "channels")
+
+
+def _routes(value: Any, info: ValidationInfo) -> tuple[tuple[str, str], ...]:
+    if not (isinstance(value, dict) and value):
+        raise ValueError(tr("expected a channel and a column, as in `route: {staff: 担当メール}`"))
+    return tuple(
+        (_channel(name, info), scalar(column)) for name, columns in value.items() for column in as_list(columns)
+    )
 
 
 def _mentions(value: Any) -> tuple[tuple[int, str], ...]:
@@ -87,7 +100,7 @@ class RuleSpec(ConditionSpec):
     """Keys combine with AND, the values of one key with OR."""
 
     name: Text = Field(description="Unique. The rule's memory is kept under it.")
-    places: Many[Annotated[Place | None, _defined(N_("place"), "places"), hinted("all")]] = Field(
+    places: Many[Annotated[Place | None, PlainValidator(_defined(N_("place"), "places")), hinted("all")]] = Field(
         (), description="Places from the config, watched on the 1 km grids."
     )
     any_of: Many[ConditionSpec] = Field((), description="One of these must hold, as well as the rule's other keys.")
@@ -96,7 +109,11 @@ class RuleSpec(ConditionSpec):
         (frozenset(Change),), description="Which changes to send."
     )
     status: Words[Annotated[Status, parsed(terms.parse_status), hinted(*terms.STATUSES)]] = (Status.NORMAL,)
-    notify: Words[Annotated[str, _defined(N_("channel"), "channels"), hinted("console")]] = ("console",)
+    notify: Words[Annotated[str, PlainValidator(_channel), hinted("console")]] = ("console",)
+    route: Annotated[tuple[tuple[str, str], ...], PlainValidator(_routes), WithJsonSchema(_ROUTE_SCHEMA)] = Field(
+        (), description="From a channel to a column of the places. Each recipient hears of their own places only."
+    )
+    digest: Duration = Field(0, description="At most one message this often, with every affected place.")
     template: Text | None = None
     message: Annotated[dict[str, str], PlainValidator(_messages), WithJsonSchema(_MESSAGE_SCHEMA)] = Field(
         default_factory=dict, description="Your own line of text, or one for each result or change."
@@ -115,7 +132,7 @@ class RuleSpec(ConditionSpec):
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
         if self.schedule:
-            for key in self.model_fields_set & {"condition", "repeat", "cooldown", "active"}:
+            for key in self.model_fields_set & {"condition", "repeat", "cooldown", "active", "digest"}:
                 raise KeyFault(key, tr("has no effect beside `schedule`; remove it, or make a second rule for alerts"))
         elif self.overrides:
             raise KeyFault("overrides", tr("works only in a report; add `schedule` or remove it"))
@@ -129,6 +146,8 @@ class RuleSpec(ConditionSpec):
                 raise KeyFault(key, tr("has more than the limit of {limit} entries; split the rule", limit=MAX_ENTRIES))
             for number in (n for n, entry in enumerate(entries) if entry.model_fields_set <= {"say", "require"}):
                 raise KeyFault((key, number), tr("an entry has no condition; give it `kinds`, `level` or the like"))
+        if self.route and not self.places:
+            raise KeyFault("route", tr("needs `places`, such as `places: all`"))
         if self.repeat is not None and self.repeat < 1:
             raise KeyFault("repeat", tr("is too short; write it as in 30m, or remove the key"))
         return self
@@ -162,7 +181,9 @@ class RuleSpec(ConditionSpec):
             places=tuple(all_places if None in self.places else dict.fromkeys(filter(None, self.places))),
             changes=frozenset().union(*self.condition),
             statuses=frozenset(self.status),
-            notify=tuple(dict.fromkeys(self.notify)),
+            notify=tuple(dict.fromkeys(self.notify)) if "notify" in self.model_fields_set or not self.route else (),
+            routes=self.route,
+            digest=self.digest,
             template=self.template,
             messages=self.message,
             sender=self.sender,

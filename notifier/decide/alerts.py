@@ -16,6 +16,7 @@ from notifier.model.vocabulary import Change
 from notifier.situation.claims import Doubt, Key
 from notifier.situation.intake import News
 from notifier.situation.state import Situation, State
+from notifier.situation.timeline import Spell
 
 
 def decide_alert(rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None) -> Decision:
@@ -61,9 +62,10 @@ class _Look:
         self.rule, self.situation, self.now, self.news = rule, situation, now, news or News()
         self.is_new = told.fingerprint != rule.fingerprint
         # Under `require: all`, news of one key can make another match.
-        self.is_whole = news is None or self.is_new or any(clause.require_all for clause in rule.clauses)
+        needs_all = any(clause.require_all for clause in rule.clauses)
+        self.is_whole = news is None or self.is_new or needs_all or bool(rule.digest)
         self.told = told._replace(began=now if self.is_new else min(told.began, now), removed_at=None)
-        self.occasion = why.Occasion(rule, situation, now, self.told.began)
+        self.occasion = why.Occasion(rule, situation, now, self.told.began, told)
         self.words, self.bulletins = dict(told.words), dict(told.bulletins)
         self.reasons: dict[Key | None, Reason] = {}
         self.settled: set[Key] = set()
@@ -77,7 +79,9 @@ class _Look:
         draft = Draft(rule, self.situation, self.now, self.news.headings)
         self._settle(draft, keys, take_held=False)
         self._add_missed_peaks(draft)
-        bulletins = list(self._settle_bulletins(draft))
+        bulletins = [] if rule.digest else list(self._settle_bulletins(draft))
+        if rule.digest:
+            self._fill_the_digest(draft, keys)
 
         joined = self._joined_channels()
         is_reminding = not (draft.items or draft.missed) and self._reminder_due() <= self.now
@@ -86,7 +90,8 @@ class _Look:
             draft.items, draft.is_reminder = standing | draft.items, True
             self.reasons[None] = Reason.REMINDER
             self._take_along(draft, shows_all=False)
-        self._note_shown(draft.remaining() | draft.items)
+        is_a_digest = rule.digest and (draft.items or draft.missed)
+        self._note_shown((self._standing_items() if is_a_digest else {}) | draft.remaining() | draft.items)
 
         others = tuple(name for name in rule.notify if name not in joined)
         notifications = self._finish(draft, others, has_moved=self.words != self.told.words)
@@ -185,23 +190,50 @@ class _Look:
         return joined
 
     def _add_missed_peaks(self, draft: Draft) -> None:
-        if not self.news.is_backlog or self.occasion.opens > self.now:
+        if not self.news.is_backlog or self.occasion.opens > self.now or self.occasion.waits_for_the_digest():
             return
         for key, before in self.news.before.items():
             if peak := why.missed_peak(self.occasion, key, before):
-                item = make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since)
-                draft.missed.append((key, item))
-                word = self.told.words.get(key)
-                heard = word.reading if word and word.following else None
-                draft.unsent.moves[key] = Move(heard, peak.reading, peak.since, self.told.serial)
+                self._add_peak(draft, key, peak)
 
-    def _settle_bulletins(self, draft: Draft) -> Iterator[Draft]:
+    def _add_peak(self, draft: Draft, key: Key, peak: Spell) -> None:
+        draft.missed.append(
+            (key, make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since))
+        )
+        word = self.told.words.get(key)
+        heard = word.reading if word and word.following else None
+        draft.unsent.moves[key] = Move(heard, peak.reading, peak.since, self.told.serial)
+
+    def _fill_the_digest(self, draft: Draft, keys: Collection[Key]) -> None:
+        """Once anything goes, all that was waiting goes with it, bulletins included."""
+        occasion, waiting = self.occasion, self.occasion.waits_for_the_digest
+        peaks = {
+            key: peak for key in keys if (peak := why.peak_within_the_period(occasion, key, self.told.words.get(key)))
+        }
+        own = list(self._settle_bulletins(draft, may_wait=not draft.items))
+        is_due = (peaks or draft.missed) and not waiting() and occasion.opens <= self.now
+        if not (draft.items or own or is_due or self._reminder_due() <= self.now):
+            self._look_again_at(max(occasion.period_ends, occasion.opens) if peaks else inf)
+            return
+        self._settle(draft, set(keys) - self.settled, take_held=True)
+        for one in (*own, *self._settle_bulletins(draft)):
+            draft.items |= one.items
+            draft.unsent.bulletins.update(one.unsent.bulletins)
+        for key in peaks.keys() - {key for key, _ in draft.missed}:
+            self._add_peak(draft, key, peaks[key])
+
+    def _settle_bulletins(self, draft: Draft, *, may_wait: bool = False) -> Iterator[Draft]:
         """Each has its own headline, so each is a message of its own. One that is over is only a line in `draft`."""
         events = self.situation.events
         for name in events if self.is_whole else self.news.bulletins:
             event = events[name]
             reason, keys = why.weigh_bulletin(self.occasion, event, self.bulletins.get(name))
-            if reason is None or (reason is Reason.MISSED and name not in self.news.bulletins):
+            has_waited = self.rule.digest and self.told.last_sent <= event.received < self.occasion.period_ends
+            if reason is None or (reason is Reason.MISSED and not (has_waited or name in self.news.bulletins)):
+                continue
+            if may_wait and self.occasion.waits_for_the_digest(event.reading.level * (reason is Reason.FIRST)):
+                self.reasons |= dict.fromkeys(keys, Reason.HELD_BY_DIGEST)
+                self._look_again_at(self.occasion.period_ends)
                 continue
             self.reasons |= dict.fromkeys(keys, reason)
             if reason is Reason.HELD_BY_WINDOW:

@@ -21,7 +21,7 @@ _NEVER_WATCHED = {Doubt.NOT_HEARD, Doubt.NOT_FETCHED}
 
 
 def message_id(rule: Rule, status: Status, count: int, time: float) -> str:
-    return "msg_" + hashlib.sha256(f"{rule.name}|{status}|{count}|{time}".encode()).hexdigest()[:24]
+    return "msg_" + hashlib.sha256(f"{rule.key}|{status}|{count}|{time}".encode()).hexdigest()[:24]
 
 
 class Draft:
@@ -43,11 +43,12 @@ class Draft:
         return max(self.items, key=lambda key: (key in self._headings, self.items[key].level, key), default=None)
 
     def _spots(self, area: str) -> set[str]:
-        """An area and the rule's places in it, or a place and its area."""
-        places = [place for place in self.rule.places if place.area]
-        if area.startswith(PLACE_PREFIX):
-            return {area, *(str(place.area) for place in places if PLACE_PREFIX + place.name == area)}
-        return {area, *(PLACE_PREFIX + place.name for place in places if overlap(str(place.area), area))}
+        """An area or a place, with the rule's places there and every area that those could be in."""
+        places = scope.places_at(self.rule, area)
+        others = (
+            one for place in places if len(place.areas) > 1 or area.startswith(PLACE_PREFIX) for one in place.areas
+        )
+        return {area, *others, *(PLACE_PREFIX + place.name for place in places if place.has_position)}
 
     def _states_beside(self, area: str) -> list[tuple[Key, State]]:
         """All that is not calm there, whether or not the rule watches it."""
@@ -108,6 +109,14 @@ class Draft:
             self.situation, self.rule, key, Change.ONGOING, reading, reading, word.since, unconfirmed=unconfirmed
         )
 
+    def _told_before(self, news: list[Item], current: list[Item]) -> Iterator[Item]:
+        """A digest shows every affected place."""
+        said, standing = {item.subject for item in news}, list(current)
+        for event in (event for event in self.situation.events.values() if not event.is_over(self.now)):
+            keys = [key for key in event.keys if scope.matches(self.rule, self.situation, key, event.reading)]
+            standing += event_items(self.situation, self.rule, event, keys, Change.ONGOING)
+        return (item._replace(is_told=True) for item in standing if item.subject not in said)
+
     def finish(
         self, count: int, thread: str | None, words: Mapping[Key, Word], channels: tuple[str, ...]
     ) -> Notification:
@@ -120,6 +129,8 @@ class Draft:
         eased = {key.area for key, item in self.items.items() if item.eases and not item.bulletin}
         doubts = {doubt for area in eased for doubt in self._doubts(area) if doubt}
         bulletins = worst_first(list(self._bulletins_beside(eased)))
+        if self.rule.digest and (items or self.missed):
+            items = worst_first([*items, *self._told_before(items, current)])
         return Notification(
             id=identity,
             purpose=Purpose.ALERT if items or self.missed else Purpose.REFRESH,
@@ -129,7 +140,7 @@ class Draft:
             status=situation.status,
             items=items,
             heading=heading,
-            late=bool(self.missed),
+            late=bool(self.missed) and not self.rule.digest,
             reminder=self.is_reminder,
             stale=situation.coverage.stale and any(item.unconfirmed for item in items),
             unconfirmed=bool(doubts - _NEVER_WATCHED) or any(item.unconfirmed for item in (*items, *remaining)),

@@ -28,7 +28,7 @@ def decide(rule: Rule, told: Told, situation: Situation, now: float, news: News 
 class Engine:
     def __init__(self, rules: Sequence[Rule], memory: Memory, *, threaded: Collection[str] = ()) -> None:
         """`threaded` names the channels that keep a summary of each episode up to date."""
-        self.memory, self.rules = memory, {rule.name: rule for rule in rules}
+        self.memory, self.rules = memory, {rule.key: rule for rule in rules}
         self.statuses = {Status.NORMAL}.union(*(rule.statuses for rule in rules))
         self.skipped_reports: list[Trouble] = []
         self.reasons: dict[Reason, dict[str, None]] = defaultdict(dict)  # the rules that gave each, until cleared
@@ -51,7 +51,7 @@ class Engine:
     def _newcomers(self) -> Iterator[tuple[Status, Rule]]:
         """The rules that have yet to tell what is already in force."""
         for status, rule in [who for who, at in self._wake.items() if at == -inf]:
-            if not rule.schedule and self.memory.told(status, rule.name).fingerprint != rule.fingerprint:
+            if not rule.schedule and self.memory.told(status, rule.key).fingerprint != rule.fingerprint:
                 yield status, rule
 
     def introduce(self, now: float) -> list[Notification]:
@@ -74,13 +74,13 @@ class Engine:
                 may_match = any(
                     one.criteria.matches(*key[:2], spell.reading) for one in rule.clauses for spell in timeline.spells
                 )
-                if may_match or rule.schedule or key in self.memory.told(status, rule.name).words:
+                if may_match or rule.schedule or key in self.memory.told(status, rule.key).words:
                     shares[rule].before[key] = before
         for name in news.bulletins:
             event = situation.events[name]
             rules = {rule for key in event.keys for rule in index.rules_for(key)}
             if event.withdrawn or event.revision:
-                rules |= {rule for rule in self._position if name in self.memory.told(status, rule.name).bulletins}
+                rules |= {rule for rule in self._position if name in self.memory.told(status, rule.key).bulletins}
             for rule in rules:
                 shares[rule].bulletins[name] = None
         asked = sorted((rule for rule in shares if status in rule.statuses), key=self._position.__getitem__)
@@ -98,8 +98,8 @@ class Engine:
         return [one for status, rule in due for one in self._ask(status, rule, now, None)]
 
     def _ask(self, status: Status, rule: Rule, now: float, news: News | None) -> Iterator[Notification]:
-        decision = decide(rule, self.memory.told(status, rule.name), self.memory.situations[status], now, news)
-        self.memory.keep(status, rule.name, decision.told)
+        decision = decide(rule, self.memory.told(status, rule.key), self.memory.situations[status], now, news)
+        self.memory.keep(status, rule.key, decision.told)
         # A look at some keys says nothing of when the others need one.
         earlier = self._wake.pop((status, rule), inf)
         if (wake := min(decision.look_again, earlier if news else inf)) < inf:

@@ -116,7 +116,7 @@ def _bulletins(rule: Rule, situation: Situation, start: float, moment: float, ch
 def spots_of(rule: Rule, key: Key) -> set[str]:
     """The municipal areas that a key speaks of, and the rule's places in them."""
     spots = set(municipalities(key.area) or {key.area})
-    return spots | {PLACE_PREFIX + one.name for one in rule.places if one.area and spots & municipalities(one.area)}
+    return spots | {PLACE_PREFIX + one.name for one in scope.places_at(rule, key.area)}
 
 
 def _wanted(rule: Rule) -> _Wanted:
@@ -157,7 +157,7 @@ def _turns_on_what_is_abolished(rule: Rule, certain: Sequence[_Held]) -> bool:
 def _must_be_known(rule: Rule, source: Source, hazard: str) -> bool:
     topics = rule.criteria.topics
     if source is Source.KIKIKURU:
-        return rule.grids_for_areas
+        return bool(rule.grid_areas)
     if source is Source.RISK:  # it has ended, so it counts only where nothing has taken its place
         has_successor = (Source.WARNING, hazard) in topics or (Source.RIVER, hazard) in topics
         return not has_successor and (_names(rule, source, hazard) or Source.WARNING not in rule.criteria.sources)
@@ -171,10 +171,12 @@ def _needed(rule: Rule) -> Iterator[tuple[str, Key]]:
     topics = sorted(topic for topic in rule.criteria.topics if _must_be_known(rule, *topic))
     for leaf in sorted({leaf for area in ground_of(rule) for leaf in municipalities(area)}):
         for source, hazard in topics:
+            if source is Source.KIKIKURU and not scope.watches_where(rule, Key(source, hazard, leaf)):
+                continue
             # Whoever asks for rivers by name may know of one that the table lacks.
             where = NATIONWIDE if source is Source.RIVER and _names(rule, source, hazard) else leaf
             yield leaf, Key(source, hazard, where)
-    for place in rule.places:
+    for place in (one for one in rule.places if one.has_position):
         on_grids = (topic for topic in rule.criteria.topics if topic[0] is Source.KIKIKURU)
         yield from ((place.name, Key(*topic, PLACE_PREFIX + place.name)) for topic in on_grids)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from notifier.areas.table import all_areas, overlap, prefecture_of
+from notifier.decide import scope
 from notifier.model.notification import AreaName, Item
 from notifier.model.rule import Rule
 from notifier.model.telegram import PLACE_PREFIX, Reading, River
@@ -35,9 +36,7 @@ def make_item(
     unconfirmed: bool = False,
 ) -> Item:
     place = key.area.removeprefix(PLACE_PREFIX) if key.area.startswith(PLACE_PREFIX) else None
-    places: tuple[str, ...] = ()
-    if rule and rule.places and not place:
-        places = tuple(one.name for one in rule.places if one.area and overlap(one.area, key.area))
+    places = tuple(one.name for one in scope.places_at(rule, key.area)) if rule and not place else ()
     # What has ended has no name of its own, so it goes by the one that it had.
     named = before if before and not reading.level else reading
     return Item(

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from weakref import WeakKeyDictionary
 
 from notifier.areas.table import city_of, ground, holds_ward, is_ward, overlap
+from notifier.model.place import Place
 from notifier.model.rule import NATIONWIDE, Rule
 from notifier.model.telegram import PLACE_PREFIX, Reading
 from notifier.model.vocabulary import Source
@@ -11,10 +13,54 @@ from notifier.situation.claims import Key
 from notifier.situation.state import Situation
 
 
+class _Ground:
+    """A rule's areas and places by where they lie, so that thousands cost no more for each key than a few do."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._areas: dict[str, list[str]] = defaultdict(list)
+        self.places_in: dict[str, list[Place]] = defaultdict(list)
+        self.places = {PLACE_PREFIX + place.name: place for place in rule.places}
+        self.grid_areas, self._found = set(rule.grid_areas), dict[str, list[str]]()
+        self._nation = [area for area in rule.watched_areas if area == NATIONWIDE]
+        for area in (area for area in rule.watched_areas if area != NATIONWIDE):
+            for patch in ground(area):
+                self._areas[patch].append(area)
+        for place in rule.places:
+            for area in place.areas:
+                self.places_in[area].append(place)
+
+    def areas_over(self, area: str) -> list[str]:
+        if area not in self._found:
+            near = (
+                dict.fromkeys(named for patch in ground(area) for named in self._areas.get(patch, ()))
+                if self._areas
+                else ()
+            )
+            self._found[area] = [*self._nation, *(named for named in near if overlap(named, area))]
+        return self._found[area]
+
+
+_grounds: WeakKeyDictionary[Rule, _Ground] = WeakKeyDictionary()
+
+
+def _ground(rule: Rule) -> _Ground:
+    return _grounds.get(rule) or _grounds.setdefault(rule, _Ground(rule))
+
+
 def covers(rule: Rule, area: str) -> bool:
     if area.startswith(PLACE_PREFIX):
         return area in rule.place_codes
-    return any(overlap(named, area) for named in rule.watched_areas)
+    return NATIONWIDE in rule.areas or bool(_ground(rule).areas_over(area))
+
+
+def places_at(rule: Rule, area: str) -> list[Place]:
+    """The rule's places in an area, or the one that a place's code names."""
+    if not rule.places:
+        return []
+    known = _ground(rule)
+    if area.startswith(PLACE_PREFIX):
+        return [known.places[area]] if area in known.places else []
+    return list(dict.fromkeys(place for named in known.areas_over(area) for place in known.places_in.get(named, ())))
 
 
 def watches_where(rule: Rule, key: Key) -> bool:
@@ -23,14 +69,16 @@ def watches_where(rule: Rule, key: Key) -> bool:
     if rule.rivers and key.river not in rule.rivers:
         return False
     is_area_on_grid = key.source is Source.KIKIKURU and not key.area.startswith(PLACE_PREFIX)
-    return covers(rule, key.area) and (rule.grids_for_areas or not is_area_on_grid)
+    if is_area_on_grid and not rule.grids_for_areas:
+        return not _ground(rule).grid_areas.isdisjoint(_ground(rule).areas_over(key.area))
+    return covers(rule, key.area)
 
 
 def takes_this_tier(rule: Rule, situation: Situation, key: Key, reading: Reading) -> bool:
     """VPRN50 rates cities and their wards. A rule hears of a ward only by naming it, and then not of its city."""
     if key.source not in (Source.RISK, Source.KIKIKURU) or key.area.startswith(PLACE_PREFIX):
         return True
-    areas = rule.watched_areas
+    areas = _ground(rule).areas_over(key.area)
     if reading.ward_item:
         return any(holds_ward(named, key.area) for named in areas)
     if NATIONWIDE in areas:

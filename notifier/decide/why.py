@@ -32,13 +32,24 @@ _ALWAYS_WANTED = (Reason.ALREADY_IN_FORCE, Reason.AMENDED, Reason.UNKNOWN)
 class Occasion:
     """One rule at one moment. `began` is when the rule was added or last edited."""
 
-    def __init__(self, rule: Rule, situation: Situation, now: float, began: float) -> None:
+    def __init__(self, rule: Rule, situation: Situation, now: float, began: float, told: Told | None = None) -> None:
         self.rule, self.situation, self.now, self.began = rule, situation, now, began
         self.opens = rule.next_open(now) or now + DAY
+        self.period_ends, self._highest_told = now, 0
+        if rule.digest and told and told.last_sent <= now:
+            self.period_ends = told.last_sent + rule.digest
+            self._highest_told = max((word.reading.level for word in told.words.values() if word.known_rank), default=0)
+            events = (situation.events[name] for name in told.bulletins.keys() & situation.events.keys())
+            self._highest_told = max(
+                [self._highest_told, *(one.reading.level for one in events if not one.is_over(now))]
+            )
         self._completed: dict[Rule, set[str]] = {}
 
     def opens_for(self, level: int) -> float:
         return self.now if level == 5 and self.rule.emergency_passes else self.opens
+
+    def waits_for_the_digest(self, rises_to: int = 0) -> bool:
+        return self.period_ends > self.now and rises_to < 5 and rises_to <= self._highest_told
 
     def matches(self, key: Key, reading: Reading) -> bool:
         for clause in self.rule.clauses:
@@ -180,7 +191,15 @@ class Comparison:
 
     def _hold(self, difference: Difference) -> tuple[Reason | None, float]:
         last, now = self.last, self.occasion.now
-        if difference.reason is Reason.AMENDED:
+        level, is_amendment = difference.reading.level, difference.reason is Reason.AMENDED
+        is_a_rise = (
+            difference.reason not in (Reason.LOWER, Reason.ENDED, Reason.UNKNOWN)
+            and difference.change is not Change.WITHDRAWN
+        )
+        is_news = is_a_rise or (difference.reason is Reason.LOWER and difference.reading.rank > self.known_rank)
+        if self.occasion.waits_for_the_digest(level * is_news):
+            return Reason.HELD_BY_DIGEST, self.occasion.period_ends
+        if is_amendment:
             return None, now  # it goes wherever the original went
         if (opens := self.occasion.opens_for(difference.reading.level)) > now:
             return Reason.HELD_BY_WINDOW, opens
@@ -208,6 +227,19 @@ def missed_peak(occasion: Occasion, key: Key, before: Timeline | None) -> Spell 
     return max(peaks, key=lambda spell: spell.reading.rank, default=None)
 
 
+def peak_within_the_period(occasion: Occasion, key: Key, last: Word | None) -> Spell | None:
+    """What rose and fell again while a digest was waiting."""
+    state, period_began = occasion.situation.state(key, occasion.now), occasion.period_ends - occasion.rule.digest
+    floor = max(state.reading.rank, last.known_rank if last else 0)
+    held = (spell for spell, _ in state.past() if period_began < spell.opening.received < occasion.period_ends)
+    peaks = (spell for spell in held if spell.reading.rank > floor and occasion.matches(key, spell.reading))
+    return (
+        max(peaks, key=lambda spell: spell.reading.rank, default=None)
+        if Change.RISING in occasion.rule.changes
+        else None
+    )
+
+
 def reminder_due(occasion: Occasion, told: Told, standing: Iterable[Word]) -> float:
     """`standing` is what the rule follows and is known to hold."""
     rule, now = occasion.rule, occasion.now
@@ -215,7 +247,7 @@ def reminder_due(occasion: Occasion, told: Told, standing: Iterable[Word]) -> fl
     if rule.repeat is None or issued is None:
         return inf
     last = max(min(told.last_sent, now), issued)
-    return rule.next_open(max(last + rule.repeat, now)) or inf
+    return rule.next_open(max(last + rule.repeat, occasion.period_ends, now)) or inf
 
 
 def weigh_bulletin(occasion: Occasion, event: Event, told_revision: int | None) -> tuple[Reason | None, list[Key]]:

@@ -207,6 +207,7 @@ class Dispatcher:
         self, connection: Connection, setup: Setup, ready: dict[str, list[Queue]], waiting: dict[str, list[Queue]]
     ) -> Iterator[Send]:
         now, generation = self._clocks.wall(), self._claims.session.generation
+        ready = {name: self._lanes[name].next_few(queues) for name, queues in ready.items()}
         messages = self._upkeep.messages_for(connection, setup, ready)
         for name, queues in ready.items():
             lane, last_level_5 = self._lanes[name], max(queue.last_level_5 for queue in waiting[name])

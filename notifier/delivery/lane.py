@@ -50,6 +50,11 @@ class Lane:
                 found.setdefault(queue.destination, queue)
         return list(found.values())
 
+    def next_few(self, ready: list[Queue]) -> list[Queue]:
+        """Those whose messages could start now. With a `route`, hundreds of others may wait, each a different one."""
+        messages = list(dict.fromkeys(queue.message for queue in ready))[: self.settings.connections]
+        return [queue for queue in ready if queue.message in messages]
+
     def opens_for(self, queue: Queue, now: float) -> float:
         """Never while every connection is in use. A channel that has failed is tried with one."""
         if self.in_flight >= (1 if self.standing.failures else self.settings.connections):

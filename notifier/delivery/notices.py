@@ -80,17 +80,14 @@ class Notices:
         for subject in told - {*project.channels, *self._setup.channel_of} if forget_others else ():
             records.close_trouble(self._connection, Trouble(BROKEN, subject))
         for channel in project.channels.keys() & channels:
-            names = project.destinations_of(channel)
+            names = project.every_destination_of(channel)
             failing = {
                 name: one.error or "" for name in (channel, *names) if (one := standings.get(name)) and one.failing
             }
             known = told.intersection((channel, *names))
-            if channel in failing or len(failing) == len(names):
-                settings = project.channels[channel]
-                error = (
-                    failing.get(channel)
-                    or f"{failing[names[0]]}: {some(list(map(settings.shown_as, settings.recipients)))}"
-                )
+            if channel in failing or len(failing) == len(names) > 0:
+                whom = some([project.shown_as(name).partition(" → ")[2] for name in names])
+                error = failing.get(channel) or f"{failing[names[0]]}: {whom}"
                 failing = {channel: error} | {name: failing[name] for name in known & failing.keys()}
             self._tell_together({name: error for name, error in failing.items() if name not in known}, recovered=False)
             self._tell_together(dict.fromkeys(sorted(known - failing.keys()), ""), recovered=True)
@@ -114,7 +111,7 @@ class Notices:
             return some(list(map(self._setup.project.shown_as, destinations)))
         settings = self._setup.project.channels[channel]
         rows = [settings.shown_as(name.partition(" → ")[2]) for name in destinations]
-        return f"{channel} {len(rows)}/{len(settings.recipients)} ({some(rows)})"
+        return f"{channel} {len(rows)}/{len({*settings.recipients, *settings.routed})} ({some(rows)})"
 
     def _tell(self, trouble: Trouble, *, recovered: bool) -> None:
         notice = operator_notice(trouble, self._setup.project.operator, self._now, recovered=recovered)

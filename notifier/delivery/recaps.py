@@ -51,12 +51,12 @@ class Recaps:
 
     def _rule(self, name: str | None, status: Status) -> Rule | None:
         rule = self._setup.rules.get(name or "")
-        return rule if rule and self._memory[0].told(status, rule.name).fingerprint else None
+        return rule if rule and self._memory[0].told(status, rule.key).fingerprint else None
 
     def _letters(self, rule: Rule, status: Status, unsent: Unsent, channel: str, like: Message | None) -> list[Letter]:
         """With no destinations yet. The first is in the channel's own wording."""
         memory, now = self._memory
-        told = memory.told(status, rule.name)
+        told = memory.told(status, rule.key)
         notification = recap(rule, told, memory.situations[status], now, unsent)
         if notification is None:
             return []
@@ -70,7 +70,8 @@ class Recaps:
         messages = outbox.load_messages(self._connection, {row.message for row in rows})
         queues: dict[tuple[str, str | None, str], list[Row]] = defaultdict(list)
         for row in rows:
-            queues[row.destination, row.rule, messages[row.message].document["data"]["status"]].append(row)
+            message = messages[row.message]
+            queues[row.destination, message.rule_key, message.document["data"]["status"]].append(row)
         groups: dict[tuple[str | None, str, tuple[str, ...]], list[Row]] = defaultdict(list)
         for (_, name, status), queue in queues.items():
             groups[name, status, tuple(row.message for row in queue)] += queue
@@ -98,7 +99,7 @@ class Recaps:
             letters = self._letters(rule, status, _unsent_in(messages), channel, messages[-1])
             outbox.close(self._connection, rows, "merged", self._now)
             self._enqueue(letters, rows, min(row.created for row in rows))
-            self._close_thread(channel, messages, letters)
+            self._close_thread(rows[0].destination, messages, letters)
             log.info("%s is behind, so %d alerts of %s go as one", channel, len(messages), rule.name)
 
     def _still_stands(self, message: Message, status: Status) -> bool:
@@ -106,14 +107,14 @@ class Recaps:
         memory, now = self._memory
         return message.is_recap or not is_outdated(_unsent_in([message]), memory.situations[status], now)
 
-    def _close_thread(self, channel: str, messages: Sequence[Message], letters: Sequence[Letter]) -> None:
+    def _close_thread(self, destination: str, messages: Sequence[Message], letters: Sequence[Letter]) -> None:
         """The first message of an episode that has ended must not go on saying that it holds."""
         last = [message for message in messages if message.episode == messages[0].episode][-1]
         if last.summary and last.episode != (letters[0].message.episode if letters else None):
             # With no rule it has a queue of its own, and so is not merged in its turn.
             document = last.document | {"data": last.document["data"] | {"rule": None}}
-            refresh = replace(last, id=f"end_{last.id}", purpose="refresh", document=document)
-            outbox.enqueue(self._connection, [Letter(refresh.id, refresh, [channel])], self._now, diverted=True)
+            refresh = replace(last, id=f"end_{last.id}", purpose="refresh", document=document, share=None)
+            outbox.enqueue(self._connection, [Letter(refresh.id, refresh, [destination])], self._now, diverted=True)
 
     def step_behind(self, destination: str, rule_name: str) -> None:
         """For a channel that gets every change: the present must come after the past."""
@@ -129,7 +130,7 @@ class Recaps:
         """A recap behind other alerts, unless they say all that it would."""
         channel, said = self._setup.channel_of[rows[0].destination], _unsent_in(ahead)
         if self._setup.project.channels[channel].wants_every_change and ahead:
-            following = self._memory[0].told(status, rule.name).following if unsent.from_nothing else ()
+            following = self._memory[0].told(status, rule.key).following if unsent.from_nothing else ()
             moves = {key: move for key, move in unsent.moves.items() if key not in said.moves}
             if not (moves or unsent.bulletins or set(following) - said.moves.keys()):
                 return
@@ -167,7 +168,7 @@ class Recaps:
         """A recap that has waited, as of now and under the same id. None where nothing is left to say."""
         data = message.document["data"]
         status = Status(data["status"])
-        if (rule := self._rule(data["rule"], status)) is None:
+        if (rule := self._rule(message.rule_key, status)) is None:
             return message
         letters = self._letters(rule, status, _unsent_in([message]), channel, message)
         wording = wording_of(self._setup.project, channel).name

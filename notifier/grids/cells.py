@@ -19,7 +19,6 @@ LEVEL_BITS = {2: 2, 3: 4, 4: 8, 5: 16}
 UNKNOWN = 32  # a value or colour that we cannot read
 MISSING = 64  # no value: always so on some coasts and lakes, and anywhere in an outage
 ASSESSED = UNKNOWN - 1
-KM_PER_DEGREE = 111.195
 
 
 def level_of(bits: int) -> int:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from notifier.grids.cells import KM_PER_DEGREE, Degrees, Geometry, Indexes
+from notifier.areas.shapes import KM_PER_DEGREE, cell_runs, outline
+from notifier.grids.cells import NATIONAL, Degrees, Geometry, Indexes
 from notifier.model.place import Place, Polygon
 
 # Keeps an outline that runs exactly along a cell's edge from claiming the cell beyond it.
@@ -77,6 +78,16 @@ def cells_of_polygons(geometry: Geometry, polygons: Iterable[Polygon]) -> Indexe
 
 def cells_of_place(geometry: Geometry, place: Place) -> Indexes:
     return cells_of_polygons(geometry, place.polygons) if place.polygons else _circle(geometry, place)
+
+
+def cells_of_area(geometry: Geometry, code: str) -> Indexes:
+    national: Indexes = np.concatenate([np.arange(run.start, run.stop, dtype=np.intp) for run in cell_runs(code)])
+    if geometry == NATIONAL:
+        return national
+    is_finer = geometry.lat_step < NATIONAL.lat_step * 0.9
+    if is_finer:
+        return cells_of_polygons(geometry, [tuple(outline(code))])
+    return np.unique(_flat(geometry, *geometry.position(*NATIONAL.centres(national))))
 
 
 class Footprints:

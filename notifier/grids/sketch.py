@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from notifier.grids.cells import KM_PER_DEGREE, Grid, Indexes
+from notifier.areas.shapes import KM_PER_DEGREE
+from notifier.grids.cells import Grid, Indexes
 
 _MARGIN = 10  # cells
 
@@ -17,7 +18,7 @@ def _pack(data: bytes) -> str:
 
 
 def sketch(grid: Grid, footprint: Indexes | None = None) -> dict[str, Any]:
-    """What render.picture draws: a square around the footprint, or without one the whole grid."""
+    """What `picture` draws: a square around the footprint, or without one the whole grid."""
     geometry = grid.geometry
     top, bottom, left, right = 0, geometry.rows, 0, geometry.columns
     rows, columns = np.divmod(np.empty(0, np.intp) if footprint is None else footprint, geometry.columns)
@@ -35,6 +36,12 @@ def sketch(grid: Grid, footprint: Indexes | None = None) -> dict[str, Any]:
         "cell_km": [
             geometry.lon_step * KM_PER_DEGREE * math.cos(math.radians(latitude)),
             geometry.lat_step * KM_PER_DEGREE,
+        ],
+        "box": [
+            geometry.west + left * geometry.lon_step,
+            geometry.north - bottom * geometry.lat_step,
+            geometry.west + right * geometry.lon_step,
+            geometry.north - top * geometry.lat_step,
         ],
         "cells": _pack(cells.tobytes()),
         "marked": _pack(marked.tobytes()),

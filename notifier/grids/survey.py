@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from notifier.grids.cells import ASSESSED, MISSING, UNKNOWN, Geometry, Grid, level_of
-from notifier.grids.footprints import Footprints, cells_of_place, cells_of_polygons
+from notifier.grids.footprints import Footprints, cells_of_area, cells_of_place, cells_of_polygons
 from notifier.model.place import Place, Polygon
 from notifier.model.telegram import PLACE_PREFIX, Block, Heading, Reading, Telegram
 from notifier.model.vocabulary import GRID_WORDS, Source, level_label, significancy
@@ -25,15 +25,19 @@ def reading_at(hazard: str, level: int) -> Reading:
 
 
 class Surveyor:
-    def __init__(self, places: Sequence[Place], shapes: Mapping[str, Sequence[Polygon]]) -> None:
-        self._places, self._shapes = places, shapes
-        self.names = {*(PLACE_PREFIX + place.name for place in places), *shapes}
+    def __init__(
+        self, places: Sequence[Place], shapes: Mapping[str, Sequence[Polygon]], areas: Sequence[str] = ()
+    ) -> None:
+        """`shapes` are the user's own outlines, and `areas` have those of our table."""
+        self._places, self._shapes, self._areas = places, shapes, areas
+        self.names = {*(PLACE_PREFIX + place.name for place in places), *shapes, *areas}
         self._footprints: tuple[Geometry, Footprints] | None = None
 
     def footprints(self, geometry: Geometry) -> Footprints:
         if self._footprints is None or self._footprints[0] != geometry:
             named = [(PLACE_PREFIX + place.name, cells_of_place(geometry, place)) for place in self._places]
             named += [(code, cells_of_polygons(geometry, shape)) for code, shape in self._shapes.items()]
+            named += [(code, cells_of_area(geometry, code)) for code in self._areas]
             self._footprints = geometry, Footprints(named)
         return self._footprints[1]
 

@@ -30,10 +30,15 @@ class Message:
     sketch: dict[str, Any] | None = None
     late_body: str | None = None  # `custom_body` as it is once the message is late
     unsent: dict[str, Any] | None = None  # what a recap must say in its place
+    share: str | None = None  # the key of a routed rule's share
 
     @property
     def is_recap(self) -> bool:
         return self.id.startswith(RECAP_PREFIX)
+
+    @property
+    def rule_key(self) -> str | None:
+        return self.share or self.document["data"].get("rule")
 
     @property
     def text(self) -> str:

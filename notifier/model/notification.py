@@ -33,6 +33,7 @@ class Item(NamedTuple):
     river: River | None = None
     bulletin: Bulletin | None = None
     unconfirmed: bool = False  # the last that was heard, which may no longer hold
+    is_told: bool = False  # a digest lists it again, unchanged
 
     @property
     def subject(self) -> object:
@@ -100,6 +101,7 @@ class Reason(StrEnum):
     # Nothing is sent for these.
     HELD_BY_WINDOW = "held_by_window"
     HELD_BY_COOLDOWN = "held_by_cooldown"
+    HELD_BY_DIGEST = "held_by_digest"
     NOT_THIS_CONDITION = "not_this_condition"
     SUPERSEDED = "superseded"
     WAITING_FOR_FEED = "waiting_for_feed"
@@ -153,6 +155,10 @@ class Notification:
         return max((item.level for item in self.items), default=0)
 
     @property
+    def news(self) -> list[Item]:
+        return [item for item in self.items if not item.is_told]
+
+    @property
     def corrected(self) -> bool:
         return self.purpose is Purpose.REPORT and self.reason is Reason.AMENDED
 
@@ -171,9 +177,9 @@ class Notification:
     @property
     def occasion(self) -> str | None:
         """Which of a rule's messages it carries: that of its gravest news, so that none is a false all-clear."""
-        if self.result or not self.items:
+        if self.result or not self.news:
             return self.result
-        if dangers := {item.change for item in self.items if item.is_news_of_danger}:
+        if dangers := {item.change for item in self.news if item.is_news_of_danger}:
             return Change.ONGOING if dangers == {Change.ONGOING} else Change.RISING
         if self.unconfirmed:
             return Result.UNKNOWN
@@ -183,7 +189,7 @@ class Notification:
     def mentions(self) -> list[str]:
         if self.rule is None or not self.rule.mentions or self.result is Result.NOT_MET:
             return []
-        level = max((item.level for item in self.items if item.is_news_of_danger), default=0)
+        level = max((item.level for item in self.news if item.is_news_of_danger), default=0)
         if self.result is Result.MET:
             level = max(level, *(item.level for item in self.missed), 0)
         return list(dict.fromkeys(whom for least, whom in self.rule.mentions if level >= least))

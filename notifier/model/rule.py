@@ -147,6 +147,7 @@ class Rule:
     rivers: frozenset[str] = frozenset()
     # False where only `places` asked for the grids, so that the rule's areas do not get them too.
     grids_for_areas: bool = True
+    names_the_grids: bool = False  # and then a place with no position has its whole area's
     changes: frozenset[Change] = frozenset(Change)
     statuses: frozenset[Status] = frozenset({Status.NORMAL})
     notify: tuple[str, ...] = ("console",)
@@ -163,7 +164,15 @@ class Rule:
     since: int | None = None  # seconds after midnight; below zero for the day before
     any_of: tuple["Rule", ...] = ()
     overrides: tuple[Override, ...] = ()
+    digest: float = 0
+    routes: tuple[tuple[str, str], ...] = ()  # (channel, column)
+    recipient: str = ""  # in the share of a routed rule that is one recipient's
     origin: str = ""  # file:line
+
+    @cached_property
+    def key(self) -> str:
+        """What its memory is kept under. No name holds a line break."""
+        return "\n".join((self.name, *self.notify, self.recipient)) if self.recipient else self.name
 
     @cached_property
     def clauses(self) -> tuple["Rule", ...]:
@@ -184,11 +193,19 @@ class Rule:
 
     @cached_property
     def watched_areas(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*self.areas, *(place.area for place in self.places if place.area))))
+        return tuple(dict.fromkeys((*self.areas, *(area for place in self.places for area in place.areas))))
 
     @cached_property
     def place_codes(self) -> frozenset[str]:
-        return frozenset(PLACE_PREFIX + place.name for place in self.places)
+        return frozenset(PLACE_PREFIX + place.name for place in self.places if place.has_position)
+
+    @cached_property
+    def grid_areas(self) -> tuple[str, ...]:
+        """Those that it watches as a whole on the grids."""
+        if self.grids_for_areas:
+            return self.watched_areas
+        unplaced = (place for place in self.places if self.names_the_grids and not place.has_position)
+        return tuple(dict.fromkeys(area for place in unplaced for area in place.areas))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -197,7 +214,7 @@ class Rule:
         parts = (
             *map(sorted, (what.sources, what.hazards, what.codes, self.areas, self.rivers, self.notify)),
             sorted(kind.label for kind in what.kinds),
-            [(place.name, place.lat, place.lon, place.radius_km, place.area) for place in self.places],
+            [(one.name, one.lat, one.lon, one.radius_km, " ".join(one.areas) or None) for one in self.places],
             what.level,
             self.schedule is None,
         )

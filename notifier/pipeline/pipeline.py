@@ -47,7 +47,7 @@ class Pipeline:
     def __init__(self, setup: Setup, memory: Memory, rules: Sequence[Rule] | None = None) -> None:
         self.setup = setup
         threaded = [name for name, channel in setup.project.channels.items() if channel.keeps_threads]
-        self.engine = Engine(setup.project.rules if rules is None else rules, memory, threaded=threaded)
+        self.engine = Engine(setup.running_rules if rules is None else rules, memory, threaded=threaded)
         self._grids: dict[tuple[Status, str], Grid] = {}  # the newest, for pictures
 
     def read(self, data: bytes) -> Telegram | None:
@@ -116,7 +116,7 @@ class Pipeline:
         letters = []
         for notification in notifications:
             for letter in self.setup.renderer.letters(notification, faults):
-                if self._grids and letter.key.endswith((":html", ":thread")):
+                if self._grids and not letter.message.sketch and letter.key.endswith((":html", ":thread")):
                     try:
                         letter.message.sketch = self._sketch(notification)
                     except Exception:
@@ -134,4 +134,8 @@ class Pipeline:
             return None
         name = item.area.code if item.area else f"{PLACE_PREFIX}{item.place}"
         footprint = self.setup.surveyor.footprints(grid.geometry).of(name)
-        return None if footprint is None else sketch(grid, footprint)
+        return (
+            None
+            if footprint is None
+            else sketch(grid, footprint) | {"place": item.place, "area": item.area and item.area.code}
+        )

@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from notifier.areas.rivers import all_ground_of
-from notifier.areas.table import city_of, full_name, municipalities, overlap
+from notifier.areas.table import municipalities, overlap
 from notifier.config.geojson import load_boundaries
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
-from notifier.model.place import Polygon
+from notifier.model.rule import Rule
 from notifier.model.vocabulary import Source
 from notifier.project.loading import Project, load_project
 from notifier.render.renderer import Renderer
@@ -23,39 +23,46 @@ class Setup:
     def __init__(self, project: Project, *, label: str = "") -> None:
         self.project, self.settings = project, project.settings
         self.renderer = Renderer(project, label=label)
-        self.rules = {rule.name: rule for rule in project.rules}
-        self.channel_of = {name: channel for channel in project.channels for name in project.destinations_of(channel)}
+        self.running_rules = project.running_rules
+        self.rules = {rule.key: rule for rule in (*project.rules, *self.running_rules)}
+        self.channel_of = {
+            name: channel for channel in project.channels for name in project.every_destination_of(channel)
+        }
         self.watched_areas = all_ground_of(project.rules)
         self.watched_leaves = {leaf for area in self.watched_areas for leaf in municipalities(area)}
+        self.places = list(dict.fromkeys(place for rule in project.rules for place in rule.places))
         self.interest = Interest(project.rules)
         clauses = (clause for rule in project.rules for clause in rule.every_clause)
         on_grids = [rule for rule in clauses if Source.KIKIKURU in rule.criteria.sources]
         self.grid_hazards = {hazard for rule in on_grids for s, hazard in rule.criteria.topics if s is Source.KIKIKURU}
-        self._grid_areas = {area for rule in on_grids if rule.grids_for_areas for area in rule.watched_areas}
-        self.shapes = self._load_shapes()
         self.surveyor: Surveyor | None = None
-        places = list(dict.fromkeys(place for rule in on_grids for place in rule.places))
-        if places or self.shapes:
-            from notifier.grids import survey  # brings in numpy
-
-            self.surveyor = survey.Surveyor(places, self.shapes)
-        self.tile_source()  # so that too many tiles is an error of the config, not of the first storm
+        self.has_dropped_whole_areas = False
+        self._prepare_the_grids(on_grids)
 
     @classmethod
     def load(cls, path: Path, *, label: str = "") -> "Setup":
         return cls(load_project(path), label=label)
 
-    def _load_shapes(self) -> dict[str, list[Polygon]]:
-        file = self.settings.kikikuru.boundaries
-        shapes = load_boundaries(file) if file and self.project.rules else {}
-        return {code: shape for code, shape in shapes.items() if any(overlap(area, code) for area in self._grid_areas)}
+    def _prepare_the_grids(self, rules: list[Rule]) -> None:
+        places = list(dict.fromkeys(place for rule in rules for place in rule.places if place.has_position))
+        areas, file = {area for rule in rules for area in rule.grid_areas}, self.settings.kikikuru.boundaries
+        drawn = load_boundaries(file) if file and self.project.rules else {}
+        shapes = {code: shape for code, shape in drawn.items() if any(overlap(area, code) for area in areas)}
+        covered = {leaf for code in shapes for leaf in municipalities(code)}
+        leaves = sorted({leaf for area in areas for leaf in municipalities(area)} - covered)
+        if not (places or shapes or leaves):
+            return
+        from notifier.grids import survey  # brings in numpy
 
-    def areas_without_a_shape(self) -> list[str]:
-        if not self.settings.kikikuru.boundaries:
-            return []
-        drawn = {leaf for code in self.shapes for leaf in municipalities(code)}
-        leaves = {leaf for area in self._grid_areas for leaf in municipalities(area)}
-        return [full_name(leaf) for leaf in sorted(leaves - drawn) if city_of(leaf) not in self.shapes]
+        self.surveyor = survey.Surveyor(places, shapes, leaves)
+        try:
+            self.tile_source()  # so that too many tiles is an error of the config, not of the first storm
+        except ConfigError:
+            if not (leaves and (places or shapes)):
+                raise
+            # The first release ran such a config, without those areas, and it must go on running.
+            self.surveyor, self.has_dropped_whole_areas = survey.Surveyor(places, shapes), True
+            self.tile_source()
 
     def tile_source(self) -> "TileSource | None":
         settings = self.settings.kikikuru

@@ -1,11 +1,13 @@
 """What a rule watches, in words."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len, set_cell_size
 
 from notifier.areas.rivers import all_sections
 from notifier.areas.table import full_name, municipalities
+from notifier.config.locating import area_names
 from notifier.config.mailing_list import MailingList
 from notifier.config.times import DAY_NAMES
 from notifier.model.catalogue import N_, tr
@@ -15,6 +17,8 @@ from notifier.model.schedule import Instruction, Result, Schedule
 from notifier.model.timing import EVERY_DAY, Calendar, time_of_day
 from notifier.model.vocabulary import Change, Source, Status
 from notifier.project.glossary import hazard_name, term
+from notifier.project.loading import Project
+from notifier.project.routing import row_of
 
 _LABEL_WIDTH = 8
 
@@ -41,8 +45,11 @@ def _area(code: str) -> str:
 
 def _place(place: Place) -> str:
     extent = tr("{radius:g} km around", radius=place.radius_km) if place.radius_km else tr("one cell")
-    warnings = tr("warnings for {area}", area=full_name(place.area)) if place.area else tr("no `area`, so no warnings")
-    return f"{place.name} ({tr('a polygon') if place.polygons else extent}; {warnings})"
+    parts = [tr("a polygon") if place.polygons else extent] * place.has_position
+    parts.append(
+        tr("warnings for {area}", area=area_names(place.areas)) if place.areas else tr("no `area`, so no warnings")
+    )
+    return f"{place.name} ({'; '.join(parts)})"
 
 
 def _joined(names: Iterable[str], *, needs_all: bool = False) -> str:
@@ -82,7 +89,7 @@ def _where(rule: Rule) -> str:
     parts = [
         listed(sections[code].name if code in sections else code for code in sorted(rule.rivers)),
         "" if rule.rivers and rule.areas == (NATIONWIDE,) else listed(map(_area, rule.areas)),
-        listed(map(_place, rule.places)),
+        listed((place.name for place in rule.places), most=5),
     ]
     return "; ".join(filter(None, parts))
 
@@ -111,6 +118,7 @@ def _when(rule: Rule) -> str:
         parts.append(tr("{hours} JST {days}", hours=hours, days=_days(window.calendar)))
     parts += [tr("a reminder every {minutes:g} min", minutes=(rule.repeat or 0) / 60)] * bool(rule.repeat)
     parts += [tr("cooldown {minutes:g} min", minutes=rule.cooldown / 60)] * bool(rule.cooldown)
+    parts += [tr("as a digest, at most every {minutes:g} min", minutes=rule.digest / 60)] * bool(rule.digest)
     return "; ".join(parts)
 
 
@@ -152,7 +160,7 @@ def describe(rule: Rule) -> str:
         *((tr("or"), other) for other in others),
         (tr("in"), _where(rule)),
         (tr("sends"), _when(rule)),
-        (tr("to"), listed(rule.notify)),
+        (tr("to"), listed([*rule.notify, *(f"{channel} → {column}" for channel, column in rule.routes)])),
         *[(tr("as"), rule.sender or "")] * bool(rule.sender),
         *(
             (tr("adds"), " ".join([f"{term(key)}:" * bool(key), *text.split()]).strip())
@@ -175,3 +183,21 @@ def describe_list(channel: str, found: MailingList) -> str:
         repeats=found.repeats,
         blanks=found.blanks,
     )
+
+
+def describe_places(project: Project) -> Iterator[str]:
+    """What each row became."""
+    yield tr("{count} place(s)", count=len(project.places))
+    for place in project.places:
+        basis = tr(" ← {clues}", clues=listed(map(tr, place.basis))) * bool(place.basis)
+        yield f"  {row_of(place)}  {_place(place)}{basis}"
+
+
+def describe_routes(project: Project) -> Iterator[str]:
+    for (rule, channel), count in Counter((one.name, *one.notify) for one in project.routing.shares).items():
+        yield tr(
+            "{rule}: {count} recipient(s) by {channel}, each for their own places",
+            rule=rule,
+            channel=channel,
+            count=count,
+        )

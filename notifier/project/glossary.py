@@ -18,10 +18,11 @@ def term(word: str) -> str:
     return tr(str(word))
 
 
-def trouble_name(kind: str) -> str:
-    """In Japanese, as the operator's notice words it."""
-    worded = re.search(rf'"{re.escape(kind)}": \["(.*?)"', built_in_templates()["operator.ja.j2"])
-    return worded[1] if worded and language() == "ja" else kind
+def trouble_name(kind: str, into: str = "") -> str:
+    """As the operator's notice words it. `status` in English keeps the stored word."""
+    chosen = into or language()
+    worded = re.search(rf'"{re.escape(kind)}": \["(.*?)"', built_in_templates()[f"operator.{chosen}.j2"])
+    return worded[1] if worded and (into or chosen == "ja") else kind
 
 
 def answer(stored: str, into: str = "") -> str:

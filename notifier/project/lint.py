@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 from notifier.areas.rivers import all_sections
+from notifier.areas.shapes import Locator
 from notifier.areas.table import overlap
+from notifier.config.locating import area_names, at_sea
 from notifier.model.catalogue import language, tr
 from notifier.model.rule import DEFAULT_SOURCES, POSSIBILITIES, Criteria, Possibility, Rule
 from notifier.model.schedule import Result
 from notifier.model.vocabulary import Change, Source
 from notifier.project.loading import Project
+from notifier.project.routing import row_of
 
 _MOST_CELLS_SHOWN = 100
 
@@ -134,9 +138,7 @@ def _clause_warnings(clause: Rule, project: Project) -> Iterator[str]:
     if any(source is Source.KIKIKURU for source, _ in clause.criteria.topics):
         if not (settings.kikikuru.tiles or settings.inbox):
             yield tr("cannot fire on the grids, as none arrive; set `kikikuru: {tiles: true}` or an `inbox`")
-        if clause.areas and clause.grids_for_areas and not settings.kikikuru.boundaries:
-            yield tr("cannot fire on the grids for its areas without their shapes; set `kikikuru.boundaries`")
-    elif clause.places and not all(place.area for place in clause.places):
+    elif not all(place.areas for place in clause.places):
         yield tr("cannot fire for a place without an `area`, as its other keys rule out the grids")
     for code in sorted(clause.rivers):
         section = all_sections().get(code)
@@ -193,6 +195,8 @@ def _channel_warnings(project: Project, name: str) -> Iterator[str]:
                 "mails everyone on the sheets {sheets}; name those that you mean with `sheet`",
                 sheets=", ".join(found.sheets),
             )
+    if not (channel.recipients or channel.routed):
+        yield tr("sends to nobody: it names no recipient, and no rule has it in `route`")
     is_a_helper = name in (*project.operator, *project.fallbacks.values())
     if channel.lists and not (is_a_helper or any(name in rule.notify for rule in project.rules)):
         yield tr("gets nothing, since no rule names it; add `notify: {name}` to a rule", name=name)
@@ -212,6 +216,40 @@ def list_warnings(project: Project, *, with_cells: bool) -> Iterator[str]:
             yield tr("{file}: {count} more cells are not mail addresses; check `column`", file=found.path, count=more)
 
 
+def _place_warnings(project: Project, *, with_cells: bool) -> Iterator[str]:
+    for place in project.places:
+        yield from (f"{place.origin}: {place.name}: {doubt}" for doubt in place.doubts)
+    for text, row in project.routing.bad_cells:
+        cell = repr(text) if with_cells else tr("a cell")
+        yield tr("{row}: {cell} is no recipient, so nothing goes there; correct it", row=row, cell=cell)
+    bad_rows = {cell.row for cell in project.routing.bad_cells}
+    for place, rule in project.routing.unrouted.items():
+        if row_of(place) not in bad_rows:
+            yield tr(
+                "{origin}: {name} has no recipient, so {rule} tells nobody of it",
+                origin=place.origin,
+                name=place.name,
+                rule=rule,
+            )
+
+
+def position_warnings(project: Project) -> Iterator[str]:
+    """For `check` alone, since they need the outlines."""
+    locator = Locator()
+    for place in (one for one in project.places if one.has_position and "position" not in one.basis):
+        around = locator.areas_at(place.lat, place.lon)
+        if not (around or place.polygons or place.radius_km > 1):
+            yield f"{place.origin}: {place.name}: {at_sea(place.lat, place.lon)}"
+        elif around and place.areas and not any(overlap(*pair) for pair in product(place.areas, around)):
+            yield tr(
+                "{origin}: {name}: its position is in {found}, but its warnings are those of {areas}; correct one",
+                origin=place.origin,
+                name=place.name,
+                found=area_names(around),
+                areas=area_names(place.areas),
+            )
+
+
 def project_warnings(project: Project, *, with_cells: bool = False) -> Iterator[str]:
     for rule in project.rules:
         for warning in rule_warnings(rule, project):
@@ -228,3 +266,4 @@ def project_warnings(project: Project, *, with_cells: bool = False) -> Iterator[
             file=project.path,
         )
     yield from list_warnings(project, with_cells=with_cells)
+    yield from _place_warnings(project, with_cells=with_cells)

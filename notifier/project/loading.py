@@ -20,6 +20,7 @@ from notifier.model.place import Place
 from notifier.model.rule import Rule
 from notifier.model.spelling import fold, unknown
 from notifier.net import route
+from notifier.project.routing import Routing, route_rules
 
 parse_channel_type = one_of(
     N_("channel type"),
@@ -51,6 +52,7 @@ class Project:
     fallbacks: dict[str, str] = field(default_factory=dict)
     places: list[Place] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
+    routing: Routing = field(default_factory=Routing)
     other_files: list[Path] = field(default_factory=list)
     is_partial: bool = False  # only the channels have been read, and without any list that cannot be
     unset: dict[str, list[str]] = field(default_factory=dict)  # faults, by setting or by channels.NAME
@@ -67,6 +69,18 @@ class Project:
     def destinations_of(self, channel: str) -> list[str]:
         """Each recipient of a channel has a queue of its own."""
         return [destination_name(channel, whom) for whom in self.channels[channel].recipients]
+
+    @property
+    def running_rules(self) -> list[Rule]:
+        """A routed rule runs as its shares, and as itself only if it has `notify` too."""
+        return [*(rule for rule in self.rules if rule.notify), *self.routing.shares]
+
+    def routed_destinations_of(self, channel: str) -> list[str]:
+        settings = self.channels[channel]
+        return [destination_name(channel, whom) for whom in settings.routed.keys() - set(settings.recipients)]
+
+    def every_destination_of(self, channel: str) -> list[str]:
+        return [*self.destinations_of(channel), *sorted(self.routed_destinations_of(channel))]
 
     def shown_as(self, destination: str) -> str:
         channel, _, recipient = destination.partition(" → ")
@@ -188,6 +202,27 @@ def _load_channels(project: Project, node: Any, line: int, environment: dict[str
             raise ConfigError(f"{project.path}:{at}: channels.{name}.fallback: {error}") from None
 
 
+def _add_routes(project: Project) -> None:
+    is_unset = {name for name in project.channels if f"channels.{name}" in project.unset}
+    project.routing = route_rules(project.rules, project.channels, is_unset)
+    for name, members in project.routing.members.items():
+        project.channels[name] = project.channels[name].with_routed(members)
+
+
+def _check_audiences(project: Project, top: Map) -> None:
+    """Only a channel that is routed to, and nothing else, may leave out whom it sends to."""
+    notified = {
+        *project.operator,
+        *project.fallbacks.values(),
+        *(name for rule in project.rules for name in rule.notify),
+    }
+    for name, channel in project.channels.items():
+        if name in notified and not channel.recipients:
+            key = {"slack": "channel", "chatwork": "room"}.get(channel.type, "to")
+            where = f"{project.path}:{line_of(top, ('channels', name), 1)}: channels.{name}"
+            raise ConfigError(tr("{where}: needs a `{key}`, unless it is used only in `route`", where=where, key=key))
+
+
 def load_project(path: Path, *, with_rules: bool = True, only_channels: bool = False) -> Project:
     """`only_channels` leaves out every other file, so that the operator can be told of a fault in one."""
     top, environment = _top_level(path), environment_beside(path)
@@ -218,4 +253,6 @@ def load_project(path: Path, *, with_rules: bool = True, only_channels: bool = F
         project.other_files.append(settings.kikikuru.boundaries)
     if with_rules:
         project.rules = load_rules(settings.rules, project.channels, project.places)
+        _add_routes(project)
+    _check_audiences(project, top)
     return project

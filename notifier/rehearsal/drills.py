@@ -27,7 +27,13 @@ from notifier.situation.state import Situation
 
 def _alert(setup: Setup, rule: Rule, clause: Rule, now: float, change: Change) -> Notification | None:
     eager = replace(
-        rule, statuses=frozenset({Status.DRILL}), changes=frozenset(Change), windows=(), cooldown=0, repeat=None
+        rule,
+        statuses=frozenset({Status.DRILL}),
+        changes=frozenset(Change),
+        windows=(),
+        cooldown=0,
+        repeat=None,
+        digest=min(rule.digest, 1),
     )
     earlier = now - 10 * MINUTE
     calm, met = calm_drill(rule, earlier - MINUTE), drill_for(clause, now)
@@ -89,9 +95,10 @@ def template_faults(setup: Setup) -> list[str]:
         (
             rule.template,
             rule.schedule and rule.schedule.is_staged,
+            bool(rule.digest),
             tuple(sorted(with_bodies.intersection(rule.notify))),
         ): rule
-        for rule in project.rules
+        for rule in setup.running_rules
     }
     advice = []
     for rule in samples.values():

@@ -91,7 +91,7 @@ def telegrams_of(test: RuleTest) -> Iterator[Telegram]:
 
 def _possible(rule: Rule) -> list[Possibility]:
     """The mildest first, down to a 警報."""
-    order = [Source.KIKIKURU] * bool(rule.places) + list(Source)
+    order = [Source.KIKIKURU] * bool(rule.place_codes) + list(Source)
     usable = [one for one in rule.criteria.possibilities if rule.watched_areas or one.source is Source.KIKIKURU]
     named_first = [kind.hazard for kind in rule.criteria.kinds]
 
@@ -115,8 +115,8 @@ def drill_for(clause: Rule, at: float, *, level: int | None = None) -> list[Tele
         areas = _leaves(clause)[:1]
         if clause.rivers:
             areas = list(_cities_along(section)) or areas
-        elif source is Source.KIKIKURU and clause.places:
-            areas = [PLACE_PREFIX + clause.places[0].name]
+        elif source is Source.KIKIKURU and clause.place_codes:
+            areas = [min(clause.place_codes)]
         has_that_level = source is not Source.WARNING or not level or (hazard, level) in _KINDS
         if level is None or (has_that_level and source is not Source.BULLETIN):
             levels = {hazard: reading.level if level is None else level}

@@ -20,6 +20,7 @@ def _differences(expected: Expectation, got: Notification, text: str) -> list[st
     changes = sorted({item.change.value for item in got.items})
     areas = {leaf for item in got.items if item.area for leaf in municipalities(item.area.code)}
     wanted_areas = {leaf for area in expected.areas for leaf in municipalities(area)}
+    places = {name for item in got.items for name in (item.place, *item.places) if name}
     decision = got.instruction.title if got.instruction else None
     checks = [
         (expected.rule == got.rule.name, "rule", expected.rule, got.rule.name),
@@ -30,6 +31,7 @@ def _differences(expected: Expectation, got: Notification, text: str) -> list[st
         (expected.decision in (None, decision), "decision", expected.decision, decision),
         (expected.stage in (None, got.stage), "stage", expected.stage, got.stage),
         (wanted_areas in (set(), areas), "areas", _some(wanted_areas), _some(areas)),
+        (set(expected.places) in (set(), places), "places", ", ".join(expected.places), ", ".join(sorted(places)[:8])),
         *((words in text, "contains", repr(words), None) for words in expected.contains),
     ]
     return [
@@ -52,7 +54,7 @@ def failures_of(setup: Setup, origin: str, test: RuleTest) -> list[str]:
     for step in test.given:
         if step.place and step.place not in places:
             raise ConfigError(f"{origin}: " + unknown(N_("place"), step.place, places))
-    taking_part = [rule for name, rule in rules.items() if name in (test.rules or rules)]
+    taking_part = [rule for rule in setup.running_rules if rule.name in (test.rules or rules)]
     sent = list(play(Pipeline(setup, Memory(), taking_part), telegrams_of(test), test.until))
     messages = [setup.renderer.message(one, Wording(setup.settings.language), []) for one in sent]
     failures = [

@@ -6,9 +6,11 @@ import hashlib
 RELEASED = {
     "alert.en.j2": {"c178430101353c81", "f477a301c1ee81c9"},
     "alert.ja.j2": {"c27f7977c0aca13f", "411e51ece9730464"},
-    "mail.html.j2": {"f34e1894b6b3c3e4", "bd57b9988f66f87c"},
+    "digest.en.j2": {"9a72b335c3e6cde1"},
+    "digest.ja.j2": {"ea8bbfd638689c59"},
+    "mail.html.j2": {"f34e1894b6b3c3e4", "0b740ad4786fc3ed"},
     "operator.en.j2": {"11781100c8d8503c", "d3913d2a24611271"},
-    "operator.ja.j2": {"d49cc36e297b75a1", "ed99a7c5ee267b70"},
+    "operator.ja.j2": {"d49cc36e297b75a1", "3ad5ddc5f7fad671"},
     "report.en.j2": {"cc5911aaed4bfc8e", "960db33ea99548c0"},
     "report.ja.j2": {"090c99efd26d9134", "303e14f037b191f0"},
     "stage.en.j2": {"dc119ac4062101d0"},

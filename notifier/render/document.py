@@ -21,6 +21,8 @@ def item_document(item: Item) -> dict[str, Any]:
     }
     if item.unconfirmed:
         document["unconfirmed"] = True
+    if item.is_told:
+        document["unchanged"] = True
     if item.place:
         document["place"] = item.place
     if item.places:

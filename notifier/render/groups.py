@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from notifier.model.notification import Item, Notification
 from notifier.model.timing import jst
-from notifier.model.vocabulary import LEVEL_COLOURS, Source
-from notifier.render.names import in_brief, rainfall_words, spot, warning_name
+from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
+from notifier.render.names import in_brief, names_fit, rainfall_words, spot, warning_name
 from notifier.words import say
 
 
@@ -39,15 +39,20 @@ def _lines(items: Sequence[Item], language: str) -> list[str]:
 
 def where_in_brief(items: Sequence[Item], language: str) -> str:
     first = items[0]
-    spots = [spot(item, language) for item in items]
+    places = {name for item in items for name in item.places}
+    fit = names_fit(places, language)
+    spots = [spot(item, language, with_places=fit) for item in items]
+    where = in_brief(spots, language)
+    if not fit:
+        where = say(language, "where", "with_count", where=where, count=len(places))
     if first.river:
-        return f"{first.river.name} {in_brief(spots, language)}"
+        return f"{first.river.name} {where}"
     if first.bulletin and first.bulletin.rainfall:
         rain, more = first.bulletin.rainfall[0], len(first.bulletin.rainfall) > 1
         prefecture = spots[0][0] or spots[0][1]
         form = "brief_of_several" if more else "brief"
         return say(language, "rain", form, prefecture=prefecture, rain=rainfall_words(rain, language))
-    return in_brief(spots, language)
+    return where
 
 
 def still_matching_elsewhere(notification: Notification) -> list[Item]:
@@ -56,6 +61,26 @@ def still_matching_elsewhere(notification: Notification) -> list[Item]:
         return []
     said = {item.subject for item in (*notification.items, *notification.remaining)}
     return [item for item in notification.current or () if item.subject not in said]
+
+
+def with_only_eased_places(notification: Notification) -> list[Item]:
+    """Its items, without the places that a fall or an end leaves as bad as they were."""
+    if not any(item.places and item.change in (Change.FALLING, Change.CLEARED) for item in notification.items):
+        return notification.items
+    worst: dict[str, int] = defaultdict(int)
+    for item in (*notification.items, *notification.remaining, *(notification.current or ())):
+        for name in item.places or [item.place or ""]:
+            worst[name] = max(worst[name], item.level)
+    return [
+        item._replace(
+            places=tuple(
+                name for name in item.places if worst[name] <= item.level or worst[name] < (item.previous_level or 0)
+            )
+        )
+        if item.change in (Change.FALLING, Change.CLEARED)
+        else item
+        for item in notification.items
+    ]
 
 
 def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> list[Group]:

@@ -1,6 +1,7 @@
 """What to call a warning and an area, in each language."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import accumulate
 
 from notifier.areas.table import all_areas, municipalities, offices_of, prefecture_of
 from notifier.model.notification import Item
@@ -13,6 +14,7 @@ _KINDS_BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, 
 _JMA = "https://www.jma.go.jp/bosai/"
 _MAP_LAYERS = {"landslide": "land", "inundation": "inund", "flood": "flood", "heavy_rain": "inund"}
 _NAMES_IN_A_TITLE = 3
+_ROOM_FOR_NAMES = {"ja": 45, "en": 90}  # characters
 
 
 def warning_name(item: Item, name: str, level: int, language: str) -> str:
@@ -45,11 +47,11 @@ def area_words(code: str, seen_as: str, language: str) -> tuple[str, str]:
     return "" if wide == name else wide, name
 
 
-def spot(item: Item, language: str) -> tuple[str, str]:
+def spot(item: Item, language: str, *, with_places: bool = True) -> tuple[str, str]:
     if item.area is None:
         return "", item.place or ""
     wide, name = area_words(item.area.code, item.area.name, language)
-    if item.places:
+    if item.places and with_places:
         name = say(
             language, "where", "with_places", area=name, places=say(language, "where", "comma").join(item.places)
         )
@@ -65,13 +67,21 @@ def in_brief(spots: Sequence[tuple[str, str]], language: str) -> str:
         form = "more_prefectures" if len(prefectures) > _NAMES_IN_A_TITLE else "prefectures"
         return say(language, "where", form, prefectures=joiner.join(prefectures[:_NAMES_IN_A_TITLE]), count=len(spots))
     shared = prefectures[0] if len(prefectures) == 1 else ""
+    lengths = accumulate(len(name) for _, name in spots[:_NAMES_IN_A_TITLE])
+    named = sum(length <= _ROOM_FOR_NAMES[language] for length in lengths) or all(prefectures)
+    if not named:
+        return say(language, "where", "places", count=len(spots))
     names = joiner.join(
         name if shared else say(language, "where", "in_prefecture", prefecture=wide, area=name)
-        for wide, name in spots[:_NAMES_IN_A_TITLE]
+        for wide, name in spots[:named]
     )
-    if (more := len(spots) - _NAMES_IN_A_TITLE) > 0:
+    if (more := len(spots) - named) > 0:
         names = say(language, "where", "more_areas" if all(prefectures) else "more_places", names=names, count=more)
     return say(language, "where", "of_one_prefecture", prefecture=shared, names=names) if shared else names
+
+
+def names_fit(names: Collection[str], language: str) -> bool:
+    return len(names) <= _NAMES_IN_A_TITLE and sum(map(len, names)) <= _ROOM_FOR_NAMES[language] * 2 // 3
 
 
 def rainfall_words(rain: Rainfall, language: str) -> str:

@@ -1,12 +1,14 @@
 """A notification → a message in each wording that its channels need."""
 
 import json
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from notifier.channels.fitting import clip_title
 from notifier.channels.webhook import WebhookSettings
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
@@ -14,12 +16,16 @@ from notifier.model.message import Letter, Message
 from notifier.model.notification import Notification, Purpose, Trouble
 from notifier.model.timing import iso
 from notifier.model.vocabulary import Change, Status
-from notifier.project.loading import Project
+from notifier.project.loading import Project, destination_name
+from notifier.render.digest import map_of
 from notifier.render.document import data_of
 from notifier.render.groups import group
 from notifier.render.templates import TemplateFault, Templates, built_in
 from notifier.render.titles import mark
 from notifier.render.variables import variables_for
+from notifier.words import say
+
+log = logging.getLogger(__name__)
 
 MAX_TITLE = 250
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e]")
@@ -57,6 +63,16 @@ def _tidy(text: str) -> str:
     return _BLANK_LINES.sub("\n\n", _CONTROLS.sub(" ", text)).strip()
 
 
+def _barest(notification: Notification, language: str) -> Message:
+    title = mark(notification.status, language) + say(language, "title", "unworded")
+    body = "\n".join(
+        f"{one.name} {one.place or (one.area and one.area.name)} ({one.change})" for one in notification.items
+    )
+    data = data_of(notification) | {"title": title, "text": f"{title}\n{body}"}
+    document = {"type": notification.purpose.value, "timestamp": iso(notification.time), "data": data}
+    return Message(notification.id, notification.purpose.value, title, body, notification.level, language, document)
+
+
 class Renderer:
     def __init__(self, project: Project, *, label: str = "") -> None:
         """`label` is `demo` or `replay`, to mark every title."""
@@ -67,7 +83,12 @@ class Renderer:
 
     def _check_names(self) -> None:
         project = self._project
-        uses = [(rule.origin, rule.template, name) for rule in project.rules if rule.template for name in rule.notify]
+        uses = [
+            (rule.origin, rule.template, name)
+            for rule in project.running_rules
+            if rule.template
+            for name in rule.notify
+        ]
         uses += [
             (f"{project.path}: channels.{n}", c.body_template, n)
             for n, c in project.channels.items()
@@ -100,13 +121,26 @@ class Renderer:
         """Adds to `faults` each template that failed, and so gave way to the built-in one."""
         destinations: dict[Wording, list[str]] = defaultdict(list)
         for name in notification.channels:
-            destinations[self._wordings[name]] += self._project.destinations_of(name)
+            routed = notification.rule and notification.rule.recipient
+            own = [destination_name(name, routed)] if routed else self._project.destinations_of(name)
+            destinations[self._wordings[name]] += own
         for name in self._with_fallbacks(notification.channels) if self._project.fallbacks else ():
             destinations.setdefault(self._wordings[name], [])
         return [
-            Letter(f"{notification.id}/{wording.name}", self.message(notification, wording, faults), names)
+            Letter(f"{notification.id}/{wording.name}", self._safely(notification, wording, faults), names)
             for wording, names in destinations.items()
         ]
+
+    def _safely(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
+        """A fault of ours in one message's wording must stop neither it nor those that are stored with it."""
+        try:
+            return self.message(notification, wording, faults)
+        except Exception as error:
+            if notification.purpose is Purpose.OPERATOR:
+                raise
+            log.exception("a message could not be worded, and goes in its barest form")
+            faults.append(Trouble("internal_error", type(error).__name__))
+            return _barest(notification, wording.language)
 
     def message(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
         language, rule = wording.language, notification.rule
@@ -114,12 +148,18 @@ class Renderer:
         variables = variables_for(notification, data, language)
         text = ""
         if notification.purpose is not Purpose.REFRESH:
-            usual = "stage" if notification.is_for_the_public else notification.purpose.value
+            usual = (
+                "stage"
+                if notification.is_for_the_public
+                else "digest"
+                if rule and rule.digest
+                else notification.purpose.value
+            )
             text = self._render(usual, rule.template if rule else None, language, variables, faults)
         marks = mark(self._label, language) + mark(notification.status, language)
         first_line, _, body = _tidy(text).partition("\n")
         caveats = mark("corrected", language) * notification.corrected + mark("late", language) * notification.late
-        title = (marks + caveats + first_line)[:MAX_TITLE]
+        title = clip_title(marks + caveats + first_line, MAX_TITLE, len)
         message = Message(
             id=notification.id,
             purpose=notification.purpose.value,
@@ -132,11 +172,14 @@ class Renderer:
             mentions=notification.mentions,
             episode=notification.episode,
             unsent=notification.unsent,
-            prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.items)
+            share=rule.key if rule and rule.recipient else None,
+            prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.news)
             or bool(notification.instruction),
         )
         data.update(title=title, text=message.text)
         variables |= {"title": title, "text": message.text, "body": message.body}
+        if rule and rule.digest and notification.items and wording.form in ("html", "thread"):
+            message.sketch = map_of(notification)
         if wording.form == "html":
             paragraphs = [paragraph.split("\n") for paragraph in message.body.split("\n\n")]
             message.html = self._render("mail.html", None, language, variables | {"paragraphs": paragraphs}, faults)

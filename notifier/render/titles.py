@@ -7,7 +7,7 @@ from notifier.model.rule import Rule
 from notifier.model.schedule import Result
 from notifier.model.timing import jst
 from notifier.model.vocabulary import Change, Status
-from notifier.render.groups import Group, group, still_matching_elsewhere
+from notifier.render.groups import Group, group, still_matching_elsewhere, with_only_eased_places
 from notifier.render.names import area_words, in_brief
 from notifier.words import phrases, say
 
@@ -72,7 +72,7 @@ def _what_is_worse(notification: Notification, named: list[Group], language: str
 
 
 def _alert_title(notification: Notification, language: str) -> str:
-    items = notification.items
+    items = with_only_eased_places(notification)
     if not items:
         missed = group(notification.missed, language, by_previous=False)
         form = "came_and_went" if notification.reason is Reason.RECAP else "missed"

@@ -8,7 +8,8 @@ from notifier.model.rule import Rule
 from notifier.model.timing import jst, wall_clock
 from notifier.model.vocabulary import LEVEL_COLOURS, Change
 from notifier.project.glossary import answer
-from notifier.render.groups import group, still_matching_elsewhere
+from notifier.render.digest import digest_title, sections_of
+from notifier.render.groups import group, still_matching_elsewhere, with_only_eased_places
 from notifier.render.names import area_words, kind_name, link_for
 from notifier.render.titles import title_of
 from notifier.words import say
@@ -53,6 +54,7 @@ def _trouble(trouble: Trouble | None, language: str) -> dict[str, Any]:
 def variables_for(notification: Notification, data: dict[str, Any], language: str) -> dict[str, Any]:
     items, rule = notification.items, notification.rule
     has_ended = any(item.change is Change.CLEARED for item in items)
+    sections = sections_of(notification, language) if rule and rule.digest else []
     return {
         "result": None,
         "decision": None,
@@ -65,9 +67,10 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         **_asked_about(rule, language),
         **_trouble(notification.trouble, language),
         "uncovered": [" ".join(area_words(code, code, language)).strip() for code in notification.uncovered],
-        "title": title_of(notification, language),
+        "title": digest_title(notification, sections, language) or title_of(notification, language),
+        "sections": sections,
         "language": language,
-        "groups": group(items, language),
+        "groups": group(with_only_eased_places(notification), language),
         "remaining_groups": group(_not_said_already(notification), language),
         "elsewhere_groups": group(still_matching_elsewhere(notification), language),
         "bulletin_groups": group(notification.bulletins, language),

@@ -145,6 +145,7 @@ def _run(job: Job, variables: Mapping[str, Any] | None) -> Result:
 
 
 def serve() -> None:
+    import notifier.render.digest
     import notifier.render.groups  # noqa: F401  # which the variables hold, and which must not count against a template
 
     if sys.platform != "win32":

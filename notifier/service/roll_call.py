@@ -20,7 +20,16 @@ def _digest(rule: Rule) -> str:
     """Of all but its name."""
     schedule = rule.schedule and (rule.schedule.stages, _days(rule.schedule.calendar), rule.schedule.only_when_met)
     windows = [(window.start, window.length, _days(window.calendar)) for window in rule.windows]
-    timing = rule.repeat, rule.cooldown, rule.emergency_passes, windows, schedule, rule.require_all
+    timing = (
+        rule.routes,
+        rule.digest,
+        rule.repeat,
+        rule.cooldown,
+        rule.emergency_passes,
+        windows,
+        schedule,
+        rule.require_all,
+    )
     wording = rule.template, rule.messages, rule.sender, rule.mentions, [one.instruction for one in rule.overrides]
     parts = rule.fingerprint, sorted(rule.changes), sorted(rule.statuses), timing, wording
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]

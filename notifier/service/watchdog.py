@@ -35,7 +35,10 @@ class Watchdog:
         self._setup, self._cursor = setup, cursor
         self.told = dict(told)  # by kind
         lists = (one for channel in setup.project.channels.values() for one in channel.lists)
-        self._bad_rows = list(dict.fromkeys(row for one in lists for row in one.rows_left_out))
+        rows = [row for one in lists for row in one.rows_left_out] + [
+            one.row for one in setup.project.routing.bad_cells
+        ]
+        self._bad_rows = list(dict.fromkeys(rows))
         self._unseen: tuple[float | None, list[str]] = None, []
         self._grid_trouble: tuple[object, Trouble | None] = None, None
 

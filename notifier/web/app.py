@@ -1,22 +1,30 @@
 """The read-only status page and its neighbours."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from starlette.applications import Starlette
+from starlette.middleware import Middleware
+from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
+from notifier.areas.rivers import ground_of
 from notifier.model.errors import StoreError
-from notifier.model.vocabulary import HAZARDS, LEVEL_COLOURS, LEVELLED_HAZARDS
+from notifier.model.vocabulary import LEVEL_COLOURS
+from notifier.pipeline.setup import Setup
+from notifier.project.glossary import trouble_name
 from notifier.service import overview
 from notifier.service.runner import Service
 from notifier.store.database import Session
+from notifier.web.chart import Chart
 from notifier.web.metrics import ServiceCollector
+from notifier.web.ranking import as_csv, rows_of
 from notifier.words import LANGUAGES, phrases
 
 _HERE = Path(__file__).parent
@@ -36,6 +44,12 @@ def _page() -> Template:
     return environment.get_template("page.html.j2")
 
 
+def _own_areas(setup: Setup) -> set[str]:
+    """Those that rules name, as against those that are watched for a place's sake."""
+    clauses = (clause for rule in setup.project.rules for clause in rule.every_clause)
+    return {area for clause in clauses for area in (ground_of(clause) if clause.rivers else clause.areas)}
+
+
 def make_app(service: Service) -> Starlette:
     session, registry = Session(service.database), CollectorRegistry()
     registry.register(ServiceCollector(service, session))
@@ -48,21 +62,34 @@ def make_app(service: Service) -> Starlette:
         except StoreError:
             return None
 
+    charts: WeakKeyDictionary[Setup, Chart] = WeakKeyDictionary()
+
+    def language_of(request: Request) -> str:
+        asked = request.query_params.get("lang", "")
+        return asked if asked in LANGUAGES else service.setup.settings.language
+
     def page(request: Request) -> Response:
-        asked, state = request.query_params.get("lang", ""), read_state()
-        language = asked if asked in LANGUAGES else service.setup.settings.language
-        used = {hazard for row in state["areas"] for hazard in row["hazards"]} if state else set()
-        columns = {hazard: getattr(names, language) for hazard, names in HAZARDS.items() if hazard in used}
+        setup, language, state = service.setup, language_of(request), read_state()
+        if setup not in charts:
+            charts[setup] = Chart(setup.watched_leaves, setup.places)
         html = _page().render(
             state=state,
             language=language,
             t=phrases(language)["page"],
-            columns=columns,
             colours=LEVEL_COLOURS,
-            levelled=LEVELLED_HAZARDS,
-            grid_hazards=service.setup.grid_hazards,
+            chart=charts[setup],
+            rows=rows_of(state, _own_areas(setup), language) if state else [],
+            trouble_name=partial(trouble_name, into=language),
         )
         return HTMLResponse(html, 200 if state else 503, _HEADERS)
+
+    def places_as_csv(request: Request) -> Response:
+        language, state = language_of(request), read_state()
+        if state is None:
+            return PlainTextResponse("store_failed", 503, _HEADERS)
+        body = as_csv(rows_of(state, _own_areas(service.setup), language), state, language)
+        saved_as = {"Content-Disposition": 'attachment; filename="places.csv"'}
+        return Response(body, media_type="text/csv; charset=utf-8", headers=_HEADERS | saved_as)
 
     def state_as_json(_: Request) -> Response:
         state = read_state()
@@ -88,4 +115,6 @@ def make_app(service: Service) -> Starlette:
         return Response((_HERE / "refresh.js").read_bytes(), media_type="text/javascript")
 
     routes = {"/": page, "/state.json": state_as_json, "/healthz": healthz, "/readyz": readyz, "/metrics": metrics}
-    return Starlette(routes=[Route(path, view) for path, view in (routes | {"/refresh.js": script}).items()])
+    routes |= {"/places.csv": places_as_csv, "/refresh.js": script}
+    packing = Middleware(GZipMiddleware, minimum_size=20_000, compresslevel=3)
+    return Starlette(routes=[Route(path, view) for path, view in routes.items()], middleware=[packing])

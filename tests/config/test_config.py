@@ -96,7 +96,7 @@ def test_a_fault_names_the_file_the_line_and_the_mend(tmp_path, line, words):
     [
         ("feed: {interval: 2s}", "from 10s"),
         ("channels: {a: {type: slak}}", "did you mean slack"),
-        ("channels: {a: {type: slack, token: xoxb-hidden}}", "needs a `channel`"),
+        ("channels: {a: {type: slack, token: xoxb-hidden}}\noperator: a", "needs a `channel`"),
         ("channels: {a: {type: webhook, url: xoxb-hidden}}", "not a web address"),
         ("channels: {a: {type: console, fallback: b}}", "unknown channel"),
         ("places: {a: {lat: 132.5, lon: 34.5}}", "swapped"),
@@ -175,7 +175,7 @@ def test_300_shops_load_from_a_csv_as_excel_saves_it(tmp_path, encoding):
     ]
     (tmp_path / "shops.csv").write_bytes("\r\n".join(rows).encode(encoding))
     places = load_project(write_project(tmp_path, "places: all", config="places: shops.csv")).rules[0].places
-    assert len(places) == 300 and (places[7].name, places[7].lat, places[7].area) == ("7号店, 本館", 43.07, "0110000")
+    assert len(places) == 300 and (places[7].name, places[7].lat, *places[7].areas) == ("7号店, 本館", 43.07, "0110000")
 
 
 @pytest.mark.parametrize(

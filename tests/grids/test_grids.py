@@ -18,13 +18,16 @@ from PIL import Image
 from notifier.config.geojson import load_boundaries
 from notifier.grids.cells import NATIONAL, level_of
 from notifier.grids.grib import decode_grid, read_fields
+from notifier.grids.lettering import japanese_font
+from notifier.grids.picture import draw
+from notifier.grids.sketch import sketch
 from notifier.grids.survey import Surveyor
 from notifier.grids.tiles import pixel_of
 from notifier.model.errors import ConfigError, DecodeError
 from notifier.model.place import Place
 from notifier.sources.tiles import TileSource
 from tests.support.bot import MOBARA, NOON, changes, cli, write_project
-from tests.support.data import BOUNDARIES, DATA, LANDSLIDE_GRID, needs_real_data
+from tests.support.data import BOUNDARIES, DATA, LANDSLIDE_GRID, needs_real_data, unavailable
 from tests.support.grids import COLUMNS, DEPOT, PARAMETERS, ROWS, TileServer, grib, national
 from tests.support.mail import smtp_server
 
@@ -141,7 +144,7 @@ def test_a_place_that_names_its_area_gets_its_warnings(story):
     assert "茂原市（shop）" in sent["title"]
 
 
-def test_areas_work_on_the_grids_given_boundaries_and_check_names_those_without(story, tmp_path):
+def test_areas_work_on_the_grids_with_the_users_own_outlines_or_ours(story, tmp_path):
     feature = {"type": "Feature", "properties": {"regioncode": MOBARA}, "geometry": square(35.43, 140.29)}
     (tmp_path / "b.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
     s = story(
@@ -151,7 +154,35 @@ def test_areas_work_on_the_grids_given_boundaries_and_check_names_those_without(
     )
     [sent] = s.arrives(grib(national({(35.43, 140.29): 4}), NOON, hazard="landslide"))
     assert (sent["rule"], sent["items"][0]["area"]["code"], sent["items"][0]["code"]) == ("r0", MOBARA, "42")
-    assert "no shape for 千葉県東金市" in cli("check", cwd=tmp_path).stdout
+    elsewhere_in_mobara, togane = (35.45, 140.33), (35.56, 140.366)
+    [sent] = s.arrives(
+        grib(national({(35.43, 140.29): 4, elsewhere_in_mobara: 5, togane: 5}), NOON + 600, hazard="landslide")
+    )
+    assert [(item["area"]["name"], item["level"]) for item in sent["items"]] == [("東金市", 5)]
+
+
+def test_a_place_with_only_an_address_has_its_areas_grid_if_the_rule_asks_for_the_grids(story):
+    s = story("places: all, sources: kikikuru", "places: all", config="places: {shop: 千葉県東金市東岩崎}")
+    [sent] = s.arrives(grib(national({(35.56, 140.366): 4}), NOON))
+    assert (sent["rule"], sent["items"][0]["places"]) == ("r0", ["shop"])
+
+
+def test_whole_areas_that_would_pass_the_cap_on_tiles_do_not_stop_a_config_with_places(tmp_path):
+    config = PLACES + "kikikuru: {tiles: 'http://127.0.0.1:9/'}"
+    write_project(tmp_path, "places: depot", "areas: 全国, codes: [42, 52]", config=config)
+    assert "whole areas are left off" in cli("check", cwd=tmp_path).stdout
+
+
+def test_a_picture_has_the_coast_the_places_name_and_the_messages_language():
+    grid, coast = decode_grid(grib(national({}), NOON)), Place("倉庫", 35.1, 140.1)
+    drawn = sketch(grid, Surveyor([coast], {}).footprints(grid.geometry).cells) | {"place": coast.name}
+    japanese, english = (Image.open(io.BytesIO(draw(drawn, language))) for language in ("ja", "en"))
+    inland, at_sea, bottom = (20, 100), (460, japanese.height - 130), (0, japanese.height - 104, 480, japanese.height)
+    assert (japanese.getpixel(inland), japanese.getpixel(at_sea)) == ((255, 255, 255), (207, 226, 240))
+    if japanese_font() is None:
+        unavailable("A Japanese font")
+    assert japanese.crop(bottom) != english.crop(bottom)
+    assert japanese.tobytes() != Image.open(io.BytesIO(draw(drawn | {"place": None}, "ja"))).tobytes()
 
 
 def test_a_known_spot_is_on_the_reported_tile_and_pixel():

@@ -51,3 +51,10 @@ def test_every_real_telegram_gives_a_short_title(story, language):
     for notification in play(s.pipeline, telegrams):
         titles.append(s.setup.renderer.message(notification, Wording(language), []).title)
     assert len(titles) > 80 and all(10 < len(title) < (130 if language == "ja" else 251) for title in titles)
+
+
+def test_a_fault_of_ours_in_the_wording_does_not_stop_the_alert(bot, monkeypatch):
+    monkeypatch.setattr("notifier.render.titles._alert_title", lambda *_: 1 / 0)
+    bot.start("areas: 茂原市").rain({"1221000": "33"})
+    [sent] = bot.step()
+    assert "レベル５大雨特別警報 茂原市" in sent["text"] and bot.troubles() == ["+internal_error"]

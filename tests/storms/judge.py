@@ -4,6 +4,7 @@ Where telegrams are lost or late, a spot has several *possible* levels: those fr
 reached the bot to the last that can have. A promise binds only where all of them agree.
 """
 
+import re
 from collections import Counter, defaultdict
 from datetime import datetime
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from tests.storms.weather import MINUTE, SPOTS, STARTS, WITHDRAWN, Spot
 
 ADVICE = {5: "命の危険があります", 4: "全員が避難する", 3: "高齢者など"}
 NOTHING_REMAINS = "残っていません"
+COUNTED = {"レベル５": 5, "特別警報": 5, "レベル４": 4, "速報": 4, "レベル３": 3, "警報": 3, "レベル２": 2, "注意報": 2}
 
 
 class Broken(AssertionError):
@@ -52,6 +54,7 @@ class Judge:
         self.beliefs, self.last_message, self.added = defaultdict(dict), {}, {}
         self.bulletins, self.told_bulletins, self.reports = {}, Counter(), {}
         self.is_cut_off, self.checks, self.restored = False, Counter(), {}
+        self.highest_in_digest = Counter()
 
     def adopt(self, rules, now):
         for rule in rules:
@@ -102,15 +105,40 @@ class Judge:
             require(rule.drills and "【訓練】" in data["title"], "drills", data["title"])
         elif "result" in data:
             self._hear_report(rule, data)
-        elif data["items"] and data["items"][0]["source"] == "bulletin":
+        elif data["items"] and data["items"][0]["source"] == "bulletin" and not rule.digest:
             self.told_bulletins[rule.name, data["telegram"]["headline"]] += 1
             require(self.told_bulletins[rule.name, data["telegram"]["headline"]] == 1, 6, "a bulletin twice")
         else:
+            if rule.digest:
+                self._hear_digest(rule, data)
             self._is_true(rule, data)
             self._names_what_is_worse(data)
             self._calm_is_known(data)
             self._is_no_repeat(rule, data)
             self._believe(rule, data)
+
+    def _is_in_the_period(self, rule):
+        return self.now < self.last_message.get(rule.name, 0) + rule.digest * MINUTE
+
+    def _waits_for_the_digest(self, rule, level=0):
+        return self._is_in_the_period(rule) and level < 5 and level <= self.highest_in_digest[rule.name]
+
+    def _hear_digest(self, rule, data):
+        # One that is late, or tells of what came and went, was due for a rise that is over.
+        if self._is_in_the_period(rule) and not data["late"]:
+            news = [item for item in data["items"] if not item.get("unchanged") and item["change"] != "cleared"]
+            highest = max((item["level"] for item in news + data["missed"]), default=0)
+            beliefs = self.beliefs[rule.name].items()
+            sure = [belief.level for spot, belief in beliefs if belief.follows and not self._has_moved(spot, belief)]
+            require(highest > min(max(sure, default=0), 4), "digest", "goes early:", data["title"])
+        self.highest_in_digest[rule.name] = max((item["level"] for item in data["items"]), default=0)
+        if any(item["source"] == "bulletin" for item in data["items"] + data["missed"]):
+            self.told_bulletins.update({(rule.name, event) for event in self.bulletins})
+        named = dict(shown(data["items"] + data["remaining"]))
+        for spot in SPOTS:
+            level = self.certain(spot)
+            is_owed = level and self.possible(spot, self.oldest) == {level} and rule.matches(spot, level)
+            require(not (is_owed and rule.sends("rising")) or spot in named, "digest", "leaves out", spot)
 
     def _is_true(self, rule, data):
         for spot, item in shown(data["items"] + data["remaining"]):
@@ -129,6 +157,7 @@ class Judge:
                 self.checks[3] += 1
                 require(worse.keys() <= named.keys(), 3, "leaves out", worse)
                 titled = [one["level"] for one in named.values() if one["name"] in data["title"]]
+                titled += [COUNTED[label] for label in re.findall(r"[【・](\w+) \d", data["title"]) if label in COUNTED]
                 require(max(titled, default=0) >= max(worse.values()), 3, "the title leaves out", worse)
             official = max((n for other, n in least.items() if other.hazard != "wind" or n == 5), default=0)
             advised = next((level for level, words in ADVICE.items() if words in data["text"]), 0)
@@ -150,7 +179,7 @@ class Judge:
     def _is_no_repeat(self, rule, data):
         for spot, item in shown(data["items"]):
             belief = self.beliefs[rule.name].get(spot, Belief())
-            is_same = item["level"] == belief.level > 0 and item["change"] != "withdrawn"
+            is_same = item["level"] == belief.level > 0 and item["change"] != "withdrawn" and not item.get("unchanged")
             if is_same and item.get("unconfirmed") and item["change"] == "ongoing":
                 require(not belief.unknown or self._has_moved(spot, belief), 6, spot, "is called unknown twice")
             elif is_same and not data["reminder"] and belief.follows:
@@ -164,8 +193,8 @@ class Judge:
     def _believe(self, rule, data):
         beliefs = self.beliefs[rule.name]
         self.last_message[rule.name] = self.now
-        items = dict(shown(data["items"]))
-        said = dict(shown(data["remaining"])) | items
+        items = {spot: item for spot, item in shown(data["items"]) if not item.get("unchanged")}
+        said = dict(shown(data["remaining"] + data["items"])) | items
         levels = {spot: item["level"] * (item["change"] != "withdrawn") for spot, item in said.items()}
         if NOTHING_REMAINS in data["text"]:
             cities = {spot.city for spot, item in items.items() if item["change"] == "cleared"}
@@ -215,6 +244,7 @@ class Judge:
                 self._review_end(rule, spot, belief)
             for event, issued in self.bulletins.items():
                 is_owed = self.now - issued < 55 * MINUTE and rule.wants_record_rain and rule.may_speak(self.now)
+                is_owed = is_owed and not self._waits_for_the_digest(rule)
                 require(not is_owed or self.told_bulletins[rule.name, event], 1, rule.name, "never got", event)
 
     def _without_what_is_left_out(self, rule, spot):
@@ -233,6 +263,8 @@ class Judge:
         level = self.certain(spot)
         if not (level and rule.matches(spot, level) and rule.sends("rising") and rule.may_speak(self.now, level)):
             return
+        if self._waits_for_the_digest(rule, level):
+            return
         self.checks[1] += 1
         require(level <= belief.level, 1, rule.name, spot, "is at", level, "but was told", belief.level)
         words = self.words[spot]
@@ -246,7 +278,7 @@ class Judge:
     def _review_end(self, rule, spot, belief):
         if not (belief.follows and rule.sends("cleared") and rule.may_speak(self.now)):
             return
-        has_cooled = self.now >= self.last_message[rule.name] + rule.cooldown * MINUTE
+        has_cooled = self.now >= self.last_message[rule.name] + max(rule.cooldown, rule.digest) * MINUTE
         levels = self.possible(spot)
         self.checks[5] += 1
         if levels == {0} and has_cooled:

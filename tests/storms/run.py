@@ -1,12 +1,18 @@
 """Plays one storm to the live service: feed, poller, store, dispatcher and a webhook, all real and on loopback."""
 
+import json
 import random
 from collections import Counter
 
+from sqlalchemy import select
+
+from notifier.config.mailing_list import alias_of
 from notifier.model.timing import wall_clock
+from notifier.store.database import Session
+from notifier.store.tables import messages
 from tests.storms.judge import Broken, Judge
 from tests.storms.weather import LASTS, MINUTE, STARTS, Weather
-from tests.storms.wishes import edited, wish
+from tests.storms.wishes import SHOPS, company_wish, edited, wish
 from tests.support.bot import Bot
 
 SHORT_FEED_HOLDS = 12 * MINUTE
@@ -19,6 +25,10 @@ class Storm:
         self.weather = Weather(chance)
         self.judge = Judge(self.weather)
         self.rules = [wish(chance, f"r{number}") for number in range(chance.randint(1, 4))]
+        # With a chance of its own, so that the rest of a seed's storm is the same with or without it.
+        self.company_chance = random.Random(f"company {seed}")
+        self.company, self.routed = company_wish(self.company_chance), set()
+        self.lines_read = 0
         self.long_feed_every = chance.choice([1, 60 * MINUTE])
         self.waiting, self.offered, self.story = list(self.weather.postings), Counter(), []
         self.listed, self.untaken, self.last_poll = [], [], STARTS
@@ -59,13 +69,36 @@ class Storm:
         self.untaken = [posting for posting in self.untaken if not any(posting is one for one in taken)]
         return taken
 
+    def _routed(self):
+        """LINE gets only the text, so the JSON behind it comes from the outbox."""
+        requests, self.lines_read = (
+            self.bot.receiver.accepted("/line")[self.lines_read :],
+            len(self.bot.receiver.accepted("/line")),
+        )
+        if requests:
+            with Session(self.bot.service.database) as session, session.reading() as connection:
+                stored = [
+                    json.loads(body)
+                    for body in connection.scalars(select(messages.c.body).where(messages.c.rule == "company"))
+                ]
+        for request in requests:
+            whom, text = request.json["to"], request.json["messages"][0]["text"].removeprefix("【遅延】")
+            own = (one for one in stored if one["share"].endswith(alias_of(whom)) and one["id"] not in self.routed)
+            data = next(
+                one["document"]["data"]
+                for one in own
+                if one["document"]["data"]["text"].removeprefix("【遅延】") == text
+            )
+            self.routed.add(data["id"])
+            yield data | {"rule": f"company/{whom}"}
+
     def poll(self, *, reachable=True):
         bot, judge = self.bot, self.judge
         self._bring_the_feed_up_to_date()
         if not reachable:
             bot.feed.faults = {"*": (503, b"")}
         bot.feed.requests.clear()
-        sent = bot.step(0)
+        sent = bot.step(0) + list(self._routed())
         self.last_poll = bot.now if reachable else self.last_poll
         judge.is_cut_off = bot.now - self.last_poll > 45 * MINUTE
         taken = self._taken() if reachable else []
@@ -87,9 +120,10 @@ class Storm:
         self.story.append(f"{wall_clock(self.bot.now)[11:16]}:{self.bot.now % 60:02.0f} {line}")
 
     def configure(self):
-        self.bot.configure(*(rule.written() for rule in self.rules))
-        self.judge.adopt(self.rules, self.bot.now)
-        self.note("rules: " + " | ".join(rule.written() for rule in self.rules))
+        rules, line = [*self.rules, self.company], "line: {type: line, token: t, to: U9, api_url: URL/line/}"
+        self.bot.configure(*(rule.written() for rule in rules), channels=line, config=f"places: {{{SHOPS}}}")
+        self.judge.adopt([heard for rule in rules for heard in rule.as_heard()], self.bot.now)
+        self.note("rules: " + " | ".join(rule.written() for rule in rules))
 
     def play(self):
         bot, chance = self.bot, self.chance
@@ -113,6 +147,7 @@ class Storm:
             elif roll < 0.075:
                 self.rules = [edited(chance, rule) if chance.random() < 0.5 else rule for rule in self.rules]
                 self.rules += [wish(chance, f"r{len(self.rules)}")] * (chance.random() < 0.4)
+                self.company = edited(self.company_chance, self.company)
                 self.configure(), bot.reload()
             self.poll()
 

@@ -10,6 +10,8 @@ KINDS = {
     "暴風警報": ("wind", 3),
     "特別警報": (None, 5),
 }
+MANAGERS = {"U0": tuple(CITIES)[:1], "U1": tuple(CITIES)[1:], "U2": tuple(CITIES)}
+SHOPS = ", ".join(f"s{n}: {{address: {name}, columns: {{to: U{n} U2}}}}" for n, name in enumerate(CITIES.values()))
 
 
 def _clock(minutes):
@@ -32,16 +34,26 @@ class Wish:
     hold_level_5: bool = False
     reports: tuple = ()
     drills: bool = False
+    digest: int = 0
+    routed: bool = False  # to the manager of each city's shop, and to one who has both
 
     def written(self):
         keys = {"name": self.name, "areas": [CITIES[city] for city in self.cities], "level": self.level}
         keys |= {key: list(getattr(self, key)) for key in ("hazards", "kinds", "codes", "rivers", "condition")}
-        keys |= {key: f"{getattr(self, key)}m" for key in ("cooldown", "repeat") if getattr(self, key)}
+        keys |= {key: f"{getattr(self, key)}m" for key in ("cooldown", "repeat", "digest") if getattr(self, key)}
         if self.closed:
             hours = f"{_clock(self.closed[1])}-{_clock(self.closed[0])}"
             keys["active"] = {"hours": hours, "hold_level_5": self.hold_level_5}
         keys |= {"schedule": list(map(_clock, self.reports)), "status": ["通常", "訓練"] * self.drills}
+        if self.routed:
+            keys |= {"areas": [], "places": "all", "route": "{line: to}"}
         return ", ".join(f"{key}: {value}" for key, value in keys.items() if value)
+
+    def as_heard(self):
+        """To the judge, each recipient has a rule of their own."""
+        if not self.routed:
+            return [self]
+        return [replace(self, name=f"{self.name}/{whom}", cities=cities) for whom, cities in MANAGERS.items()]
 
     def matches(self, spot, level):
         code = level * 10 + (spot.hazard != "wind")
@@ -103,9 +115,15 @@ def wish(chance, name):
     return Wish(name, cities, **_what(chance), **_when(chance), drills=chance.random() < 0.1)
 
 
+def company_wish(chance):
+    """A digest, a route, or both."""
+    digest, routed = chance.choice([(10, False), (30, False), (0, True), (10, True)])
+    return Wish("company", tuple(CITIES), **_what(chance), **_when(chance), digest=digest, routed=routed)
+
+
 def edited(chance, old):
     if old.reports:
         return old
     if chance.random() < 0.6:
         return replace(old, **_when(chance))
-    return replace(Wish(old.name, old.cities, **_what(chance)), **_when(chance))
+    return Wish(old.name, old.cities, **_what(chance), **_when(chance), digest=old.digest, routed=old.routed)

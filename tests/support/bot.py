@@ -97,7 +97,7 @@ class Bot(ExitStack):
             + ("" if "hook:" in channels else f"  hook: {{type: webhook, url: '{url}/hook'}}\n")
             + textwrap.indent(textwrap.dedent(channels), "  ")
         )
-        rules = [rule if "notify:" in rule else rule + ", notify: hook" for rule in rules]
+        rules = [rule if "notify:" in rule or "route:" in rule else rule + ", notify: hook" for rule in rules]
         self.config = write_project(self.folder, *rules, config=text.replace("URL", url))
         return self
 

@@ -42,7 +42,7 @@ def _name_recipients(
     smtp: smtplib.SMTP, settings: EmailSettings, recipients: tuple[str, ...], own: dict[str, Outcome | None]
 ) -> None:
     for position, recipient in enumerate(recipients):
-        code, text = smtp.docmd("RCPT", f"TO:<{quoted(settings.mailbox_of(recipient))}>")
+        code, text = smtp.docmd("RCPT", f"TO:<{quoted(settings.address_of(recipient))}>")
         if code == _CLOSING:
             own[recipient] = replies.of_recipient(code, text)  # so that the next envelope goes without it
             raise smtplib.SMTPConnectError(code, text)

@@ -13,12 +13,13 @@ from notifier.channels.base import Attempt
 from notifier.channels.email.settings import EmailSettings
 from notifier.model.message import Message
 from notifier.model.timing import jst
+from notifier.words import say
 
 log = logging.getLogger(__name__)
 
 _LINE = 76  # so that no encoded word passes 75 characters
 _PICTURE_SLOT = "<!--picture-->"
-_PICTURE = '<p style="margin:16px"><img src="cid:kikikuru" alt="キキクル" style="max-width:100%"></p>'
+_PICTURE = '<p style="margin:16px"><img src="cid:kikikuru" alt="{}" style="max-width:100%"></p>'
 
 
 def message_id(message: Message) -> str:
@@ -42,14 +43,14 @@ def _picture(message: Message) -> MIMEImage | None:
     if not message.sketch:
         return None
     try:
-        from notifier.grids.picture import draw  # brings in numpy
+        from notifier.grids.picture import draw, picture_name  # brings in numpy
 
-        image = MIMEImage(draw(message.sketch), "png")
+        image = MIMEImage(draw(message.sketch, message.language), "png")
     except Exception:
         log.exception("the picture failed; the mail goes without it")
         return None
     image["Content-ID"] = "<kikikuru>"
-    image.add_header("Content-Disposition", "inline", filename="kikikuru.png")
+    image.add_header("Content-Disposition", "inline", filename=f"{picture_name(message.sketch)}.png")
     return image
 
 
@@ -61,7 +62,8 @@ def _body(message: Message, plain: bool) -> MIMEBase:
     if html.escape(message.title, quote=False) not in page and message.document["data"]["late"]:
         page = page.replace("<h1", f"<p><b>{html.escape(message.title)}</b></p><h1", 1)
     if picture := _picture(message):
-        page = page.replace(_PICTURE_SLOT, _PICTURE) if _PICTURE_SLOT in page else page + _PICTURE
+        figure = _PICTURE.format(say(message.language, "picture", str(picture.get_filename()).removesuffix(".png")))
+        page = page.replace(_PICTURE_SLOT, figure) if _PICTURE_SLOT in page else page + figure
     rich: MIMEBase = MIMEText(page, "html", "utf-8")
     if picture:
         rich = MIMEMultipart("related", _subparts=[rich, picture], type="text/html")
@@ -76,7 +78,7 @@ def compose(settings: EmailSettings, attempt: Attempt) -> bytes:
     name, address = settings.sender
     mail["From"] = _sender(name or message.document["data"].get("sender") or "", address)
     is_shared = len(attempt.recipients) > 1
-    mail["To"] = "undisclosed-recipients:;" if is_shared else quoted(settings.mailbox_of(attempt.recipients[0]))
+    mail["To"] = "undisclosed-recipients:;" if is_shared else quoted(settings.address_of(attempt.recipients[0]))
     mail["Date"], mail["Message-ID"] = format_datetime(jst(attempt.now)), message_id(message)
     if attempt.thread and "first" in attempt.thread:
         mail["In-Reply-To"] = mail["References"] = attempt.thread["first"]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from notifier.channels.settings import ChannelSettings
+from notifier.channels.settings import ChannelSettings, RouteParser
 from notifier.config.addresses import Secret, SecretUrl, is_loopback
 from notifier.config.fields import (
     FilePath,
@@ -22,7 +22,7 @@ from notifier.config.fields import (
     parsed,
     scalar,
 )
-from notifier.config.mailing_list import MailingList, Member, alias_of, read_mailing_list
+from notifier.config.mailing_list import MailingList, addresses_in, alias_of, read_mailing_list
 from notifier.config.sheets import SUFFIXES
 from notifier.model.catalogue import N_, tr
 from notifier.model.errors import ConfigError
@@ -116,7 +116,7 @@ class EmailSettings(ChannelSettings):
     sender: Annotated[tuple[str, str], parsed(_sender), hinted()] = Field(alias="from")
     to: Annotated[
         tuple[Any, ...], PlainValidator(_recipients, json_schema_input_type=str | ListFile | list[str | ListFile])
-    ] = Field(description="Addresses, or a CSV or an Excel workbook that lists them.")
+    ] = Field((), description="Addresses, or a CSV or an Excel workbook that lists them.")
     recipients_per_mail: Whole | None = Field(
         None, description="1 gives each a mail of their own. By default a list of over 30 goes 100 at a time."
     )
@@ -162,17 +162,15 @@ class EmailSettings(ChannelSettings):
         return tuple(one for one in self.to if isinstance(one, MailingList))
 
     @cached_property
-    def members(self) -> dict[str, Member]:
-        return {alias: member for one in reversed(self.lists) for alias, member in one.members.items()}
-
-    @cached_property
     def recipients(self) -> tuple[str, ...]:
         """A list's members go by their aliases."""
-        written = (one for one in self.to if isinstance(one, str) and alias_of(one) not in self.members)
-        return *dict.fromkeys(written), *self.members
+        members = {alias: None for one in self.lists for alias in one.members}
+        written = (one for one in self.to if isinstance(one, str) and alias_of(one) not in members)
+        return *dict.fromkeys(written), *members
 
-    def mailbox_of(self, recipient: str) -> str:
-        return self.members[recipient].address if recipient in self.members else recipient
+    @property
+    def route_parser(self) -> RouteParser:
+        return addresses_in
 
     def most_at_once(self, *, is_pressed: bool = False) -> int:
         shares = is_pressed or len(self.recipients) > _MOST_A_MINUTE

@@ -21,12 +21,13 @@ from notifier.channels.base import (
     by_answer,
     by_status,
     json_in,
+    only_for,
     post_json,
 )
-from notifier.channels.settings import ChannelSettings
+from notifier.channels.settings import ChannelSettings, RouteParser, words_like
 from notifier.channels.slack.layout import layout
 from notifier.config.addresses import FolderUrl, Secret, SecretUrl
-from notifier.config.fields import KeyFault, Text
+from notifier.config.fields import Text
 from notifier.model.catalogue import tr
 from notifier.model.message import Message
 from notifier.net import http
@@ -34,6 +35,7 @@ from notifier.words import say
 
 _REFUSED = re.compile("invalid_(blocks|attachments|arguments).*|no_text|too_many_.*|.*too_(long|large)|.*payload.*")
 _NO_THREAD = re.compile("cannot_reply_to_message|.*thread.*|message_not_found")
+_NO_SUCH_CHANNEL = re.compile("channel_not_found|not_in_channel|is_archived|restricted_action.*")
 _TRANSIENT = re.compile("rate_?limited|service_unavailable|request_timeout|(fatal|internal|rollup)_error|.*org.*")
 _ERROR_NAME = re.compile("[a-z_]{3,50}")
 _QUIET = logging.Logger("slack_sdk", logging.CRITICAL)  # it would log whole answers
@@ -51,9 +53,15 @@ class SlackSettings(ChannelSettings):
     def _check_one_way(self) -> Self:
         if bool(self.url) == bool(self.token):
             raise ValueError(tr("give either `url` (an incoming webhook) or `token` and `channel` (a bot)"))
-        if self.token and not self.channel:
-            raise KeyFault("token", tr('needs a `channel` too, such as "#bousai"'))
         return self
+
+    @property
+    def recipients(self) -> tuple[str, ...]:
+        return ("",) if self.url or self.channel else ()
+
+    @property
+    def route_parser(self) -> RouteParser | None:
+        return words_like(r"(#?[\w.-]{1,80})") if self.token else None
 
     @property
     def keeps_threads(self) -> bool:
@@ -113,15 +121,15 @@ def _update_first_message(message: Message, thread: dict[str, str], client: _Cli
 
 
 def _upload_picture(message: Message, thread: dict[str, str], client: _Client) -> Outcome:
-    from notifier.grids.picture import draw  # brings in numpy
+    from notifier.grids.picture import draw, picture_name  # brings in numpy
 
     assert message.sketch
-    png = draw(message.sketch)
-    slot = client.files_getUploadURLExternal(filename="kikikuru.png", length=len(png))
+    png = draw(message.sketch, message.language)
+    slot = client.files_getUploadURLExternal(filename=f"{picture_name(message.sketch)}.png", length=len(png))
     reply = http.post(slot["upload_url"], png, headers={"content-type": "image/png"}, timeout=client.deadline)
     if reply.status != 200:
         return Outcome(Verdict.RETRY, f"HTTP {reply.status}")
-    files = [{"id": slot["file_id"], "title": "キキクル"}]
+    files = [{"id": slot["file_id"], "title": say(message.language, "picture", picture_name(message.sketch))}]
     client.files_completeUploadExternal(files=files, channel_id=thread["channel"], thread_ts=thread["ts"])
     return SENT
 
@@ -151,9 +159,12 @@ def send(settings: SlackSettings, attempt: Attempt) -> Outcome:
         if by_answer(reply, attempt.now) is SENT:
             return SENT
         return _failure(reply, json_in(reply).get("error") or reply.body.decode(errors="replace").strip(), attempt.now)
+    (routed,) = attempt.recipients
+    if routed:
+        settings = settings.model_copy(update={"channel": settings.address_of(routed)})
     if attempt.thread and attempt.thread.get("asked") != settings.channel:
         attempt = attempt._replace(thread=None)  # the config has moved to another channel since
     outcome = _as_bot(settings, attempt.now, partial(_post, settings, attempt))
     if attempt.thread and _NO_THREAD.fullmatch(outcome.reason):
         return send(settings, attempt._replace(thread=None))
-    return outcome
+    return only_for(routed, outcome) if routed and _NO_SUCH_CHANNEL.fullmatch(outcome.reason) else outcome

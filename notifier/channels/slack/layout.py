@@ -6,7 +6,7 @@ from typing import Any
 from slack_sdk.models.attachments import BlockAttachment
 from slack_sdk.models.blocks import Block, HeaderBlock, MarkdownTextObject, PlainTextObject, SectionBlock
 
-from notifier.channels.fitting import clip, fit, utf8_bytes, utf16_units
+from notifier.channels.fitting import clip, clip_title, fit, utf8_bytes, utf16_units
 from notifier.model.message import Message
 from notifier.model.vocabulary import LEVEL_COLOURS
 from notifier.words import say
@@ -68,7 +68,10 @@ def layout(message: Message, *, plain: bool) -> dict[str, Any]:
     )
     if message.link and message.link in lines:
         body.append(_markup(f"<{_escape(message.link)}|{say(message.language, 'channel', 'link')}>"))
-    top = [HeaderBlock(text=_plain(clip(message.title, _HEADER, _size))), *([_markup(mentions)] if mentions else [])]
+    top = [
+        HeaderBlock(text=_plain(clip_title(message.title, _HEADER, _size))),
+        *([_markup(mentions)] if mentions else []),
+    ]
     card = (
         BlockAttachment(blocks=body, color=LEVEL_COLOURS[message.level], fallback=_escape(message.title))
         if body

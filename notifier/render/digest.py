@@ -1,0 +1,161 @@
+"""A digest goes by place, not by warning: each place stands once, under the worst that holds there."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from notifier.areas.rivers import ground_of
+from notifier.areas.table import municipalities
+from notifier.model.notification import Item, Notification, worst_first
+from notifier.model.vocabulary import LEVEL_WORDS, LEVEL_WORDS_EN, Change, Source
+from notifier.render.names import spot, warning_name
+from notifier.words import say
+
+
+@dataclass
+class _Unit:
+    """A place, or an area where the rule has no place."""
+
+    name: str
+    is_place: bool
+    areas: dict[str, None] = field(default_factory=dict)
+    holding: list[Item] = field(default_factory=list)
+    ended: list[Item] = field(default_factory=list)
+    beside: list[Item] = field(default_factory=list)  # in force, but not what the rule watches
+    before: int = 0
+
+    @property
+    def worst(self) -> Item | None:
+        """What the rule does not watch counts where it is as bad as what the rule follows there, or has just left."""
+        floor = max((item.level for item in self.holding), default=self.before)
+        counting = [*self.holding, *(item for item in self.beside if item.level >= floor)]
+        return max(counting, key=lambda item: (item.level, not item.has_lapsed, item.advice_level), default=None)
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    kind: str  # holding, unconfirmed, lowered or ended
+    level: int
+    label: str  # for the title
+    name: str
+    count: int
+    unit: str
+    lines: list[str]
+
+
+def _units(notification: Notification, language: str) -> list[_Unit]:
+    units: dict[object, _Unit] = {}
+
+    def units_of(item: Item) -> Iterator[tuple[object, _Unit]]:
+        prefecture, area = spot(item, language, with_places=False)
+        for name in item.places or [item.place] if item.places or item.place else ():
+            yield name, _Unit(str(name), True)
+        if not (item.places or item.place):
+            yield item.area, _Unit(say(language, "where", "in_prefecture", prefecture=prefecture, area=area), False)
+
+    for item in notification.items:
+        for key, new in units_of(item):
+            unit = units.setdefault(key, new)
+            has_ended = item.change is Change.CLEARED or not (item.level or item.has_lapsed)
+            (unit.ended if has_ended else unit.holding).append(item)
+            was_followed = item.change in (Change.FALLING, Change.CLEARED, Change.CORRECTED) or item.is_told
+            unit.before = max(unit.before, (item.level if item.is_told else item.previous_level or 0) * was_followed)
+            if item.area and unit.is_place:
+                unit.areas[spot(item, language, with_places=False)[1]] = None
+    for item in notification.remaining:
+        for key, _ in units_of(item):
+            if key in units and item.subject not in {one.subject for one in units[key].holding}:
+                units[key].beside.append(item)
+    return list(units.values())
+
+
+def _name(item: Item, language: str) -> str:
+    name = warning_name(item, item.name, item.level or item.previous_level or 0, language)
+    return f"{item.river.name} {name}" if item.river else name
+
+
+def _label(item: Item, language: str) -> str:
+    """A number only where JMA gives one."""
+    if item.source is Source.BULLETIN:
+        return say(language, "digest", "bulletin")
+    if item.advice_level or item.source is not Source.WARNING:
+        return say(language, "digest", "level", level=item.level, wide="０１２３４５"[item.level])
+    return (LEVEL_WORDS if language == "ja" else LEVEL_WORDS_EN)[item.level]
+
+
+def _placing(unit: _Unit, language: str) -> tuple[tuple[str, int, str, str], str, list[str]]:
+    """Its section, its mark, and what else holds there."""
+    worst = unit.worst
+    others = [item for item in (*unit.holding, *unit.beside) if item is not worst and (item.level > 2 or unit.ended)]
+    also = [_name(item, language) + say(language, "digest", "doubted") * item.unconfirmed for item in others]
+    if worst is None:
+        kind = "lowered" if others or any(item.level for item in unit.ended) else "ended"
+        label = say(language, "digest", kind)
+        return (kind, 0, label, label), "", also
+    if worst.has_lapsed:
+        return ("unconfirmed", worst.level, say(language, "digest", "unconfirmed"), _name(worst, language)), "", also
+    is_new = any(item.is_news_of_danger and not item.is_told and item.level == worst.level for item in unit.holding)
+    mark = "▼" if worst.level < unit.before else "▲" if is_new and worst.level > unit.before else ""
+    return ("holding", worst.level, _label(worst, language), _name(worst, language)), mark, also
+
+
+def sections_of(notification: Notification, language: str) -> list[Section]:
+    """Worst first. A line is the places of one area that are alike."""
+    comma, colon = say(language, "where", "comma"), say(language, "where", "colon")
+    found: dict[tuple[str, int, str, str], dict[tuple[str, str, str], list[_Unit]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    for unit in _units(notification, language):
+        section, mark, also = _placing(unit, language)
+        names = [name for name in dict.fromkeys(also) if name != section[3]]
+        note = say(language, "digest", "also", names=comma.join(names)) * bool(names)
+        found[section][mark, comma.join(unit.areas), note].append(unit)
+    sections = []
+    for (kind, level, label, name), rows in found.items():
+        lines = [
+            f"{mark} " * bool(mark) + (area + colon) * bool(area) + comma.join(unit.name for unit in units) + note
+            for (mark, area, note), units in sorted(rows.items(), key=lambda row: row[0][0] != "▲")
+        ]
+        every = [unit for units in rows.values() for unit in units]
+        counted_as = "places" if any(unit.is_place for unit in every) else "areas"
+        sections.append(Section(kind, level, label, name, len(every), say(language, "digest", counted_as), lines))
+    return sorted(sections, key=lambda one: (-one.level, one.kind != "holding", one.kind == "ended"))
+
+
+def digest_title(notification: Notification, sections: list[Section], language: str) -> str:
+    """Counts by level, and then the name of the worst. Empty where there is nothing to count."""
+    counts: dict[str, int] = defaultdict(int)
+    for section in sections:
+        counts[section.label] += section.count
+    if not sections:
+        return ""
+    parts = [
+        say(language, "digest", "count", label=label, count=count, unit=sections[0].unit)
+        for label, count in counts.items()
+    ]
+    worst = next((one.name for one in sections if one.kind == "holding"), "")
+    more = say(language, "digest", "and_more") * (sum(one.kind == "holding" for one in sections) > 1)
+    # "Lowered" and "unconfirmed" must not hide what those places have, or had when last heard of.
+    counted = max((one.level for one in sections if one.kind == "holding"), default=0)
+    in_force = worst_first([*notification.remaining, *(item for item in notification.items if item.has_lapsed)])
+    for item in [item for item in in_force if item.level > counted][:1]:
+        more += say(language, "title", "last_heard" if item.unconfirmed else "still", name=_name(item, language))
+    return say(
+        language, "digest", "title", counts=say(language, "where", "and").join(parts), worst=worst + more
+    ).strip()
+
+
+def map_of(notification: Notification) -> dict[str, Any]:
+    """What grids.picture draws. -1 is unknown."""
+    assert notification.rule
+    rule = notification.rule
+    levels = {leaf: 0 for area in ground_of(rule) for leaf in municipalities(area)}
+    of_places: dict[str | None, int] = defaultdict(int)
+    for item in sorted((*notification.items, *notification.remaining), key=lambda item: item.level):
+        level = -1 if item.has_lapsed else item.level
+        of_places |= dict.fromkeys([item.place, *item.places], level)
+        if item.area and not item.bulletin:  # which is for a whole region
+            levels |= dict.fromkeys(municipalities(item.area.code) & levels.keys(), level)
+    points = [(place.lat, place.lon, of_places[place.name]) for place in rule.places if place.has_position]
+    return {"areas": levels, "points": points, "time": notification.time}
