@@ -21,8 +21,9 @@ channels:
 # Told when the bot itself is in trouble. Choose a channel that someone reads.
 operator: [console]
 
-# Exact spots, watched on the 1 km risk grids (キキクル).
+# Sites by address, or a spreadsheet's name. Coordinates add the 1 km risk grids (キキクル).
 # places:
+#   head-office: 東京都千代田区丸の内1-1
 #   depot: {lat: 34.521, lon: 132.506, radius_km: 2, area: 広島市安佐北区}
 # kikikuru: {tiles: true}
 

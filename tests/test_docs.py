@@ -35,8 +35,13 @@ PAGES = [*sorted(ROOT.glob("README*.md")), *sorted((ROOT / "docs").glob("*.md"))
 BLOCKS = [(page.name, *found) for page in PAGES for found in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())]
 GUIDE = ROOT / "docs/school.ja.md"
 RAIN = warning("VPWW55", CHIBA, NOON, {MOBARA: "43"})
-SITES = "channels: {slack: {type: console}, staff: {type: console}, parents: {type: console}}\n"
-SITES += "places: {depot: {lat: 34.5, lon: 132.5}}\ninbox: ."
+EXAMPLES = ROOT / "rules/examples"
+SITES = f"""channels:
+  slack: {{type: console}}
+  parents: {{type: console}}
+  staff: {{type: email, host: 127.0.0.1, from: a@example.jp, to: b@example.jp}}
+places: [{EXAMPLES}/shops.csv, depot: {{lat: 34.5, lon: 132.5, columns: {{担当メール: c@example.jp}}}}]
+inbox: ."""
 
 
 def examples(language, start=""):
@@ -76,7 +81,7 @@ def can_all_fire(config):
         f"warning: {config}: only the console", ""
     )
     setup = Setup.load(config)
-    return all(rehearse(setup, rule, NOON).items for rule in setup.project.rules)
+    return all(rehearse(setup, rule, NOON).items for rule in setup.running_rules)
 
 
 @examples("yaml", "rules:")
@@ -87,7 +92,7 @@ def test_rules_check_cleanly_and_fire(tmp_path, text):
 
 
 def test_the_shipped_example_rules_check_cleanly_and_fire(tmp_path):
-    config = write_project(tmp_path, config=f"places: {ROOT}/rules/examples/sites.csv\ninbox: .")
+    config = write_project(tmp_path, config=SITES)
     for file in (ROOT / "rules/examples").glob("*.example"):
         shutil.copy(file, tmp_path / "rules" / file.stem)
     assert can_all_fire(config)
@@ -111,6 +116,7 @@ def test_configs_load_and_their_channels_deliver(tmp_path, monkeypatch, receiver
         }
         monkeypatch.setenv(name, special.get(name, f"{receiver.url}/{name}" if name.endswith("URL") else "xoxb-1"))
     shutil.copytree(ROOT / "rules/examples", tmp_path / "rules/examples")
+    shutil.copy(EXAMPLES / "shops.csv", tmp_path)
     for name in ("parents.xlsx", "名簿.xlsx"):
         save_workbook(tmp_path / name, 名簿=register(families(3)))
     setup = Setup.load(write_project(tmp_path, "areas: 全国", config=text.replace("https://example.jp", receiver.url)))
@@ -126,7 +132,8 @@ def test_configs_load_and_their_channels_deliver(tmp_path, monkeypatch, receiver
                 operator_notice(Trouble("test"), (), NOON), wording_of(setup.project, name), faults
             )
             assert (
-                deliver(settings, Attempt(message, NOON, settings.recipients[:1])).verdict is Verdict.SENT
+                deliver(settings, Attempt(message, NOON, settings.recipients[:1] or ("a@example.jp",))).verdict
+                is Verdict.SENT
                 and not faults
             )
 

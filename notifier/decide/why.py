@@ -4,7 +4,7 @@ For a state, `Comparison.verdict` takes three steps: what differs from the last 
 wants to hear of that (`_is_wanted`), and whether something holds it back (`_hold`). Bulletins and reminders follow.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from math import inf
 from typing import NamedTuple
@@ -35,15 +35,17 @@ class Occasion:
     def __init__(self, rule: Rule, situation: Situation, now: float, began: float, told: Told | None = None) -> None:
         self.rule, self.situation, self.now, self.began = rule, situation, now, began
         self.opens = rule.next_open(now) or now + DAY
+        self._completed: dict[Rule, set[str]] = {}
         self.period_ends, self._highest_told = now, 0
         if rule.digest and told and told.last_sent <= now:
             self.period_ends = told.last_sent + rule.digest
-            self._highest_told = max((word.reading.level for word in told.words.values() if word.known_rank), default=0)
-            events = (situation.events[name] for name in told.bulletins.keys() & situation.events.keys())
-            self._highest_told = max(
-                [self._highest_told, *(one.reading.level for one in events if not one.is_over(now))]
-            )
-        self._completed: dict[Rule, set[str]] = {}
+            self._highest_told = max(self._levels_in_the_last_digest(told), default=0)
+
+    def _levels_in_the_last_digest(self, told: Told) -> Iterator[int]:
+        yield from (word.reading.level for word in told.words.values() if word.known_rank)
+        for event in filter(None, map(self.situation.events.get, told.bulletins)):
+            if not event.is_over(self.now) and _matching(self, event):
+                yield event.reading.level
 
     def opens_for(self, level: int) -> float:
         return self.now if level == 5 and self.rule.emergency_passes else self.opens

@@ -143,4 +143,4 @@ def test_a_corner_of_the_given_outlines_is_in_its_area_and_on_one_of_its_cells()
         lon, lat = (step / 10_000 for step in given_areas[code]["rings"][0][:2])
         cell = int((48 - lat) * 120) * 2560 + int((lon - 118) * 80)
         assert code in locator.areas_at(lat, lon), all_areas()[code].name
-        assert any(near in run for run in shapes.cell_runs(code) for near in (cell, cell - 1, cell - 2560, cell - 2561))
+        assert any(near in run for run in shapes.cell_runs(code) for near in (cell, cell - 1, cell - 2560, cell + 2560))

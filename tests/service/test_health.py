@@ -27,12 +27,12 @@ HEARTBEAT = "heartbeat: URL/beat"
 
 
 def signs(bot):
-    """Whether the heartbeat beats, `/readyz` is green, and the page's banner is."""
+    """Whether the heartbeat beats, `/readyz` is green, and the page has no red banner."""
     before = len(bot.receiver.at("/beat"))
     bot.step(61)
     with serving(bot.service, "127.0.0.1", 0) as url, httpx.Client(base_url=url, trust_env=False) as client:
         ready, page = client.get("/readyz").is_success, client.get("/").text
-    return len(bot.receiver.at("/beat")) > before, ready, 'class="fresh"' in page
+    return len(bot.receiver.at("/beat")) > before, ready, not ('id="stale"' in page or 'id="failing"' in page)
 
 
 def test_a_failing_channel_stops_the_heartbeat_and_shows_in_the_banner(bot):

@@ -207,6 +207,7 @@ class Judge:
             if spot not in items and (unknown or (level == old.level and not old.unknown)):
                 continue
             follows = rule.matches(spot, level) or (rule.reaches(spot, level) and (spot in items or old.follows))
+            follows = follows or item.get("unchanged", False)  # a digest shows what it follows from before an edit
             word = old.word if unknown or data["reminder"] else self.oldest[spot]
             beliefs[spot] = Belief(level * follows, word, self.latest[spot], self.now, unknown, follows)
 
