@@ -1,5 +1,6 @@
 """Which areas a place is in, from all that its row says. Where that is not certain, every candidate is watched."""
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,11 +8,13 @@ from typing import NamedTuple
 from notifier.areas.addresses import areas_of_address, areas_of_postal_code, parse_postal_code, postal_code_in
 from notifier.areas.search import resolve
 from notifier.areas.shapes import Locator
-from notifier.areas.table import all_areas, full_name, municipalities
+from notifier.areas.table import all_areas, full_name, municipalities, prefecture_of
 from notifier.model.catalogue import tr
 from notifier.model.spelling import fold, narrow
 
+PREFECTURE = re.compile("東京都|北海道|京都府|大阪府|(?:神奈川|和歌山|鹿児島|[一-龥]{2})県")
 _AUTO = ("auto", "自動")
+_A_BARE_TOWN = re.compile(r"[^\d県市郡区]+[町村]\s*(?:\d|[一二三四五六七八九]丁目)")
 
 
 class Clues(NamedTuple):
@@ -20,6 +23,7 @@ class Clues(NamedTuple):
     area: str
     lat: float
     lon: float
+    prefecture: str = ""
 
 
 class Location(NamedTuple):
@@ -51,7 +55,9 @@ def _by_postal_code(typed: str) -> frozenset[str]:
 
 
 def _by_address(typed: str) -> frozenset[str]:
-    if not (areas := areas_of_address(typed)):
+    # A building's name may stand first.
+    from_the_prefecture = typed[found.start() :] if (found := PREFECTURE.search(typed)) else typed
+    if not (areas := areas_of_address(typed) or areas_of_address(from_the_prefecture)):
         raise ValueError(
             tr(
                 "{typed!r} names no present municipality; write it in Japanese, from the prefecture on",
@@ -109,7 +115,22 @@ def locate(clues: Clues, locator: Locator) -> Location:
                 areas=area_names(agreed),
             )
         )
-    return Location(tuple(sorted(agreed or frozenset().union(*found.values()))), tuple(found), tuple(doubts))
+    areas = tuple(sorted(agreed or frozenset().union(*found.values())))
+    return Location(areas, tuple(found), (*doubts, *_further_doubts(clues, areas, tuple(found))))
+
+
+def _further_doubts(clues: Clues, areas: tuple[str, ...], basis: tuple[str, ...]) -> Iterator[str]:
+    if basis == ("address",) and _A_BARE_TOWN.match(narrow(clues.address)):
+        yield tr(
+            "is taken to be in {areas}, but may be a neighbourhood elsewhere; add the city", areas=area_names(areas)
+        )
+    names = {name for area in areas if (found := prefecture_of(area)) for name in (found.name, found.en)}
+    if clues.prefecture and names and not any(fold(name).startswith(fold(clues.prefecture)) for name in names):
+        yield tr(
+            "is taken to be in {areas}, which is not in {prefecture}; correct one",
+            areas=area_names(areas),
+            prefecture=clues.prefecture,
+        )
 
 
 def at_sea(lat: float, lon: float) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from notifier.areas.addresses import areas_of_address
+from notifier.config.locating import PREFECTURE
 from notifier.config.sheets import Row, read_sheets
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
@@ -32,6 +33,7 @@ _LOOSELY = {
     "postal_code": re.compile("郵便番号"),
     "area": re.compile("^市区?町村名$"),
 }
+_A_CITY = re.compile(r"〒|\w{1,7}?[市郡区]")
 _A_NOTE = re.compile(r"[※*＊]|(?:注|備考|合計|計|以上)(?!\w)")
 
 
@@ -72,16 +74,14 @@ def _check(where: str, header: Row, keys: list[str | None]) -> None:
 
 
 def _joined(values: dict[str, Any]) -> dict[str, Any]:
-    """An address may be spread over 都道府県, 市区町村 and 住所."""
-    prefecture, area, address = values.pop("prefecture", ""), values.get("area", ""), values.get("address", "")
-    if address and area.endswith(tuple("市区町村")) and fold(area.removeprefix(prefecture)) not in fold(address):
-        values["address"] = address = address if areas_of_address(address) else area + address
+    """An address may be spread over 都道府県, 市区町村 and 住所. There, 栄町 is a neighbourhood, not a town."""
+    prefecture, area, address = (values.get(key, "") for key in ("prefecture", "area", "address"))
+    stands_alone = (PREFECTURE.match(address) or _A_CITY.match(address)) and areas_of_address(address)
+    names_the_area = fold(address).startswith(fold(area.removeprefix(prefecture)))
+    if address and area.endswith(tuple("市区町村")) and not (stands_alone or names_the_area):
+        values["address"] = area + address
     for key in ("area", "address"):
-        if (
-            prefecture
-            and not values.get(key, "0").isascii()
-            and not re.match("東京都|北海道|..府|.{2,3}県", values[key])
-        ):
+        if prefecture and not values.get(key, "0").isascii() and not PREFECTURE.match(values[key]):
             values[key] = prefecture + values[key]
     return values
 

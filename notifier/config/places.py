@@ -39,6 +39,7 @@ def _outline(value: Any, info: ValidationInfo) -> tuple[Polygon, ...]:
 class PlaceSpec(Section):
     address: Text = Field("", description="As written in Japanese, from the prefecture or the city on.")
     postal_code: Text = ""
+    prefecture: Text = Field("", description="Checked against the rest.")
     area: Text = Field("", description="The municipality; or `auto`, to find it from the position.")
     lat: Number | None = None
     lon: Number | None = None
@@ -74,7 +75,8 @@ class PlaceSpec(Section):
     def build(self, name: str, origin: str, locator: Locator) -> Place:
         """Raises ValueError where nothing that it gives can be found."""
         lat, lon = self._middle()
-        areas, basis, doubts = locate(Clues(self.address, self.postal_code, self.area, lat, lon), locator)
+        clues = Clues(self.address, self.postal_code, self.area, lat, lon, self.prefecture)
+        areas, basis, doubts = locate(clues, locator)
         return Place(name, lat, lon, self.radius_km, self.polygon, areas, origin, basis, doubts, self.columns)
 
 

@@ -75,6 +75,7 @@ class _Look:
         rule = self.rule
         if self.is_new:
             self._drop_what_is_no_longer_watched()
+            self._owe_new_places_their_levels()
         keys = {*self.words, *scope.eventful_for(rule, self.situation)} if self.is_whole else self.news.before.keys()
         draft = Draft(rule, self.situation, self.now, self.news.headings)
         self._settle(draft, keys, take_held=False)
@@ -85,6 +86,8 @@ class _Look:
 
         joined = self._joined_channels()
         is_reminding = not (draft.items or draft.missed) and self._reminder_due() <= self.now
+        if rule.digest and (draft.items or draft.missed or is_reminding):
+            draft.listed = list(self._listed_before())
         self._take_along(draft, shows_all=is_reminding or bool(joined))
         if is_reminding and (standing := self._standing_items()):
             draft.items, draft.is_reminder = standing | draft.items, True
@@ -113,6 +116,21 @@ class _Look:
             is_watched = scope.can_match(self.rule, key)
             if not (is_watched and (word.known_rank or scope.stays_within(self.rule, key, word.reading))):
                 del self.words[key]
+
+    def _owe_new_places_their_levels(self) -> None:
+        """Even where readers have heard of the area for the sake of another place."""
+        known = set(self.told.places)
+        new = {place for place in self.rule.places if known and place.identity not in known}
+        for key, word in self.words.items() if new else ():
+            if not new.isdisjoint(scope.places_at(self.rule, key.area)) and self.occasion.matches(key, word.reading):
+                is_unchanged = self.situation.state(key, self.now).reading.rank == word.reading.rank
+                self.words[key] = word._replace(known_rank=0) if is_unchanged else word
+        self.told = self.told._replace(places=tuple(place.identity for place in self.rule.places))
+
+    def _listed_before(self) -> Iterator[tuple[Key, Item]]:
+        for key, word in self.words.items():
+            if word.shown and (reading := word.reading if word.following else word.before):
+                yield key, make_item(self.situation, self.rule, key, Change.ONGOING, reading, None, word.since)
 
     def _settle(self, draft: Draft, keys: Collection[Key], *, take_held: bool) -> None:
         for key in keys:

@@ -29,6 +29,7 @@ class Draft:
         self.rule, self.situation, self.now, self._headings = rule, situation, now, headings
         self.items: dict[Key, Item] = {}
         self.missed: list[tuple[Key, Item]] = []
+        self.listed: list[tuple[Key, Item]] = []  # in earlier digests, so that what is worse there stays in view
         self.unsent = Unsent({}, {})
         self.is_reminder = False
         self._remaining: tuple[list[tuple[Key, Item]], dict[Key, Item]] = [], {}  # for which items, and what
@@ -66,14 +67,14 @@ class Draft:
 
     def remaining(self) -> dict[Key, Item]:
         """Beside a fall, an end or what came and went, all that still holds. Beside anything else, what is worse."""
-        if self._remaining[0] != (subjects := [*self.items.items(), *self.missed]):
+        if self._remaining[0] != (subjects := [*self.items.items(), *self.missed, *self.listed]):
             self._remaining = subjects, dict(self._find_remaining())
         return self._remaining[1]
 
     def _find_remaining(self) -> Iterator[tuple[Key, Item]]:
         said = {key for key, item in self.items.items() if item.change is not Change.CLEARED}
         over = ((key, item._replace(change=Change.CLEARED, bulletin=None)) for key, item in self.missed)
-        for key, item in (*self.items.items(), *over):
+        for key, item in (*self.items.items(), *over, *self.listed):
             for other, state in () if item.bulletin else self._states_beside(key.area):
                 if other in said or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
                     continue

@@ -59,6 +59,7 @@ class Told(NamedTuple):
     awaited: float | None = None  # the report that is due, while it waits for the feed
     last_report: Reported | None = None
     removed_at: float | None = None
+    places: tuple[str, ...] = ()
 
     @property
     def following(self) -> list[Key]:
@@ -79,6 +80,7 @@ class Told(NamedTuple):
         report = document["last_report"]
         return cls(**document)._replace(
             channels=tuple(document["channels"]),
+            places=tuple(document.get("places", ())),
             words=words,
             last_report=report and Reported(report[0], report[1], Result(report[2]), *report[3:]),
         )

@@ -23,5 +23,9 @@ class Place:
     columns: Mapping[str, str] = field(default_factory=dict)  # by heading, for `route`
 
     @property
+    def identity(self) -> str:
+        return " ".join((self.name, *self.areas))
+
+    @property
     def has_position(self) -> bool:
         return bool(self.lat)

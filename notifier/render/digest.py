@@ -19,7 +19,6 @@ class _Unit:
 
     name: str
     is_place: bool
-    areas: dict[str, None] = field(default_factory=dict)
     holding: list[Item] = field(default_factory=list)
     ended: list[Item] = field(default_factory=list)
     beside: list[Item] = field(default_factory=list)  # in force, but not what the rule watches
@@ -61,12 +60,11 @@ def _units(notification: Notification, language: str) -> list[_Unit]:
             (unit.ended if has_ended else unit.holding).append(item)
             was_followed = item.change in (Change.FALLING, Change.CLEARED, Change.CORRECTED) or item.is_told
             unit.before = max(unit.before, (item.level if item.is_told else item.previous_level or 0) * was_followed)
-            if item.area and unit.is_place:
-                unit.areas[spot(item, language, with_places=False)[1]] = None
     for item in notification.remaining:
-        for key, _ in units_of(item):
-            if key in units and item.subject not in {one.subject for one in units[key].holding}:
-                units[key].beside.append(item)
+        for key, new in units_of(item):
+            unit = units.setdefault(key, new)
+            if item.subject not in {one.subject for one in unit.holding}:
+                unit.beside.append(item)
     return list(units.values())
 
 
@@ -110,7 +108,9 @@ def sections_of(notification: Notification, language: str) -> list[Section]:
         section, mark, also = _placing(unit, language)
         names = [name for name in dict.fromkeys(also) if name != section[3]]
         note = say(language, "digest", "also", names=comma.join(names)) * bool(names)
-        found[section][mark, comma.join(unit.areas), note].append(unit)
+        alike = [item for item in (*unit.holding, *unit.beside) if item.level == section[1]] or unit.ended
+        areas = (spot(item, language, with_places=False)[1] for item in alike if item.area and unit.is_place)
+        found[section][mark, comma.join(dict.fromkeys(areas)), note].append(unit)
     sections = []
     for (kind, level, label, name), rows in found.items():
         lines = [

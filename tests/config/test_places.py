@@ -144,3 +144,24 @@ def test_a_corner_of_the_given_outlines_is_in_its_area_and_on_one_of_its_cells()
         cell = int((48 - lat) * 120) * 2560 + int((lon - 118) * 80)
         assert code in locator.areas_at(lat, lon), all_areas()[code].name
         assert any(near in run for run in shapes.cell_runs(code) for near in (cell, cell - 1, cell - 2560, cell + 2560))
+
+
+@pytest.mark.parametrize(
+    ("row", "areas", "doubt"),
+    [
+        (",立川市,栄町1-1,", "1320200", ""),
+        ("北海道,帯広市,清水町1,", "0120700", ""),
+        ("東京都,府中市,府中町1-1,", "1320600", ""),
+        (",,モール川口 埼玉県さいたま市緑区,", "1110000", ""),
+        (",府中市,府中町1-1,", "1320600 3420800", "could be in any of"),
+        (",立川市,茂原市道表,", "1221000 1320200", "disagree"),
+        (",,栄町3-1,", "1232900", "may be a neighbourhood"),
+        ("東京都,,広島県府中市府川町,", "3420800", "not in 東京都"),
+        ("大阪府,,,231-0005", SOUTH, "not in 大阪府"),
+    ],
+)
+def test_an_address_that_is_spread_over_columns(tmp_path, row, areas, doubt):
+    (tmp_path / "a.csv").write_text(f"店舗名,都道府県,市区町村,住所,郵便番号\nA,{row}\n")
+    [found] = load_project(write_project(tmp_path, "places: all", config="places: a.csv")).places
+    assert found.areas == tuple(areas.split())
+    assert doubt in " ".join(found.doubts) if doubt else not found.doubts

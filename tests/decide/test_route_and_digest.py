@@ -204,3 +204,17 @@ def test_a_title_is_cut_only_between_words():
     title = "【レベル４大雨危険警報】千葉県 大網白里市・九十九里町（Bay Store）"
     ends = {clip_title(title, limit).removesuffix("…")[-2:] for limit in range(14, len(title))}
     assert ends == {"報】", "葉県", "里市", "里町", "ay"}
+
+
+def test_a_further_shop_is_told_what_holds_even_beside_one_that_has_been(bot, mailbox):
+    start(bot, mailbox, EACH).rain({MOBARA: "43"}), bot.step()
+    (bot.folder / "shops.csv").write_text(SHOPS + "茂原2号店,茂原市,,a@example.jp,\n")
+    bot.reload(), bot.step(), bot.open().step()
+    assert subjects(mailbox, "a")[1:] == ["【レベル４大雨危険警報】発表中 千葉県 茂原市（茂原店、茂原2号店）"]
+
+
+def test_a_digest_keeps_a_shop_under_a_worse_hazard_that_its_rule_leaves_out(bot, mailbox):
+    start(bot, mailbox, HEAD + ", hazards: 大雨, notify: head").rain({MOBARA: "39"}, kind="VPWW56")
+    for rain in ({MOBARA: "03"}, {MOBARA: "03", TOGANE: "03"}, {TOGANE: "03"}, {}):
+        bot.rain(rain), bot.step(), bot.step(601)
+    assert [subject[:9] for subject in subjects(mailbox, "head")] == ["【レベル５ 1か所"] * 4
