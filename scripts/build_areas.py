@@ -17,9 +17,12 @@ INPUTS = {
     "city_csv": "the AreaInformationCity sheet of the code tables at https://xml.kishou.go.jp/, saved as CSV",
     "splits_json": "the parts of each split city, from 9SQ/jma-weather-warning-converter-go on GitHub",
     "rivers_json": "the cities along each river section, from the same repository",
+    "rivers_csv": "code, name and kana from the AreaFloodForecast sheet of JMA's code tables",
 }
 MULTI_OFFICE_PREFECTURES = {"01": ("北海道", "Hokkaido"), "46": ("鹿児島県", "Kagoshima"), "47": ("沖縄県", "Okinawa")}
 COMPASS = {"北部": "Northern", "南部": "Southern", "東部": "Eastern", "西部": "Western", "中西部": "Midwestern"}
+REACHES = {"じょう": "Upper", "ちゅう": "Middle", "か": "Lower", "ちゅうか": "Middle and Lower"}
+REACHES |= dict.fromkeys(("ちゅうじょう", "じょうちゅう"), "Upper and Middle")
 # Gone from JMA's tables, but still in archives and in users' old lists: code → (name, kana, successor).
 RETIRED = {
     "4030500": ("那珂川町", "なかがわまち", "4023100"),
@@ -67,6 +70,19 @@ def english_within(city: Row, name: str, kana: str) -> str:
     if own_name.endswith("区"):
         return f"{romanise(own_kana.removesuffix('く'))} Ward, {city.en}"
     return f"{romanise(own_kana)}, {city.en}"
+
+
+def english_river(name: str, kana: str) -> str:
+    """Without the river system and the prefecture that may stand before it."""
+    own = re.sub(r"^.*すいけい(?=.)|すいけい$|（.*|および.*|\s", "", kana)
+    if "水系" not in name and re.match("..[都府県]|...県", name):
+        own = re.sub("^.{2,5}?けん|^とうきょうと|^きょうとふ|^おおさかふ", "", own)
+    rivers = []
+    for stem, reach in re.findall(r"([^・]+?[がか]わ)(?:((?:じょう|ちゅう|か)+)りゅうぶ?)?", own) or [(own, "")]:
+        rivers.append(f"{REACHES.get(reach, '')} {romanise(stem)}".strip())
+    if len(rivers) == 1 or "・" not in name:
+        return f"{rivers[0]} River"
+    return f"{', '.join(rivers[:-1])} and {rivers[-1]} Rivers"
 
 
 def hierarchy(source: dict[str, Any]) -> dict[str, Row]:
@@ -164,11 +180,12 @@ def main() -> None:
         "# code, tier, name, kana, English, links, city, aliases. Built by scripts/build_areas.py from JMA's data.",
         [[c, r.tier, r.name, r.kana, r.en, " ".join(r.links), r.city, "|".join(r.aliases)] for c, r in rows.items()],
     )
+    english = {row[0]: english_river(*row[1:3]) for row in csv.reader(read_text(args.rivers_csv).splitlines()) if row}
     write(
         args.out / "rivers.tsv",
-        "# code, name, cities. Built by scripts/build_areas.py from JMA's data.",
+        "# code, name, cities, English. Built by scripts/build_areas.py from JMA's data.",
         [
-            [code, river["name"], " ".join(sorted({city["code"] for city in river["cities"]}))]
+            [code, river["name"], " ".join(sorted({city["code"] for city in river["cities"]})), english.get(code, "")]
             for code, river in json.loads(read_text(args.rivers_json)).items()
         ],
     )

@@ -18,6 +18,7 @@ class Section(NamedTuple):
     code: str
     name: str
     cities: tuple[str, ...]
+    en: str
 
     @property
     def label(self) -> str:
@@ -27,7 +28,8 @@ class Section(NamedTuple):
 
 @cache
 def all_sections() -> dict[str, Section]:
-    return {code: Section(code, name, tuple(cities.split())) for code, name, cities in read_rows("rivers.tsv")}
+    rows = read_rows("rivers.tsv")
+    return {code: Section(code, name, tuple(cities.split()), en) for code, name, cities, en in rows}
 
 
 @cache

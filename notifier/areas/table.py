@@ -115,6 +115,22 @@ def offices_of(code: str) -> frozenset[str]:
     return frozenset(up for leaf in municipalities(code) for up in _above(leaf) if table[up].tier == "office")
 
 
+def divisions_of(code: str) -> set[str]:
+    """一次細分区域, for which the outlook is issued."""
+    return {above for leaf in municipalities(code) for above in _above(leaf) if _is_a_division(above)}
+
+
+def _is_a_division(code: str) -> bool:
+    """Where a forecast area has only one, it may bear the forecast area's own code."""
+    area = all_areas()[code]
+    return area.tier == "division" or (area.tier == "office" and code not in _divided_offices())
+
+
+@cache
+def _divided_offices() -> frozenset[str]:
+    return frozenset(office for area in all_areas().values() if area.tier == "division" for office in area.links)
+
+
 def full_name(code: str) -> str:
     """The name with its prefecture, which tells namesakes apart."""
     area, prefecture = all_areas().get(code), prefecture_of(code)

@@ -9,6 +9,7 @@ from notifier.jma import decode
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import Telegram
 from notifier.model.timing import iso
+from notifier.render.document import detail_document
 
 
 def _telegram(telegram: Telegram) -> dict[str, Any]:
@@ -26,6 +27,7 @@ def _telegram(telegram: Telegram) -> dict[str, Any]:
         "readings": [
             {"area": area(code), "source": block.source.value, "hazard": block.hazard}
             | {key: getattr(reading, key) for key in ("name", "code", "kind", "level")}
+            | ({"details": list(map(detail_document, reading.details))} if reading.details else {})
             for block in telegram.blocks
             for code, reading in block.readings.items()
             if reading.level

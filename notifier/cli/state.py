@@ -67,6 +67,13 @@ def _print_in_force(state: dict[str, Any]) -> None:
         print("  " + tr(calm, count=count))
 
 
+def _print_outlook(state: dict[str, Any]) -> None:
+    from notifier.render.details import outlook_lines
+
+    if lines := list(outlook_lines(state, language())):
+        print("\n" + tr("Outlook (no warning yet)"), *lines, sep="\n  ")
+
+
 def _print_health(health: dict[str, Any]) -> None:
     from notifier.project.glossary import answer
     from notifier.words import phrases
@@ -118,6 +125,7 @@ def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
         return
     _print_health(state["health"])
     _print_in_force(state)
+    _print_outlook(state)
     print("\n" + tr("Channels"))
     for row in state["channels"]:
         _print_channel(row)

@@ -15,12 +15,14 @@ from notifier.config import terms
 from notifier.config.fields import Many, Section, Words, hinted, one_of, one_or_several, parsed
 from notifier.config.times import InstructionField, TimeOfDay
 from notifier.model.catalogue import N_, tr
+from notifier.model.detail import LIKELY, POSSIBLE
 from notifier.model.rule import DEFAULT_SOURCES, NATIONWIDE, Criteria, KindFilter, Override, Rule
 from notifier.model.timing import DAY
 from notifier.model.vocabulary import HAZARDS, KINDS, Source
 
-_WHAT = frozenset({"hazards", "level", "codes", "kinds", "sources"})
+_WHAT = frozenset({"hazards", "level", "codes", "kinds", "sources", "likelihood"})
 _REQUIREMENTS = {"any": False, "all": True, "いずれか": False, "すべて": True, "両方": True}
+_LIKELIHOODS = {LIKELY: LIKELY, "high": LIKELY, POSSIBLE: POSSIBLE, "medium": POSSIBLE, "中以上": POSSIBLE}
 
 
 @lru_cache(maxsize=8192)
@@ -69,6 +71,9 @@ class ConditionSpec(Section):
         ]
     ] = Field((), description="Warnings by name or Kind code. Each includes the more severe ones of its hazard.")
     sources: Words[Annotated[Source, parsed(terms.parse_source), hinted(*Source)]] = ()
+    likelihood: Annotated[str, parsed(one_of(N_("value"), _LIKELIHOODS)), hinted(LIKELY, POSSIBLE)] = Field(
+        LIKELY, description="At least this, for `sources: [outlook]`."
+    )
     require: Annotated[bool, parsed(one_of(N_("value"), _REQUIREMENTS)), hinted("any", "all")] = Field(
         False, description="`all` needs every one of `hazards` and `kinds` at once, in one area."
     )
@@ -84,7 +89,7 @@ class ConditionSpec(Section):
 
     def _criteria(self, sources: frozenset[Source]) -> Criteria:
         hazards, kinds = frozenset(chain(*self.hazards)), tuple(chain(*self.kinds))
-        return Criteria(sources, hazards, self.level, frozenset(self.codes), kinds)
+        return Criteria(sources, hazards, self.level, frozenset(self.codes), kinds, likelihood=self.likelihood)
 
     def _sources(self, grids_asked_for: bool) -> frozenset[Source]:
         if self.sources:
@@ -119,7 +124,7 @@ class ConditionSpec(Section):
         """Where both have a key, both must be satisfied."""
         clause = self.joined_with(outer).applied_to(rule)
         if self.model_fields_set & outer.model_fields_set & _WHAT:
-            within = outer._criteria(frozenset(outer.sources or Source))
+            within = replace(outer._criteria(frozenset(outer.sources or Source)), likelihood=POSSIBLE)
             clause = replace(clause, criteria=replace(clause.criteria, within=within))
         if self.rivers and outer.rivers:
             clause = replace(clause, rivers=clause.rivers.intersection(chain(*outer.rivers)))

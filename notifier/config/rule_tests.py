@@ -25,7 +25,9 @@ from notifier.config.fields import (
 )
 from notifier.config.yamlfile import entries_under, yaml_files
 from notifier.model.catalogue import N_, tr
+from notifier.model.detail import LIKELY, POSSIBLE
 from notifier.model.errors import ConfigError
+from notifier.model.outlook import OUTLOOK_HAZARDS
 from notifier.model.rule import KindFilter
 from notifier.model.schedule import Result
 from notifier.model.spelling import narrow
@@ -63,6 +65,7 @@ def _areas(given: object) -> tuple[str, ...]:
     return tuple(code for typed in as_list(given) for code in area_codes(scalar(typed)))
 
 
+_OUTLOOKS = {LIKELY: LIKELY, POSSIBLE: POSSIBLE, "なし": "", "none": ""}
 Moment = Annotated[float, parsed(parse_moment)]
 Areas = Annotated[tuple[str, ...], PlainValidator(_areas)]
 
@@ -73,6 +76,7 @@ class Step(Section):
     warnings: list[Annotated[KindFilter, parsed(_one_warning)]] | None = None
     bulletin: Annotated[KindFilter | None, parsed(_one_warning)] = None
     river: Annotated[list[str], parsed(resolve_sections)] = Field(default_factory=list)
+    outlook: Annotated[str | None, parsed(one_of(N_("value"), _OUTLOOKS))] = None
     place: Text | None = None
     hazard: Annotated[str, parsed(terms.parse_hazard)] = "landslide"
     level: Whole | None = None
@@ -87,18 +91,26 @@ class Step(Section):
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
-        forms = [self.warnings is not None, bool(self.bulletin), bool(self.river), bool(self.place)]
+        forms = [
+            self.warnings is not None,
+            bool(self.bulletin),
+            self.outlook is not None,
+            bool(self.river),
+            bool(self.place),
+        ]
         if sum(forms) != 1:
-            raise ValueError(tr("give exactly one of `warnings`, `bulletin`, `river` and `place`"))
-        if any(forms[:2]) and not self.area:
+            raise ValueError(tr("give exactly one of `warnings`, `bulletin`, `outlook`, `river` and `place`"))
+        if any(forms[:3]) and not self.area:
             raise ValueError(tr("needs an `area`"))
-        if any(forms[2:]) and self.level not in (0, 2, 3, 4, 5):
+        if any(forms[3:]) and self.level not in (0, 2, 3, 4, 5):
             raise ValueError(tr("needs a `level`: 0, or from 2 to 5"))
         if any(Source.BULLETIN in kind.sources for kind in self.warnings or ()):
             raise KeyFault("warnings", tr("holds a bulletin; give that a step of its own, under `bulletin`"))
         if self.bulletin and Source.BULLETIN not in self.bulletin.sources:
             raise KeyFault("bulletin", tr("is a warning; list it under `warnings`"))
-        if self.hazard not in RAIN_HAZARDS:
+        if self.outlook is not None and self.hazard not in OUTLOOK_HAZARDS:
+            raise KeyFault("hazard", tr("the outlook has only {choices}", choices=", ".join(OUTLOOK_HAZARDS)))
+        if self.outlook is None and self.hazard not in RAIN_HAZARDS:
             raise KeyFault("hazard", tr("the grids have only {choices}", choices=", ".join(RAIN_HAZARDS)))
         return self
 

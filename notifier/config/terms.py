@@ -67,7 +67,10 @@ _NOT_COVERED = re.compile(
 )
 
 _choose_hazard = one_of(N_("hazard"), _HAZARD_WORDS)
-parse_source = one_of(N_("source"), {**{source.value: source for source in Source}, "キキクル": Source.KIKIKURU})
+parse_source = one_of(
+    N_("source"),
+    {**{source.value: source for source in Source}, "キキクル": Source.KIKIKURU, "早期注意情報": Source.OUTLOOK},
+)
 parse_condition = one_of(N_("condition"), CONDITIONS)
 parse_status = one_of(N_("status"), STATUSES)
 parse_code = one_of(N_("Significancy code"), {code: code for code in CODES})
@@ -107,6 +110,7 @@ def _kind_filters() -> dict[str, KindFilter]:
     for old, new in {"注意": "注意報", "警戒": "警報", "危険": "危険警報", "発生": "特別警報"}.items():
         named[f"氾濫{old}情報"] = named["氾濫" + new]
     named["土砂災害警戒情報"] = named["49"]
+    named["気象防災速報（竜巻注意）"] = KindFilter("気象防災速報（竜巻注意）", bulletin, "tornado", 1)
     for word, hazard in _HAZARD_WORDS.items():
         if hazard in BULLETIN_LEVELS and word != hazard:
             named[word] = KindFilter(word, bulletin, hazard, 1)

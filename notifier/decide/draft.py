@@ -60,6 +60,7 @@ class Draft:
             self._beside[area] = [
                 (key, state)
                 for key in wanted
+                if key.source is not Source.OUTLOOK
                 if (state := situation.state(key, self.now)).reading.level or state.doubt
                 if state.doubt is not Doubt.REDRAWN and scope.takes_this_tier(rule, situation, key, state.reading)
             ]
@@ -127,7 +128,7 @@ class Draft:
         identity = message_id(self.rule, situation.status, count, time)
         items, remaining = _in_order(self.items), _in_order(self.remaining())
         current = _in_order({key: self._as_told(key, word) for key, word in words.items() if word.following})
-        eased = {key.area for key, item in self.items.items() if item.eases and not item.bulletin}
+        eased = {key.area for key, item in self.items.items() if item.eases and not (item.bulletin or item.is_outlook)}
         doubts = {doubt for area in eased for doubt in self._doubts(area) if doubt}
         bulletins = worst_first(list(self._bulletins_beside(eased)))
         if self.rule.digest and (items or self.missed):
@@ -141,11 +142,12 @@ class Draft:
             status=situation.status,
             items=items,
             heading=heading,
+            decided=self.now,
             late=bool(self.missed) and not self.rule.digest,
             reminder=self.is_reminder,
             stale=situation.coverage.stale and any(item.unconfirmed for item in items),
             unconfirmed=bool(doubts - _NEVER_WATCHED) or any(item.unconfirmed for item in (*items, *remaining)),
-            is_calm=bool(eased) and not (remaining or current or doubts or bulletins),
+            is_calm=bool(eased) and not (remaining or doubts or bulletins) and all(item.is_outlook for item in current),
             missed=worst_first([item for _, item in self.missed]),
             remaining=remaining,
             bulletins=bulletins,

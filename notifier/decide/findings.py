@@ -6,14 +6,15 @@ from math import inf
 from typing import NamedTuple
 
 from notifier.areas.rivers import ground_of
-from notifier.areas.table import municipalities
+from notifier.areas.table import divisions_of, municipalities
 from notifier.decide import scope
 from notifier.decide.items import event_items, make_item, standing_item
 from notifier.model.notification import Item, worst_first
+from notifier.model.outlook import split_at
 from notifier.model.rule import NATIONWIDE, KindFilter, Rule
 from notifier.model.schedule import Result
 from notifier.model.telegram import PLACE_PREFIX, Reading
-from notifier.model.timing import day_start
+from notifier.model.timing import DAY, day_start
 from notifier.model.vocabulary import Change, Source
 from notifier.situation.claims import Doubt, Key
 from notifier.situation.state import Situation
@@ -65,7 +66,7 @@ def _start_of(clause: Rule, start: float) -> float:
 
 def _examine(rule: Rule, situation: Situation, now: float, moment: float, start: float) -> Finding:
     found = list(_in_force(rule, situation, now, moment))
-    matched = [one for one in found if rule.criteria.matches(*one.key[:2], one.reading)]
+    matched = [one for one in found if one.begins <= moment and rule.criteria.matches(*one.key[:2], one.reading)]
     certain = [one for one in matched if not one.item.unconfirmed]
     is_met = _is_met(rule, certain)
     doubts = [] if is_met else list(_doubts(rule, situation, now, moment))
@@ -96,8 +97,18 @@ def _in_force(rule: Rule, situation: Situation, now: float, moment: float) -> It
         state = situation.state(key, now, as_of=moment)
         is_watched = scope.watches_where(rule, key) and scope.takes_this_tier(rule, situation, key, state.reading)
         if is_watched and state.reading.level and state.doubt is not Doubt.WITHDRAWN:
-            yield _Held(key, state.reading, standing_item(situation, rule, key, state))
+            for reading, begins in _now_and_later(key, state.reading, moment):
+                yield _Held(key, reading, standing_item(situation, rule, key, state._replace(reading=reading)), begins)
     yield from _bulletins(rule, situation, moment, moment, Change.ONGOING)
+
+
+def _now_and_later(key: Key, reading: Reading, moment: float) -> list[tuple[Reading, float]]:
+    """The outlook decides a report only as far as the end of tomorrow. What lies beyond is merely shown."""
+    if key.source is not Source.OUTLOOK:
+        return [(reading, -inf)]
+    horizon = day_start(moment) + 2 * DAY
+    parts = zip(split_at(reading, horizon), (-inf, horizon), strict=True)
+    return [(part, begins) for part, begins in parts if part.level]
 
 
 def _bulletins(rule: Rule, situation: Situation, start: float, moment: float, change: Change) -> Iterator[_Held]:
@@ -175,7 +186,8 @@ def _needed(rule: Rule) -> Iterator[tuple[str, Key]]:
                 continue
             # Whoever asks for rivers by name may know of one that the table lacks.
             where = NATIONWIDE if source is Source.RIVER and _names(rule, source, hazard) else leaf
-            yield leaf, Key(source, hazard, where)
+            for area in divisions_of(leaf) if source is Source.OUTLOOK else [where]:
+                yield leaf, Key(source, hazard, area)
     for place in (one for one in rule.places if one.has_position):
         on_grids = (topic for topic in rule.criteria.topics if topic[0] is Source.KIKIKURU)
         yield from ((place.name, Key(*topic, PLACE_PREFIX + place.name)) for topic in on_grids)
@@ -227,7 +239,7 @@ def _spells(rule: Rule, situation: Situation, now: float, moment: float) -> Iter
         if state.spells and not state.spells[-1].doubt:
             spells.append((state.spells[-1], state.heard_at + 1 if state.doubt else inf))
         for spell, ends in spells:
-            if scope.matches(rule, situation, key, spell.reading):
+            if key.source is not Source.OUTLOOK and scope.matches(rule, situation, key, spell.reading):
                 item = make_item(situation, rule, key, Change.CLEARED, spell.reading, None, spell.since)
                 yield _Held(key, spell.reading, item, spell.since, ends)
 

@@ -8,7 +8,7 @@ from notifier.decide import scope
 from notifier.model.notification import AreaName, Item
 from notifier.model.rule import Rule
 from notifier.model.telegram import PLACE_PREFIX, Reading, River
-from notifier.model.vocabulary import Change
+from notifier.model.vocabulary import Change, Source
 from notifier.situation.bulletins import Event
 from notifier.situation.claims import Key
 from notifier.situation.state import Situation, State
@@ -56,6 +56,7 @@ def make_item(
         River(key.river, situation.names.get(key.river, key.river)) if key.river else None,
         None,
         unconfirmed,
+        details=named.details if reading.level or key.source is Source.OUTLOOK else (),
     )
 
 
@@ -71,7 +72,8 @@ def event_items(
     for key in keys:
         bulletin = event.bulletin
         if bulletin.sighted_in and not any(overlap(area, key.area) for area in bulletin.sighted_in):
-            bulletin = bulletin._replace(sighted=False, name=bulletin.name.partition("（")[0])
+            unsighted = bulletin.name.removesuffix("（目撃情報あり）").replace("竜巻目撃", "竜巻注意")
+            bulletin = bulletin._replace(sighted=False, name=unsighted)
         reading = event.reading._replace(name=bulletin.name)
         item = make_item(situation, rule, key, change, reading, None, event.heading.reported)
         items.append(item._replace(bulletin=bulletin))

@@ -110,7 +110,8 @@ def stays_within(rule: Rule, key: Key, reading: Reading) -> bool:
     if rule.any_of:
         return any(stays_within(clause, key, reading) and watches_where(clause, key) for clause in rule.any_of)
     what = rule.criteria
-    return reading.level >= what.floor(key.source, key.hazard) or what.matches(key.source, key.hazard, reading)
+    is_above_the_floor = reading.level >= what.floor(key.source, key.hazard) and key.source is not Source.OUTLOOK
+    return is_above_the_floor or what.matches(key.source, key.hazard, reading)
 
 
 def eventful_for(rule: Rule, situation: Situation) -> set[Key]:

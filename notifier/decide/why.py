@@ -10,14 +10,15 @@ from math import inf
 from typing import NamedTuple
 
 from notifier.areas.table import overlap
-from notifier.decide import scope
+from notifier.decide import forecasts, scope
 from notifier.decide.findings import spots_of, where_all_hold
 from notifier.decide.told import Told, Word
+from notifier.model.detail import LIKELY, POSSIBLE
 from notifier.model.notification import Reason
 from notifier.model.rule import Rule
 from notifier.model.telegram import CALM, Reading
 from notifier.model.timing import DAY, HOUR, MINUTE
-from notifier.model.vocabulary import Change
+from notifier.model.vocabulary import Change, Source
 from notifier.situation.bulletins import Event
 from notifier.situation.claims import LIFETIMES, Doubt, Key
 from notifier.situation.state import Situation, State
@@ -27,6 +28,7 @@ NEW_RULE_LOOKS_BACK = HOUR  # for bulletins
 _FORECAST_OVERTAKEN_WITHIN = 30 * MINUTE
 # These go whatever the rule's condition: without them, readers would be left with a false picture.
 _ALWAYS_WANTED = (Reason.ALREADY_IN_FORCE, Reason.AMENDED, Reason.UNKNOWN)
+_ENDINGS = (Reason.LOWER, Reason.ENDED, Reason.UNKNOWN)
 
 
 class Occasion:
@@ -98,6 +100,8 @@ class Comparison:
 
     def difference(self) -> Difference | None:
         last, state, reading = self.last, self.state, self.state.reading
+        if last and last.following and state.has_a_word and (forecast := self._new_forecast(last)):
+            return forecast
         if last and state.spells and not state.doubt and last.is_all_there_is_to(state.spells[-1]):
             return None
         if last and last.shown and state.doubt is Doubt.WITHDRAWN and state.spells[-1].amends == last.since:
@@ -113,6 +117,19 @@ class Comparison:
                 return difference
         if last and last.following and self.has_lapsed and not last.heard_unknown:
             return Difference(Change.ONGOING, Reason.UNKNOWN, last.reading, last.reading)
+        return None
+
+    def _new_forecast(self, last: Word) -> Difference | None:
+        reading, told = self.state.reading, last.reading
+        if not reading.details or reading.details == told.details or self._is_corrected(last):
+            return None
+        if self.key.source is Source.OUTLOOK:
+            least = POSSIBLE if self.occasion.matches(self.key, reading._replace(kind=POSSIBLE)) else LIKELY
+            is_new = self.matches and bool(forecasts.new_spells(reading, told, least))
+            return Difference(Change.RISING, Reason.FIRST, reading, None) if is_new else None
+        is_new = reading.rank == told.rank and forecasts.has_a_new_time_for_level_4(reading, told, self.state.heard_at)
+        if is_new and not self._unseen_dip(last):
+            return Difference(Change.ONGOING, Reason.FURTHER_NEWS, reading, told)
         return None
 
     def _first(self) -> Difference:
@@ -185,6 +202,9 @@ class Comparison:
         return self.matches and self.state.reading.rank > self.known_rank and Change.RISING in self.rule.changes
 
     def _is_wanted(self, difference: Difference) -> bool:
+        is_an_ending = self.key.source is Source.OUTLOOK and difference.reason in _ENDINGS
+        if is_an_ending and self.last and forecasts.has_run_its_course(self.last.reading, self.occasion.now):
+            return False
         if difference.change in self.rule.changes or difference.reason in _ALWAYS_WANTED:
             return True
         if difference.reason is Reason.FURTHER_NEWS:
@@ -194,10 +214,7 @@ class Comparison:
     def _hold(self, difference: Difference) -> tuple[Reason | None, float]:
         last, now = self.last, self.occasion.now
         level, is_amendment = difference.reading.level, difference.reason is Reason.AMENDED
-        is_a_rise = (
-            difference.reason not in (Reason.LOWER, Reason.ENDED, Reason.UNKNOWN)
-            and difference.change is not Change.WITHDRAWN
-        )
+        is_a_rise = difference.reason not in _ENDINGS and difference.change is not Change.WITHDRAWN
         is_news = is_a_rise or (difference.reason is Reason.LOWER and difference.reading.rank > self.known_rank)
         if self.occasion.waits_for_the_digest(level * is_news):
             return Reason.HELD_BY_DIGEST, self.occasion.period_ends
@@ -224,7 +241,7 @@ def missed_peak(occasion: Occasion, key: Key, before: Timeline | None) -> Spell 
         seen = [old.reading for old, end in known.past() if end > spell.start]
         seen += [state.reading, *(old.reading for old in known.spells[-1:])]
         is_unseen = spell.start > occasion.began and all(spell.reading.rank > one.rank for one in seen)
-        if is_unseen and occasion.matches(key, spell.reading):
+        if is_unseen and key.source is not Source.OUTLOOK and occasion.matches(key, spell.reading):
             peaks.append(spell)
     return max(peaks, key=lambda spell: spell.reading.rank, default=None)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 from notifier.demo.telegrams import Built, tag
 from notifier.jma.catalog import TYPES
+from notifier.model.outlook import NEAR, WEEK
 from notifier.model.telegram import SNAPSHOT
 from notifier.model.timing import Clock, iso
 
@@ -77,7 +78,7 @@ class LoopbackFeed(ThreadingHTTPServer):
         stamp = f"{datetime.fromtimestamp(built.issued, UTC):%Y%m%d%H%M%S}"
         name = f"{stamp}_{len(self.files)}_{built.type:5<6}_{built.office}.xml"
         self.files[name] = built.data
-        for listing in ("regular", "regular_l") if built.type == SNAPSHOT else ("extra", "extra_l"):
+        for listing in ("regular", "regular_l") if built.type in (SNAPSHOT, NEAR, WEEK) else ("extra", "extra_l"):
             self.listings[listing].append(Listed(name, TYPES[built.type].title, built.issued))
         return name
 

@@ -6,8 +6,18 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from notifier.demo.feed import LoopbackFeed
-from notifier.demo.telegrams import Built, Envelope, Warned, flash, old_bulletin, snapshot, warning
-from notifier.model.timing import MINUTE, Clocks
+from notifier.demo.telegrams import (
+    Built,
+    Envelope,
+    Warned,
+    flash,
+    level_4_expected,
+    old_bulletin,
+    outlook,
+    snapshot,
+    warning,
+)
+from notifier.model.timing import HOUR, MINUTE, Clocks
 from notifier.pipeline.setup import Setup
 from notifier.service.runner import Service
 
@@ -17,6 +27,9 @@ rules:
   - name: demo
     areas: [茂原市, 東金市]
     level: 3
+  - name: outlook
+    areas: [茂原市]
+    sources: [outlook]
 """
 
 
@@ -25,8 +38,12 @@ def _scenes(at: Callable[[], float]) -> Iterator[tuple[str, list[Built]]]:
         return warning("VPWW55", _CHIBA, at(), in_force, Envelope(status, headline=headline))
 
     yield "A calm start. Nothing is sent.", [snapshot(at() - 5 * MINUTE, {})]
+    yield "JMA's outlook, for a rule that asks for it.", [outlook(_CHIBA, at(), {"大雨": "高高---"})]
     yield "An advisory, below the rule's level. Nothing is sent.", [rain({_MOBARA: "10", _TOGANE: "10"})]
     yield ("It becomes a warning.", [rain({_MOBARA: "03", _TOGANE: "03"}, "低い土地の浸水に警戒してください。")])
+    expected = Warned("09", properties=level_4_expected((at() // HOUR + 2) * HOUR, 3))
+    slopes = warning("VPWW56", _CHIBA, at(), {_MOBARA: expected})
+    yield "A landslide warning, with the time when JMA expects level 4.", [slopes]
     yield "A drill. Nothing is sent.", [rain({_MOBARA: "33"}, status="訓練")]
     twin = Envelope(headline="茂原市付近で１時間に約１１０ミリ。", event_id="JPTE1")
     twins = [
@@ -39,7 +56,8 @@ def _scenes(at: Callable[[], float]) -> Iterator[tuple[str, list[Built]]]:
         [rain({_MOBARA: "43", _TOGANE: Warned("03", "継続")}, "浸水に厳重に警戒してください。")],
     )
     yield ("The same again. Nothing is sent.", [rain({_MOBARA: Warned("43", "継続"), _TOGANE: Warned("03", "継続")})])
-    yield "It eases.", [rain({_MOBARA: Warned("10", "危険警報から注意報"), _TOGANE: Warned("03", "解除")})]
+    eased = rain({_MOBARA: Warned("10", "危険警報から注意報"), _TOGANE: Warned("03", "解除")})
+    yield "The rain eases, and the message says what remains.", [eased]
 
 
 def play(language: str, narrate: Callable[[str], None]) -> bool:

@@ -6,15 +6,17 @@ from typing import NamedTuple
 from xml.sax.saxutils import escape
 
 from notifier.areas.rivers import all_sections
-from notifier.areas.table import all_areas, municipalities, offices_of
+from notifier.areas.table import all_areas, divisions_of, municipalities, offices_of
 from notifier.jma.catalog import TYPES
 from notifier.jma.warnings import MUNICIPAL_TIER, NOTHING_IN_FORCE
+from notifier.model.outlook import NEAR
 from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import OLD_WARNING_TYPES, SNAPSHOT
-from notifier.model.timing import iso
+from notifier.model.timing import DAY, HOUR, day_start, iso, jst
 from notifier.model.vocabulary import KINDS, LEVEL_WORDS, level_label
 
 _JMA = "http://xml.kishou.go.jp/jmaxml1/"
+_WIDE_DIGITS = str.maketrans("0123456789", "０１２３４５６７８９")
 _WIDE_AREAS = "気象情報／府県予報区・細分区域等"
 
 
@@ -32,6 +34,7 @@ class Warned(NamedTuple):
     status: str = "発表"
     condition: str = ""
     time: float | None = None
+    properties: str = ""  # as XML
 
 
 class Envelope(NamedTuple):
@@ -94,6 +97,7 @@ def _kind(warned: Warned, old_format: bool, stamped: float | None) -> str:
         tag("Status", warned.status),
         tag("Condition", warned.condition) if warned.condition else "",
         tag("DateTime", iso(warned.time or stamped), type="発表時刻") if stamped else "",
+        warned.properties,
     )
 
 
@@ -163,3 +167,40 @@ def river(section: str, code: str, issued: float, envelope: Envelope = PLAIN, ci
     body = tag("Warning", *map(_flooded, cities), type="指定河川洪水予報") if cities else ""
     office = min(offices_of(known.cities[0]))
     return report("VXKO", office, issued, envelope._replace(event_id=section), body, information)
+
+
+def level_4_expected(start: float, hours: int) -> str:
+    """For `Warned.properties`."""
+    begins, ends = jst(start), jst(start + hours * HOUR)
+    sentence = f"{begins.day}日{begins.hour}時から{ends.hour or 24}時まで、警戒レベル4相当".translate(_WIDE_DIGITS)
+    level = tag("CriteriaClass", tag("Name", "警戒レベル４相当"), tag("Code", "41"))
+    period = tag("Base", tag("Sentence", sentence), level, tag("Time", iso(start)), tag("Duration", f"PT{hours}H"))
+    return tag("Property", tag("Type", "土砂災害危険度"), tag("CriteriaPeriod", period))
+
+
+def outlook(
+    office: str, issued: float, chances: Mapping[str, str], kind: str = NEAR, envelope: Envelope = PLAIN
+) -> Built:
+    """`chances` has a character for each slot, by JMA's word for the hazard: 高, 中, or any other for neither.
+
+    Slots are six hours each from the next such hour; in a VPFW60, days from the day after tomorrow.
+    """
+    step = 6 * HOUR if kind == NEAR else DAY
+    first = day_start(issued) + (((issued - day_start(issued)) // step + 1) * step if kind == NEAR else 2 * DAY)
+    slots, kinds = range(max(map(len, chances.values()))), []
+    lasts = tag("Duration", f"PT{step / HOUR:.0f}H")
+    times = (tag("TimeDefine", tag("DateTime", iso(first + n * step)), lasts, timeId=str(n + 1)) for n in slots)
+    for hazard, values in chances.items():
+        about = {"type": f"{hazard}の警報級の可能性", "xmlns": _JMA + "elementBasis1/"}
+        ranks = (
+            tag("PossibilityRankOfWarning", value * (value in "高中"), refID=str(n + 1), **about)
+            for n, value in enumerate(values)
+        )
+        kinds.append(
+            tag("Kind", tag("Property", tag("Type", about["type"]), tag("PossibilityRankOfWarningPart", *ranks)))
+        )
+    items = (
+        tag("Item", *kinds, area_tag(area)) for area in (sorted(divisions_of(office)) if kind == NEAR else [office])
+    )
+    series = tag("TimeSeriesInfo", tag("TimeDefines", *times), *items)
+    return report(kind, office, issued, envelope, tag("MeteorologicalInfos", series, type="区域予報"))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from notifier.areas.table import municipalities
-from notifier.jma import bulletins, landslide, risk, rivers, tornado, warnings
+from notifier.jma import bulletins, landslide, outlook, risk, rivers, tornado, warnings
 from notifier.jma.catalog import TYPES, looks_like_a_warning, type_by_title
 from notifier.jma.document import Element, find_all, parse_xml, read_envelope, text
 from notifier.jma.folding import Folding
@@ -24,6 +24,8 @@ _READERS: dict[str, Callable[[Element, Telegram], None]] = {
     "VPOA50": bulletins.read_record_rain,
     "VPHW50": tornado.read,
     "VPHW51": tornado.read,
+    "VPFD61": outlook.read,
+    "VPFW60": outlook.read,
 }
 _FOLDINGS = {
     TYPES["VPRN50"].title.encode(): Folding(b"<Body", keeps_properties=True),

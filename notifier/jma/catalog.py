@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from notifier.model.outlook import NEAR, OUTLOOK_HAZARDS, WEEK
 from notifier.model.spelling import narrow
 from notifier.model.telegram import SNAPSHOT
 from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, RAIN_HAZARDS, WARNING_HAZARDS, Source
@@ -43,6 +44,8 @@ TYPES = {
         TelegramType("VPOA50", "記録的短時間大雨情報", _BULLETIN, ("record_rain",)),
         TelegramType("VPHW50", "竜巻注意情報", _BULLETIN, ("tornado",)),
         TelegramType("VPHW51", "竜巻注意情報（目撃情報付き）", _BULLETIN, ("tornado",)),
+        TelegramType(NEAR, "早期注意情報（明後日まで）", (Source.OUTLOOK,), OUTLOOK_HAZARDS),
+        TelegramType(WEEK, "警報級の可能性（明後日以降）", (Source.OUTLOOK,), OUTLOOK_HAZARDS),
     )
 }
 _BY_TITLE = {narrow(entry.title): entry for entry in TYPES.values()}
@@ -60,3 +63,9 @@ def type_by_code(code: str) -> TelegramType | None:
 def looks_like_a_warning(title: str) -> bool:
     """A title that we ought to know, so that passing it over in silence could hide an alert."""
     return narrow(title).startswith("気象警報・注意報(R")
+
+
+def may_hold_an_alert(code: str, title: str) -> bool:
+    """Of a type that we do not read, such as VXSU for smaller rivers. The operator must hear of one."""
+    is_of_the_family = code.startswith(("VPWW", "VXSU", "VXK", "VXWW", "VPBS"))
+    return is_of_the_family or looks_like_a_warning(title) or any(word in title for word in ("河川", "氾濫", "洪水"))

@@ -11,6 +11,7 @@ from notifier.jma.folding import Folding, fold_items
 from notifier.model.encoding import NotText, to_text
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import Heading, Telegram
+from notifier.model.timing import DAY, HOUR, MINUTE
 from notifier.model.vocabulary import InfoType, Status
 
 Element = etree._Element
@@ -112,6 +113,13 @@ def parse_time(value: str) -> float:
     if moment is None or moment.tzinfo is None or not 1971 < moment.year < 3000:
         raise DecodeError(f"{value[:40]!r} is not a time with a zone, such as 2026-08-13T11:01:37Z")
     return moment.timestamp()
+
+
+def parse_duration(value: str) -> float:
+    """0 for one that cannot be read."""
+    found = re.fullmatch(r"P(?:(\d{1,3})D)?(?:T(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,5})S)?)?", value)
+    parts = zip(found.groups(), (DAY, HOUR, MINUTE, 1), strict=True) if found else ()
+    return sum(int(count or 0) * seconds for count, seconds in parts)
 
 
 def read_envelope(root: Element, telegram_type: str, url: str | None) -> Telegram:

@@ -4,6 +4,8 @@ import re
 
 from notifier.areas.rivers import all_sections
 from notifier.jma.document import Element, find_all, text
+from notifier.jma.gauges import RiverDetails
+from notifier.model.detail import OVERFLOW, Detail
 from notifier.model.errors import DecodeError
 from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import Block, Reading, River, Telegram
@@ -32,6 +34,12 @@ def _cities(root: Element, telegram: Telegram, section: str) -> list[str]:
     return [code for area in wide if (code := text(area, "Code")).isdecimal()] or [NATIONWIDE]
 
 
+def _overflow(words: str, level: int) -> tuple[Detail, ...]:
+    """Level 5 by itself means only that the river may have overflowed."""
+    has_overflowed = level == 5 and re.search("氾濫発生(?!水位)|氾濫が(?:発生(?!する|している[お可])|続く)", words)
+    return (Detail(OVERFLOW, "", "氾濫発生"),) if has_overflowed else ()
+
+
 def read(root: Element, telegram: Telegram) -> None:
     items = find_all(root, 'Head/Headline/Information[@type="指定河川洪水予報（予報区域）"]/Item')
     if not items:
@@ -54,5 +62,9 @@ def read(root: Element, telegram: Telegram) -> None:
             announced="発表" in text(item, "Kind/Condition"),
             news=telegram.heading.headline if kind == "51" else "",
         )
-        block.readings = dict.fromkeys(block.areas, reading)
+        details, overflow = RiverDetails(root), _overflow(telegram.heading.headline + name, level)
+        block.unlisted = reading._replace(details=overflow + details.of())
+        for city in block.areas:
+            own = details.of(city, telegram.area_names.get(city, ""))
+            block.readings[city] = reading._replace(details=overflow + own)
     telegram.blocks = [block]

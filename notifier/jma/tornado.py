@@ -25,6 +25,12 @@ def _sighted_by_headline(headline: str, areas: Iterable[str]) -> list[str]:
     return found
 
 
+def _name(title: str, sighted: bool) -> str:
+    if "気象防災速報" in title:
+        return f"気象防災速報（竜巻{'目撃' if sighted else '注意'}）"
+    return "竜巻注意情報（目撃情報あり）" if sighted else "竜巻注意情報"
+
+
 def read(root: Element, telegram: Telegram) -> None:
     items = find_all(root, 'Body/Warning[@type="竜巻注意情報（市町村等）"]/Item')
     names = {text(area, "Code"): text(area, "Name") for area in areas_in_force(items, telegram)}
@@ -40,7 +46,7 @@ def read(root: Element, telegram: Telegram) -> None:
         Bulletin(
             event=event_name(telegram),
             hazard="tornado",
-            name="竜巻注意情報（目撃情報あり）" if sighted else "竜巻注意情報",
+            name=_name(telegram.heading.title, sighted),
             areas=tuple(names),
             valid_until=parse_time(valid_until) if valid_until else None,
             sighted=sighted,

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from notifier.jma.catalog import TYPES
+from notifier.jma.details import details_of
 from notifier.jma.document import BODY, Element, area_finder, parse_time
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import CALM, OLD_WARNING_TYPES, SNAPSHOT, Block, Reading, Telegram
@@ -118,6 +119,14 @@ def _read_kind(kind: Element, old_format: bool, before_reform: bool) -> tuple[_M
     return _interpret(*words, old_format, before_reform), time.strip()
 
 
+def _read_in_detail(kind: Element, old_format: bool, before_reform: bool) -> tuple[_Meaning, str]:
+    meaning, time = _read_kind(kind, old_format, before_reform)
+    if any(reading.level for _, reading in meaning.readings) and (details := details_of(kind)):
+        readings = tuple((hazard, reading._replace(details=details)) for hazard, reading in meaning.readings)
+        return meaning._replace(readings=readings), time
+    return meaning, time
+
+
 def read(root: Element, telegram: Telegram) -> None:
     snapshot = telegram.type == SNAPSHOT
     areas: list[str] = []
@@ -126,9 +135,10 @@ def read(root: Element, telegram: Telegram) -> None:
     tiers = root.findall(f'{BODY}Body/{BODY}Warning[@type="{MUNICIPAL_TIER}"]')
     old_format = telegram.type in OLD_WARNING_TYPES
     before_reform = old_format and telegram.reported < REFORM
+    read_kind = _read_kind if snapshot or old_format else _read_in_detail
     for item in (item for tier in tiers for item in tier.iterchildren(_ITEM)):
         listed = _areas_of(item, telegram)
-        kinds = [_read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
+        kinds = [read_kind(kind, old_format, before_reform) for kind in item.iterchildren(_KIND)]
         areas += listed
         for meaning, time in kinds:
             if meaning.problem:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from notifier.model.detail import Detail
 from notifier.model.rule import Rule
 from notifier.model.schedule import Instruction, Result
 from notifier.model.telegram import Bulletin, Heading, River
@@ -34,6 +35,11 @@ class Item(NamedTuple):
     bulletin: Bulletin | None = None
     unconfirmed: bool = False  # the last that was heard, which may no longer hold
     is_told: bool = False  # a digest lists it again, unchanged
+    details: tuple[Detail, ...] = ()
+
+    @property
+    def is_outlook(self) -> bool:
+        return self.source is Source.OUTLOOK
 
     @property
     def subject(self) -> object:
@@ -127,6 +133,7 @@ class Notification:
     status: Status = Status.NORMAL
     items: list[Item] = field(default_factory=list)
     heading: Heading | None = None
+    decided: float | None = None  # where that is not `time`, which is JMA's
     reason: Reason | None = None
     late: bool = False
     reminder: bool = False
@@ -153,6 +160,11 @@ class Notification:
     @property
     def level(self) -> int:
         return max((item.level for item in self.items), default=0)
+
+    @property
+    def now(self) -> float:
+        """From which "today" and "tomorrow" are counted."""
+        return self.decided or self.time
 
     @property
     def news(self) -> list[Item]:
@@ -183,7 +195,9 @@ class Notification:
             return Change.ONGOING if dangers == {Change.ONGOING} else Change.RISING
         if self.unconfirmed:
             return Result.UNKNOWN
-        return Change.FALLING if self.current else Change.CLEARED
+        if all(item.is_outlook for item in self.news):
+            return Change.FALLING  # no warning has ended
+        return Change.FALLING if any(not item.is_outlook for item in self.current or ()) else Change.CLEARED
 
     @property
     def mentions(self) -> list[str]:

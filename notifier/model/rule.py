@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
 
+from notifier.model.detail import LIKELY, POSSIBLE
+from notifier.model.outlook import OUTLOOK_HAZARDS
 from notifier.model.place import Place
 from notifier.model.schedule import Instruction, Schedule
 from notifier.model.telegram import PLACE_PREFIX, Reading, kind_of
@@ -14,7 +16,7 @@ from notifier.model.vocabulary import BULLETIN_LEVELS, KINDS, RAIN_HAZARDS, Chan
 
 NATIONWIDE = "010000"
 _OUT_OF_REACH = 6
-DEFAULT_SOURCES = frozenset(Source) - {Source.KIKIKURU}
+DEFAULT_SOURCES = frozenset(Source) - {Source.KIKIKURU, Source.OUTLOOK}
 
 
 class KindFilter(NamedTuple):
@@ -57,6 +59,8 @@ def _everything_jma_says() -> Iterator[Possibility]:
         yield from (graded(Source.RISK, hazard, level) for hazard in RAIN_HAZARDS)
     for hazard, level in BULLETIN_LEVELS.items():
         yield Possibility(Source.BULLETIN, hazard, Reading(level, None, None, ""))
+    for hazard in OUTLOOK_HAZARDS:
+        yield from (Possibility(Source.OUTLOOK, hazard, Reading(1, None, one, "")) for one in (LIKELY, POSSIBLE))
 
 
 POSSIBILITIES = tuple(_everything_jma_says())
@@ -76,6 +80,7 @@ class Criteria:
     codes: frozenset[str] = frozenset()
     kinds: tuple[KindFilter, ...] = ()
     within: "Criteria | None" = None  # the rule's own, where an `any_of` entry repeats one of its keys
+    likelihood: str = LIKELY  # at least this, of the outlook
 
     def objection(self, source: Source, hazard: str, reading: Reading) -> str | None:
         """The first rule key that the reading fails."""
@@ -89,6 +94,8 @@ class Criteria:
             return "codes"
         if self.kinds and not any(kind.accepts(source, hazard, reading) for kind in self.kinds):
             return "kinds"
+        if source is Source.OUTLOOK and reading.kind not in (LIKELY, self.likelihood):
+            return "likelihood"
         return self.within.objection(source, hazard, reading) if self.within else None
 
     def matches(self, source: Source, hazard: str, reading: Reading) -> bool:
@@ -222,7 +229,8 @@ class Rule:
         needs_all = self.require_all and self.schedule is None
         inner = [(one.fingerprint, one.require_all) for one in self.every_clause if one is not self]
         newer = (self.since, needs_all, inner) if self.since is not None or needs_all or inner else ()
-        return hashlib.sha256(repr((*parts, *newer)).encode()).hexdigest()[:16]
+        wider = [what.likelihood] * (what.likelihood != LIKELY)
+        return hashlib.sha256(repr((*parts, *newer, *wider)).encode()).hexdigest()[:16]
 
     def message_for(self, occasion: str | None) -> str | None:
         return self.messages.get(occasion or "") or self.messages.get("")

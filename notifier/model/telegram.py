@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from notifier.model.detail import LIKELY, Detail
 from notifier.model.vocabulary import KINDS, InfoType, Source, Status
 
 SNAPSHOT = "VPWS50"
@@ -30,11 +31,12 @@ class Reading(NamedTuple):
     news: str = ""
     # Grid cells that had no value. While more than this are missing, the level cannot be said to have fallen.
     gaps: int = 0
+    details: tuple[Detail, ...] = ()
 
     @property
     def rank(self) -> int:
-        """The level, refined: 高潮警報 and 高潮特別警報 were both level 4 before the reform."""
-        return self.level * 2 + (self.level == 4 and self.kind == "38")
+        """The level, refined: 中 and 高 share one, as 高潮警報 and 高潮特別警報 did before the reform."""
+        return self.level * 2 + (self.kind == LIKELY or (self.level == 4 and self.kind == "38"))
 
     def says_the_same_as(self, other: "Reading") -> bool:
         return self.rank == other.rank and self.news == other.news
@@ -59,6 +61,8 @@ class Block:
     gaps: dict[str, int] = field(default_factory=dict)
     # Grids only: a number that differs once an area is drawn otherwise.
     outlines: dict[str, int] = field(default_factory=dict)
+    # Rivers only: for a city that an earlier telegram listed and this one does not.
+    unlisted: Reading = CALM
 
     def raise_to(self, reading: Reading, areas: Sequence[str]) -> Sequence[str]:
         """Where a telegram speaks twice of an area, the higher level counts. Returns the areas that took it."""

@@ -10,6 +10,7 @@ class Source(StrEnum):
     KIKIKURU = "kikikuru"
     RIVER = "river"
     BULLETIN = "bulletin"
+    OUTLOOK = "outlook"
 
 
 class Change(StrEnum):

@@ -71,6 +71,8 @@ def _criteria(what: Criteria, *, needs_all: bool = False) -> Iterator[str]:
         yield tr("at level {level} or above", level=what.level)
     if what.codes:
         yield tr("with code {codes}", codes=_joined(sorted(what.codes)))
+    if Source.OUTLOOK in what.sources:
+        yield tr("(the outlook at {likelihood} or above)", likelihood=what.likelihood)
     if what.within:
         yield tr("and also {what}", what=" ".join(_criteria(what.within)))
 

@@ -10,6 +10,7 @@ from notifier.areas.shapes import Locator
 from notifier.areas.table import overlap
 from notifier.config.locating import area_names, at_sea
 from notifier.model.catalogue import language, tr
+from notifier.model.detail import LIKELY
 from notifier.model.rule import DEFAULT_SOURCES, POSSIBILITIES, Criteria, Possibility, Rule
 from notifier.model.schedule import Result
 from notifier.model.vocabulary import Change, Source
@@ -36,7 +37,14 @@ def _criteria_warnings(what: Criteria, _language: str) -> tuple[str, ...]:
                 "one, or list them under `any_of` if any one is enough"
             ),
         )
-    return *_check_kinds(what), *_check_the_reform(what), *_check_codes(what)
+    return *_check_the_outlook(what), *_check_kinds(what), *_check_the_reform(what), *_check_codes(what)
+
+
+def _check_the_outlook(what: Criteria) -> Iterator[str]:
+    if Source.OUTLOOK not in what.sources and what.likelihood != LIKELY:
+        yield tr("has `likelihood`, which concerns only the outlook; add `sources: [outlook]`")
+    elif Source.OUTLOOK in what.sources and all(source is not Source.OUTLOOK for source, _ in what.topics):
+        yield tr("stays silent on the outlook, which is no warning and has no level; give it an entry of `any_of`")
 
 
 def _check_kinds(what: Criteria) -> Iterator[str]:

@@ -42,6 +42,8 @@ def _failed_key(what: Criteria, key: Key, reading: Reading) -> str | None:
         case "codes":
             code, wanted = reading.code or tr("no code"), ", ".join(sorted(what.codes))
             return tr("has {code}; the rule wants codes {wanted}", code=code, wanted=wanted)
+        case "likelihood":
+            return tr("is only 中; the rule wants 高")
         case "kinds":
             return tr("is not among the rule's kinds ({kinds})", kinds=", ".join(kind.label for kind in what.kinds))
     return None

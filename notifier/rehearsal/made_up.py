@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from notifier.areas.rivers import all_ground_of, all_sections, ground_of
-from notifier.areas.table import full_name, municipalities
+from notifier.areas.table import divisions_of, full_name, municipalities
 from notifier.config.rule_tests import RuleTest, Step
+from notifier.model.detail import LIKELY, PERIOD, Detail
+from notifier.model.outlook import NEAR, OUTLOOK_HAZARDS, outlook_of
 from notifier.model.rule import Possibility, Rule
 from notifier.model.telegram import PLACE_PREFIX, Block, Bulletin, Heading, Reading, River, Telegram
-from notifier.model.timing import MINUTE
+from notifier.model.timing import DAY, HOUR, MINUTE, day_start
 from notifier.model.vocabulary import (
     CURRENT_WARNING_HAZARDS,
     GRID_WORDS,
@@ -51,6 +53,19 @@ def _telegram(
     return telegram
 
 
+def _outlook(likelihoods: dict[str, str], areas: Iterable[str], at: float, status: Status) -> Telegram:
+    """For tomorrow, from 6:00 to 18:00."""
+    telegram, tomorrow = Telegram(Heading(NEAR, "", "jma-notifier", "", at), at, status), day_start(at) + DAY
+    divisions = sorted({division for area in areas for division in divisions_of(area)})
+    for hazard in OUTLOOK_HAZARDS:
+        telegram.blocks.append(block := Block(Source.OUTLOOK, hazard, divisions))
+        if likelihood := likelihoods.get(hazard):
+            label = f"{HAZARDS[hazard].ja}の警報級の可能性"
+            period = Detail(PERIOD, label, likelihood, start=tomorrow + 6 * HOUR, end=tomorrow + 18 * HOUR)
+            block.readings = dict.fromkeys(divisions, outlook_of([period]))
+    return telegram
+
+
 def _cities_along(section: str) -> tuple[str, ...]:
     return all_sections()[section].cities if section in all_sections() else ()
 
@@ -60,6 +75,8 @@ def _telegrams_for(step: Step) -> list[Telegram]:
     if step.warnings is not None:
         levels = dict.fromkeys(CURRENT_WARNING_HAZARDS, 0) | {str(kind.hazard): kind.level for kind in step.warnings}
         return [_telegram(Source.WARNING, levels, leaves, step.at, step.status)]
+    if step.outlook is not None:
+        return [_outlook({step.hazard: step.outlook}, step.area, step.at, step.status)]
     if step.bulletin:
         return [_telegram(Source.BULLETIN, {str(step.bulletin.hazard): 1}, step.area, step.at, step.status)]
     if step.place:
@@ -118,7 +135,9 @@ def drill_for(clause: Rule, at: float, *, level: int | None = None) -> list[Tele
         elif source is Source.KIKIKURU and clause.place_codes:
             areas = [min(clause.place_codes)]
         has_that_level = source is not Source.WARNING or not level or (hazard, level) in _KINDS
-        if level is None or (has_that_level and source is not Source.BULLETIN):
+        if source is Source.OUTLOOK:
+            telegrams.append(_outlook({hazard: LIKELY * (level != 0)}, areas, at, Status.DRILL))
+        elif level is None or (has_that_level and source is not Source.BULLETIN):
             levels = {hazard: reading.level if level is None else level}
             telegrams.append(_telegram(source, levels, areas, at, Status.DRILL, section))
     return telegrams
@@ -134,4 +153,5 @@ def calm_drill(rule: Rule, at: float) -> list[Telegram]:
             [_telegram(Source.KIKIKURU, dict.fromkeys(RAIN_HAZARDS, 0), spots, at, Status.DRILL)]
             * (Source.KIKIKURU in rule.sources)
         ),
+        *[_outlook({}, leaves, at, Status.DRILL)] * (Source.OUTLOOK in rule.sources),
     ]

@@ -9,7 +9,8 @@ from notifier.areas.rivers import ground_of
 from notifier.areas.table import municipalities
 from notifier.model.notification import Item, Notification, worst_first
 from notifier.model.vocabulary import LEVEL_WORDS, LEVEL_WORDS_EN, Change, Source
-from notifier.render.names import spot, warning_name
+from notifier.render.groups import has_overflowed
+from notifier.render.names import river_name, spot, warning_name
 from notifier.words import say
 
 
@@ -70,13 +71,14 @@ def _units(notification: Notification, language: str) -> list[_Unit]:
 
 def _name(item: Item, language: str) -> str:
     name = warning_name(item, item.name, item.level or item.previous_level or 0, language)
-    return f"{item.river.name} {name}" if item.river else name
+    overflow = say(language, "digest", "overflow") * (has_overflowed(item) and "氾濫発生" not in name)
+    return f"{river_name(item.river, language)} {name}{overflow}" if item.river else name
 
 
 def _label(item: Item, language: str) -> str:
     """A number only where JMA gives one."""
-    if item.source is Source.BULLETIN:
-        return say(language, "digest", "bulletin")
+    if item.source in (Source.BULLETIN, Source.OUTLOOK):
+        return say(language, "digest", item.source)
     if item.advice_level or item.source is not Source.WARNING:
         return say(language, "digest", "level", level=item.level, wide="０１２３４５"[item.level])
     return (LEVEL_WORDS if language == "ja" else LEVEL_WORDS_EN)[item.level]
@@ -155,7 +157,7 @@ def map_of(notification: Notification) -> dict[str, Any]:
     for item in sorted((*notification.items, *notification.remaining), key=lambda item: item.level):
         level = -1 if item.has_lapsed else item.level
         of_places |= dict.fromkeys([item.place, *item.places], level)
-        if item.area and not item.bulletin:  # which is for a whole region
+        if item.area and not (item.bulletin or item.is_outlook):  # which are for a whole region
             levels |= dict.fromkeys(municipalities(item.area.code) & levels.keys(), level)
     points = [(place.lat, place.lon, of_places[place.name]) for place in rule.places if place.has_position]
     return {"areas": levels, "points": points, "time": notification.time}

@@ -3,8 +3,16 @@
 from typing import Any
 
 from notifier.areas.table import full_name
+from notifier.model.detail import Detail
 from notifier.model.notification import Item, Notification
+from notifier.model.outlook import leading
 from notifier.model.timing import iso
+
+
+def detail_document(detail: Detail) -> dict[str, Any]:
+    times = {"from": iso(detail.start) if detail.start else None, "until": iso(detail.end) if detail.end else None}
+    words = {key: getattr(detail, key) or None for key in ("kind", "label", "text", "part", "unit")}
+    return words | {"value": detail.value} | times
 
 
 def item_document(item: Item) -> dict[str, Any]:
@@ -29,6 +37,11 @@ def item_document(item: Item) -> dict[str, Any]:
         document["places"] = list(item.places)
     if item.river:
         document["river"] = item.river._asdict()
+    if item.details:
+        document["details"] = list(map(detail_document, item.details))
+    if item.is_outlook and item.details:
+        lead = leading(item.details)
+        document |= {"likelihood": item.kind, "from": iso(lead.start), "until": iso(lead.end)}
     if bulletin := item.bulletin:
         if item.hazard == "record_rain":
             document["rainfall"] = [rain._asdict() for rain in bulletin.rainfall]

@@ -4,10 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from notifier.model.detail import OVERFLOW
 from notifier.model.notification import Item, Notification
+from notifier.model.outlook import leading
 from notifier.model.timing import jst
 from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
-from notifier.render.names import in_brief, names_fit, rainfall_words, spot, warning_name
+from notifier.render.details import detail_lines
+from notifier.render.hours import period_words
+from notifier.render.names import in_brief, names_fit, rainfall_words, river_name, spot, warning_name
 from notifier.words import say
 
 
@@ -24,6 +28,10 @@ class Group:
     since: str
     colour: str
     unconfirmed: bool
+    is_outlook: bool
+    has_overflowed: bool
+    details: list[str]
+    hours: str  # of an outlook's likeliest period, where all its areas share that
 
 
 def _lines(items: Sequence[Item], language: str) -> list[str]:
@@ -33,8 +41,8 @@ def _lines(items: Sequence[Item], language: str) -> list[str]:
     colon, comma = say(language, "where", "colon"), say(language, "where", "comma")
     lines = [(wide + colon) * bool(wide) + comma.join(names) for wide, names in by_prefecture.items()]
     first = items[0]
-    rainfall = [rainfall_words(rain, language) for rain in first.bulletin.rainfall] if first.bulletin else []
-    return [*([first.river.name] if first.river else []), *rainfall, *lines]
+    rainfall = [rainfall_words(rain, first, language) for rain in first.bulletin.rainfall] if first.bulletin else []
+    return [*([river_name(first.river, language)] if first.river else []), *rainfall, *lines]
 
 
 def where_in_brief(items: Sequence[Item], language: str) -> str:
@@ -46,21 +54,23 @@ def where_in_brief(items: Sequence[Item], language: str) -> str:
     if not fit:
         where = say(language, "where", "with_count", where=where, count=len(places))
     if first.river:
-        return f"{first.river.name} {where}"
+        return say(language, "where", "river", river=river_name(first.river, language), where=where)
     if first.bulletin and first.bulletin.rainfall:
         rain, more = first.bulletin.rainfall[0], len(first.bulletin.rainfall) > 1
         prefecture = spots[0][0] or spots[0][1]
         form = "brief_of_several" if more else "brief"
-        return say(language, "rain", form, prefecture=prefecture, rain=rainfall_words(rain, language))
+        return say(
+            language, "rain", form, prefecture=prefecture, rain=rainfall_words(rain, first, language, in_a_title=True)
+        )
     return where
 
 
 def still_matching_elsewhere(notification: Notification) -> list[Item]:
     """A fall or a release in one area must not read as one for all that the rule watches."""
-    if not any(item.eases and not item.bulletin for item in notification.items):
+    if not any(item.eases and not (item.bulletin or item.is_outlook) for item in notification.items):
         return []
     said = {item.subject for item in (*notification.items, *notification.remaining)}
-    return [item for item in notification.current or () if item.subject not in said]
+    return [item for item in notification.current or () if item.subject not in said and not item.is_outlook]
 
 
 def with_only_eased_places(notification: Notification) -> list[Item]:
@@ -83,8 +93,20 @@ def with_only_eased_places(notification: Notification) -> list[Item]:
     ]
 
 
-def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> list[Group]:
-    """In the order of the items, which is worst first."""
+def has_overflowed(item: Item) -> bool:
+    return bool(item.river) and any(one.kind == OVERFLOW for one in item.details)
+
+
+def _hours(items: Sequence[Item], now: float, language: str) -> str:
+    if not (now and items[0].is_outlook):
+        return ""
+    periods = [leading(item.details) for item in items if item.details]
+    is_shared = len({(one.start, one.end) for one in periods}) == 1
+    return period_words(periods[0].start, periods[0].end, now, language) if is_shared else ""
+
+
+def group(items: Sequence[Item], language: str, *, by_previous: bool = True, now: float = 0) -> list[Group]:
+    """In the order of the items, which is worst first. Details and hours need `now`."""
     alike: dict[object, list[Item]] = defaultdict(list)
     for item in items:
         previous = item.previous_name if by_previous and item.change != "ongoing" else ""
@@ -108,6 +130,10 @@ def group(items: Sequence[Item], language: str, *, by_previous: bool = True) -> 
                 since=f"{jst(since):%m/%d %H:%M}" if since else "",
                 colour=LEVEL_COLOURS[first.level],
                 unconfirmed=first.unconfirmed,
+                is_outlook=first.is_outlook,
+                has_overflowed=has_overflowed(first) and not first.has_lapsed,
+                details=detail_lines(members, now, language) if now and first.level and not first.has_lapsed else [],
+                hours=_hours(members, now, language),
             )
         )
     return groups

@@ -1,14 +1,17 @@
 """What to call a warning and an area, in each language."""
 
+import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from itertools import accumulate
 
+from notifier.areas.rivers import all_sections
 from notifier.areas.table import all_areas, municipalities, offices_of, prefecture_of
 from notifier.model.notification import Item
 from notifier.model.rule import NATIONWIDE, Rule
-from notifier.model.telegram import Rainfall
+from notifier.model.telegram import Rainfall, River
 from notifier.model.vocabulary import GRID_WORDS_EN, HAZARDS, KINDS, LEVEL_WORDS_EN, Source
-from notifier.words import say
+from notifier.words import phrases, say
 
 _KINDS_BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, kind.current_name)}
 _JMA = "https://www.jma.go.jp/bosai/"
@@ -22,6 +25,8 @@ def warning_name(item: Item, name: str, level: int, language: str) -> str:
     if language == "ja" or not name:
         return name
     subject = HAZARDS[item.hazard].en
+    if item.is_outlook:
+        return outlook_name(name[:-3], name[-2], language)
     if item.source is Source.BULLETIN:
         return subject + " (sighted)" * bool(item.bulletin and item.bulletin.sighted)
     if item.source in (Source.RISK, Source.KIKIKURU):
@@ -31,6 +36,34 @@ def warning_name(item: Item, name: str, level: int, language: str) -> str:
     else:
         words = f"{'River ' * bool(item.river)}{subject} {LEVEL_WORDS_EN.get(level, '')}"
     return f"Level {level} {words}" if "レベル" in name else words
+
+
+def outlook_name(label: str, likelihood: str, language: str) -> str:
+    if language == "ja":
+        return f"{label}［{likelihood}］"
+    subject = phrases("en")["outlook"].get(label.removesuffix("の警報級の可能性"), "weather")
+    return say("en", "outlook", likelihood, subject=subject)
+
+
+def river_name(river: River, language: str) -> str:
+    section = all_sections().get(river.code) if language == "en" else None
+    return section.en if section and section.en else river.name
+
+
+def office_name(office: str, language: str) -> str:
+    """An office is named for the city that it is in."""
+    if language == "ja" or office.isascii():
+        return office
+    seat = re.search(r"(\w+?)(地方気象台|管区気象台|測候所|気象台)", office.split()[-1])
+    city = _english_name_of(seat[1]) if seat else ""
+    jma = say("en", "office", seat[2], city=city.removesuffix(" City")) if seat and city else "JMA"
+    return say("en", "office", "joint", jma=jma) if any("気象" not in part for part in office.split()) else jma
+
+
+@lru_cache(maxsize=512)
+def _english_name_of(name: str, prefecture: str = "") -> str:
+    near = (area for area in all_areas().values() if area.code.startswith(prefecture))
+    return next((area.en for area in near if area.name in (name, name + "市")), "")
 
 
 def kind_name(label: str, language: str) -> str:
@@ -84,10 +117,22 @@ def names_fit(names: Collection[str], language: str) -> bool:
     return len(names) <= _NAMES_IN_A_TITLE and sum(map(len, names)) <= _ROOM_FOR_NAMES[language] * 2 // 3
 
 
-def rainfall_words(rain: Rainfall, language: str) -> str:
+def rainfall_words(rain: Rainfall, item: Item, language: str, *, in_a_title: bool = False) -> str:
     form = {"約": "about", "以上": "at_least"}.get(rain.qualifier or "", "exact")
-    place = area_words(rain.code, rain.place, language)[1] if rain.code and language != "ja" else rain.place
-    return say(language, "rain", form, place=place, mm=f"{rain.mm:g}")
+    amount = say(language, "rain", form, mm=f"{rain.mm:g}")
+    place = rain.place
+    if language != "ja":
+        prefecture = item.area.code[:2] if item.area else ""
+        known = all_areas().get(rain.code or "")
+        place = (known and known.en) or _english_name_of(rain.place, prefecture) or rain.place * (not in_a_title)
+        place = re.sub(r"^(\w+), ", r"the \1 part of ", place)
+    return say(language, "rain", "at", place=place, amount=amount) if place else amount
+
+
+def grid_link(item: Item, layer: str, rule: Rule | None) -> str:
+    place = next((one for one in rule.places if one.name == item.place), None) if rule else None
+    centre = f"zoom:12/lat:{place.lat:.4f}/lon:{place.lon:.4f}/colordepth:normal/" if place else ""
+    return f"{_JMA}risk/#{centre}elements:{layer}"
 
 
 def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:
@@ -96,9 +141,7 @@ def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:
     if first and first.river:
         return _JMA + "flood/"
     if first and first.source is Source.KIKIKURU:
-        place = next((one for one in rule.places if one.name == first.place), None) if rule else None
-        centre = f"zoom:12/lat:{place.lat:.4f}/lon:{place.lon:.4f}/colordepth:normal/" if place else ""
-        return f"{_JMA}risk/#{centre}elements:{_MAP_LAYERS[first.hazard]}"
+        return grid_link(first, _MAP_LAYERS[first.hazard], rule)
     codes = {item.area.code for item in items if item.area} or set(rule.watched_areas if rule else ())
     offices = {office for code in codes for office in offices_of(code)}
     leaves = municipalities(next(iter(codes))) if len(codes) == 1 else ()
@@ -106,4 +149,5 @@ def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:
         kind, code = "class20s", min(leaves)
     else:
         kind, code = ("offices", min(offices)) if len(offices) == 1 else ("japan", NATIONWIDE)
-    return f"{_JMA}warning/#area_type={kind}&area_code={code}" + "&lang=en" * (language == "en")
+    page = "probability" if items and all(item.is_outlook for item in items) else "warning"
+    return f"{_JMA}{page}/#area_type={kind}&area_code={code}" + "&lang=en" * (language == "en")

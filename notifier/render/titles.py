@@ -2,13 +2,16 @@
 
 from notifier.areas.rivers import all_sections
 from notifier.areas.table import all_areas, municipalities
+from notifier.model.detail import LEVEL_4
 from notifier.model.notification import Item, Notification, Reason, worst_first
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
+from notifier.model.telegram import River
 from notifier.model.timing import jst
 from notifier.model.vocabulary import Change, Status
+from notifier.render.details import level_4_words
 from notifier.render.groups import Group, group, still_matching_elsewhere, with_only_eased_places
-from notifier.render.names import area_words, in_brief
+from notifier.render.names import area_words, in_brief, river_name
 from notifier.words import phrases, say
 
 _EASINGS = (Change.FALLING, Change.CLEARED, Change.CORRECTED)
@@ -27,7 +30,24 @@ def _phrase(one: Group, language: str) -> str:
         form = "falling"
     elif not one.level and one.change != Change.CLEARED:
         form = "corrected_to_nothing" if one.change == Change.CORRECTED else "withdrawn_release"
-    return say(language, "title", form, name=one.name, where=one.where)
+    if one.is_outlook and form in ("rising", "ongoing", "falling", "cleared"):
+        form = f"outlook_{'rising' if form == 'ongoing' else form}"
+    elif one.has_overflowed and form in ("rising", "ongoing") and "氾濫発生" not in one.name:
+        form = "overflow"
+    return say(language, "title", form, name=one.name, where=one.where, hours=f" {one.hours}".rstrip())
+
+
+def _when_level_4_is_expected(notification: Notification, language: str) -> str:
+    """In the title only where that is the news, or where the level alone would understate it."""
+    now = notification.now
+    is_the_news = notification.reason is Reason.FURTHER_NEWS
+    items = (item for item in notification.items if item.level and not item.has_lapsed)
+    times = [one for item in items if is_the_news or item.level < 4 for one in item.details if one.kind == LEVEL_4]
+    first = min((one for one in times if not one.is_over(now)), key=lambda one: one.start, default=None)
+    if first is None or (notification.level >= 4 and not is_the_news):
+        return ""
+    form = "level_4" if len({one.start for one in times}) == 1 else "level_4_earliest"
+    return say(language, "title", form, words=level_4_words(first, now, language))
 
 
 def _nearest_rain_first(item: Item, rule: Rule | None) -> Item:
@@ -48,7 +68,10 @@ def _what_is_worse(notification: Notification, named: list[Group], language: str
     said = max((one.level for one in named if not one.unconfirmed and one.change not in _EASINGS), default=0)
     eased_to = min((item.level for item in items if item.eases and not item.has_lapsed), default=0)
     names = {one.name for one in named if one.level and not one.unconfirmed}
-    beside = group(worst_first([item for item in (*items, *notification.remaining) if item.level]), language)
+    beside = group(
+        worst_first([item for item in (*items, *notification.remaining) if item.level and not item.is_outlook]),
+        language,
+    )
     lapsed = {one.name for one in named if one.unconfirmed}
     reads_as_relief = any(one.change in _EASINGS for one in named)
     elsewhere = group(still_matching_elsewhere(notification), language) if reads_as_relief else []
@@ -85,7 +108,10 @@ def _alert_title(notification: Notification, language: str) -> str:
         item._replace(change=Change.RISING) if joined else item for item, joined in zip(items, joins, strict=True)
     ]
     lead, *others = group(
-        [_nearest_rain_first(item, notification.rule) for item in merged], language, by_previous=False
+        [_nearest_rain_first(item, notification.rule) for item in merged],
+        language,
+        by_previous=False,
+        now=notification.now,
     )
     # A rise must not hide behind a higher level elsewhere.
     second = next((one for one in others if one.change == Change.RISING), others[0] if len(others) == 1 else None)
@@ -93,11 +119,15 @@ def _alert_title(notification: Notification, language: str) -> str:
     parts = [_phrase(one, language) for one in named]
     if unsaid := len(others) - bool(second):
         parts.append(say(language, "title", "more", count=unsaid))
-    return say(language, "title", "and").join(parts) + _what_is_worse(notification, named, language)
+    expected = _when_level_4_is_expected(notification, language)
+    return say(language, "title", "and").join(parts) + expected + _what_is_worse(notification, named, language)
 
 
 def _where_it_watches(rule: Rule, language: str) -> str:
-    spots = [("", all_sections()[code].name if code in all_sections() else code) for code in sorted(rule.rivers)]
+    rivers = (
+        River(code, all_sections()[code].name if code in all_sections() else code) for code in sorted(rule.rivers)
+    )
+    spots = [("", river_name(river, language)) for river in rivers]
     spots = spots or [area_words(code, code, language) for code in rule.areas] + [
         ("", place.name) for place in rule.places
     ]

@@ -6,21 +6,31 @@ from typing import Any
 from notifier.model.notification import Item, Notification, Trouble
 from notifier.model.rule import Rule
 from notifier.model.timing import jst, wall_clock
-from notifier.model.vocabulary import LEVEL_COLOURS, Change
+from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
 from notifier.project.glossary import answer
+from notifier.render.advice import advice_for, worse_elsewhere
 from notifier.render.digest import digest_title, sections_of
-from notifier.render.groups import group, still_matching_elsewhere, with_only_eased_places
-from notifier.render.names import area_words, kind_name, link_for
+from notifier.render.groups import Group, group, still_matching_elsewhere, with_only_eased_places
+from notifier.render.names import area_words, grid_link, kind_name, link_for, office_name
 from notifier.render.titles import title_of
 from notifier.words import say
 
 _ROW = re.compile(r"(\.(?:csv|tsv|txt|xls[xm])(?:\[.*?\])?):(\d+)", re.IGNORECASE)
+_BETWEEN_NAMES = re.compile("[：、（）()]|[:,] ")
 _RECIPIENTS = re.compile(r" → | \d+/\d+ \(")
 
 
 def _not_said_already(notification: Notification) -> list[Item]:
-    said = {item.subject for item in notification.items}
+    said = {item.subject for item in notification.items if not item.is_outlook}  # which a report splits by day
     return [item for item in notification.remaining if item.subject not in said]
+
+
+def _beyond_the_title(groups: list[Group], title: str) -> list[str] | None:
+    """Of the only group, the lines that add something. None where the title does not stand for the groups."""
+    if len(groups) != 1 or groups[0].name not in title:
+        return None
+    lines = (*groups[0].lines, *groups[0].details)
+    return [line for line in lines if not all(part.strip() in title for part in _BETWEEN_NAMES.split(line))]
 
 
 def _asked_about(rule: Rule | None, language: str) -> dict[str, list[str]]:
@@ -55,6 +65,10 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
     items, rule = notification.items, notification.rule
     has_ended = any(item.change is Change.CLEARED for item in items)
     sections = sections_of(notification, language) if rule and rule.digest else []
+    title = digest_title(notification, sections, language) or title_of(notification, language)
+    groups = group(with_only_eased_places(notification), language, now=notification.now)
+    heading, lead = notification.heading, items[0] if items else None
+    is_rain_on_the_grids = lead is not None and (lead.source, lead.hazard) == (Source.KIKIKURU, "heavy_rain")
     return {
         "result": None,
         "decision": None,
@@ -67,11 +81,16 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         **_asked_about(rule, language),
         **_trouble(notification.trouble, language),
         "uncovered": [" ".join(area_words(code, code, language)).strip() for code in notification.uncovered],
-        "title": digest_title(notification, sections, language) or title_of(notification, language),
+        "title": title,
         "sections": sections,
         "language": language,
-        "groups": group(with_only_eased_places(notification), language),
-        "remaining_groups": group(_not_said_already(notification), language),
+        "groups": groups,
+        "beyond_the_title": _beyond_the_title(groups, title),
+        "advice": advice_for(notification, language),
+        "worse_elsewhere": worse_elsewhere(notification, language),
+        "office": office_name(heading.office, language) if heading else "",
+        "flood_link": grid_link(lead, "flood", rule) if lead and is_rain_on_the_grids else "",
+        "remaining_groups": group(_not_said_already(notification), language, now=notification.now),
         "elsewhere_groups": group(still_matching_elsewhere(notification), language),
         "bulletin_groups": group(notification.bulletins, language),
         "missed_groups": group(notification.missed, language, by_previous=False),

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from notifier.decide.memory import Memory
 from notifier.jma.catalog import TYPES
 from notifier.model.notification import Trouble
+from notifier.model.outlook import NEAR
 from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import OLD_WARNING_TYPES, SNAPSHOT
 from notifier.model.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, HOUR, LISTING_LAG, MINUTE, wall_clock
@@ -29,6 +30,7 @@ _STILL_FOR_AT_MOST = 3 * HOUR  # the longest seen, in eleven real days, is 107 m
 _SURELY_LISTED_WITHIN = 5 * MINUTE
 _PRINTED_AHEAD = 90  # seconds by which a warning's printed time may be later than its entry
 _LOST_MATTERS_FOR = 3 * HOUR
+_OUTLOOK_SENT_WITHIN = HOUR  # one that was issued since then is that round's
 _WARNINGS = frozenset(TYPES[SNAPSHOT].topics)
 _NOT_IN_SNAPSHOTS = frozenset(
     topic for known in TYPES.values() for topic in known.topics if topic[0] in (Source.RIVER, Source.BULLETIN)
@@ -113,6 +115,8 @@ def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> 
         unread += _in_the_gap(gap)
         if gap.is_downtime and now - gap.noticed > GAP_OVERDUE_AFTER:
             loss = loss._replace(noticed=gap.noticed + GAP_OVERDUE_AFTER, rivers=gap.until)
+    if cursor.outlook_gap:
+        unread.append(Unread(frozenset(TYPES[NEAR].topics), NATIONWIDE, 0, cursor.outlook_gap - _OUTLOOK_SENT_WITHIN))
     listing = cursor.sightings.get("extra")
     return Coverage(
         stale=is_stale or now - (cursor.polled or 0) > UNREACHABLE_AFTER,

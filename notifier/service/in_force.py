@@ -3,8 +3,10 @@
 from collections import defaultdict
 from typing import Any
 
-from notifier.areas.table import municipalities
+from notifier.areas.rivers import all_ground_of
+from notifier.areas.table import divisions_of, municipalities
 from notifier.decide.items import area_name
+from notifier.model.outlook import OUTLOOK_HAZARDS
 from notifier.model.place import Place
 from notifier.model.telegram import PLACE_PREFIX
 from notifier.model.timing import HOUR, iso
@@ -23,7 +25,7 @@ def _cell(situation: Situation, key: Key, state: State, now: float) -> dict[str,
     reading, is_recent = state.reading, now - state.since < MARKED_FOR
     before = next((spell.reading for spell, _ in state.past()), None)
     is_doubted = state.doubt not in (None, Doubt.STALE, Doubt.ABOLISHED)
-    if state.doubt is Doubt.REDRAWN or reading.ward_item:
+    if state.doubt is Doubt.REDRAWN or reading.ward_item or key.source is Source.OUTLOOK:
         return None
     if reading.level and state.doubt is not Doubt.WITHDRAWN:
         rose = reading.rank > before.rank if before else reading.announced
@@ -93,3 +95,19 @@ def areas_and_places(situation: Situation, setup: Setup, now: float) -> dict[str
     places = [_place(situation, place, found) for place in setup.places]
     places.sort(key=lambda place: sorted(map(_weight, place["hazards"].values()), reverse=True), reverse=True)
     return {"areas": rows, "other_areas": len(setup.watched_leaves) + len(on_grids) - len(rows), "places": places}
+
+
+def outlook(situation: Situation, setup: Setup, now: float) -> list[dict[str, Any]]:
+    """For the areas of the rules that ask for it. One with no `likelihood` is unknown."""
+    rules = (rule for rule in setup.project.rules if Source.OUTLOOK in rule.sources)
+    rows: list[dict[str, Any]] = []
+    for division in sorted({one for area in all_ground_of(rules) for one in divisions_of(area)}):
+        keys = (Key(Source.OUTLOOK, hazard, division) for hazard in OUTLOOK_HAZARDS)
+        states, area = {key.hazard: situation.state(key, now) for key in keys}, _area(situation, division)
+        periods = {one: hazard for hazard, state in reversed(states.items()) for one in state.reading.details}
+        for period in sorted(periods, key=lambda one: one.start):
+            words = {"hazard": periods[period], "name": period.label, "likelihood": period.text}
+            rows.append({"area": area, **words, "from": iso(period.start), "until": iso(period.end)})
+        if any(state.doubt for state in states.values()):
+            rows.append({"area": area} | dict.fromkeys(("hazard", "name", "likelihood", "from", "until")))
+    return rows

@@ -15,7 +15,7 @@ from notifier.pipeline.setup import Setup
 from notifier.render.document import item_document
 from notifier.service.freshness import recall
 from notifier.service.health import health
-from notifier.service.in_force import areas_and_places
+from notifier.service.in_force import areas_and_places, outlook
 from notifier.store import history, outbox, records
 from notifier.store.outbox import Standing
 
@@ -114,6 +114,7 @@ def overview(connection: Connection, setup: Setup, now: float, own_problem: str 
         ],
         **areas_and_places(situation, setup, now),
         "bulletins": bulletins,
+        "outlook": outlook(situation, setup, now),
         "channels": list(_lists_counted(channels(connection, setup))),
         "recent": recent(connection, 20),
     }

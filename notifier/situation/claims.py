@@ -53,7 +53,7 @@ class Claim(NamedTuple):
     doubt: Doubt | None = None  # an unreadable one can still raise the level
     # For a 訂正 or 取消: when its original was reported, or 0 where it names none and so means the last.
     amends: float | None = None
-    legacy: str = ""  # the name of an old format, which yields to the current one
+    legacy: str = ""  # the name of an old format, which yields to the current one; or of a half of the outlook
     continued: bool = False  # the telegram itself says that this is no rise
     listed: bool = True  # False for a city that its river's telegram leaves out
     outline: int = 0  # of a place on a grid; missing cells can be compared only within one
@@ -77,6 +77,7 @@ LIFETIMES = {
     Source.RIVER: Lifetime(7 * DAY, inf, on_change=True),
     Source.RISK: Lifetime(inf, GRID_STALE_AFTER, on_change=True),
     Source.KIKIKURU: Lifetime(GRID_STALE_AFTER, GRID_STALE_AFTER, on_change=False),
+    Source.OUTLOOK: Lifetime(14 * HOUR, 14 * HOUR, on_change=False),  # the longest wait is from 17:00 to 05:00
 }
 DRILL_LASTS = 3 * HOUR
 UNLISTED_LASTS = DAY  # a warning for an area that the snapshots have stopped listing

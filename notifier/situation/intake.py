@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from notifier.areas.table import all_areas, city_of
+from notifier.model.outlook import NEAR, WEEK
 from notifier.model.telegram import CALM, GRID_TYPES, SNAPSHOT, Block, Heading, Reading, Telegram
 from notifier.model.timing import CLOCK_MARGIN, LISTING_LAG, MINUTE, TWIN_SPREAD
 from notifier.model.vocabulary import InfoType, Source
@@ -17,6 +18,7 @@ from notifier.situation.timeline import Timeline
 SNAPSHOT_LAG = 15 * MINUTE
 # Three of the old formats say the same; 土砂災害警戒情報 stands beside them.
 _LEGACY = {"VPWW50": "warnings", "VPWW53": "warnings", "VPWW54": "warnings", "VXWW50": "landslide"}
+_LEGACY |= {NEAR: NEAR, WEEK: WEEK}
 _WHOLE_RIVER = ""  # in place of an area: every claim on the river, for a city that is listed late
 
 
@@ -84,7 +86,7 @@ class _Intake:
     def _take_block(self, block: Block) -> None:
         topic, areas = Topic(block.source, block.hazard), set(block.areas)
         timelines = self.situation.timelines.get(topic, {})
-        if self.claim.legacy:
+        if self.claim.legacy and block.source is Source.WARNING:
             # Where the current format has spoken, an old one may only end what it put in force itself.
             own = {
                 area for area in areas & timelines.keys() if timelines[area].last.legacy and not timelines[area].is_calm
@@ -110,11 +112,14 @@ class _Intake:
     def _take_river(self, block: Block) -> None:
         assert self.telegram.river
         topic = Topic(block.source, block.hazard, self.telegram.river.code)
-        reading = next(iter(block.readings.values()), CALM)
-        claim = self._claim(reading, bool(block.unknown))
-        timelines = self.situation.timelines.get(topic, {})
-        self._add(topic, {_WHOLE_RIVER, *timelines} - set(block.areas), claim._replace(listed=False))
-        self._add(topic, block.areas, claim)
+        is_unreadable = bool(block.unknown)
+        others = {_WHOLE_RIVER, *self.situation.timelines.get(topic, {})} - set(block.areas)
+        self._add(topic, others, self._claim(block.unlisted, is_unreadable)._replace(listed=False))
+        alike = defaultdict(list)
+        for city in block.areas:
+            alike[block.readings.get(city, CALM)].append(city)
+        for reading, cities in alike.items():
+            self._add(topic, cities, self._claim(reading, is_unreadable))
 
     def _take_snapshot(self) -> None:
         situation, telegram = self.situation, self.telegram
@@ -232,7 +237,8 @@ class _Intake:
                 keys = [Key(topic.source, topic.hazard, area, topic.river) for area in members]
                 news.before.update({key: old for key in keys if key not in news.before})
                 has_moved = old is None or old.spells[-1][1:] != new.spells[-1][1:]
-                if has_moved and new.spells[-1].opening.received == self.now:
+                has_new_details = old and claim.reading.details and new.last is claim
+                if has_new_details or (has_moved and new.spells[-1].opening.received == self.now):
                     news.headings.update(dict.fromkeys(keys, self.telegram.heading))
 
     def _note_snapshot_news(self, dated: float) -> None:

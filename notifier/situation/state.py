@@ -7,6 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from notifier.areas.table import city_of, ground
+from notifier.model.outlook import still_ahead
 from notifier.model.rule import NATIONWIDE
 from notifier.model.telegram import CALM, PLACE_PREFIX, Reading
 from notifier.model.timing import DAY, FEED_STALE_AFTER
@@ -86,9 +87,10 @@ class Situation:
         if self.coverage.stale and LIFETIMES[key.source].on_change:
             lapses = min(lapses, last.time + FEED_STALE_AFTER)  # a telegram vouches for itself a while
             doubt = doubt or (Doubt.STALE if now >= lapses else None)
-        if not (doubt or last.reading.level):
+        reading = still_ahead(last.reading, moment) if key.source is Source.OUTLOOK else last.reading
+        if not (doubt or reading.level):
             doubt = self._doubt_of_calm(key, last.time, moment)
-        return State(last.reading, doubt, timeline.spells, last.time, lapses)
+        return State(reading, doubt, timeline.spells, last.time, lapses)
 
     def _unspoken(self, key: Key, moment: float, why: Doubt) -> State:
         """Rivers and bulletins say nothing while calm, so for them a whole feed is all the evidence there is."""

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from notifier.model.detail import Detail
 from notifier.model.telegram import CALM, Bulletin, Heading, Rainfall, Reading
 from notifier.model.vocabulary import Source
 from notifier.situation.bulletins import Event
@@ -13,7 +14,9 @@ from notifier.situation.timeline import Timeline
 
 
 def load_reading(record: list[Any]) -> Reading:
-    return CALM if (reading := Reading(*record)) == CALM else reading
+    reading = Reading(*record)
+    reading = reading._replace(details=tuple(Detail(*one) for one in reading.details))
+    return CALM if reading == CALM else reading
 
 
 def _claim(record: list[Any]) -> Claim:

@@ -4,12 +4,15 @@ from collections.abc import Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
+from notifier.model.outlook import NEAR, WEEK, combined
 from notifier.model.telegram import CALM, Reading
+from notifier.model.timing import HOUR
 from notifier.situation.claims import Claim, Doubt
 
 MOST_CLAIMS = 32
 # The first word of a spell and its last two are enough to place a late one.
 _KEPT_OF_A_RUN = 3
+_SENT_TOGETHER_WITHIN = 8 * HOUR  # or else one issue of the near half has been missed
 
 
 class Spell(NamedTuple):
@@ -45,8 +48,22 @@ def _weighed(claim: Claim, last: Claim | None) -> Claim:
     return claim._replace(reading=held, doubt=(last and last.doubt) or Doubt.UNREADABLE)
 
 
+def _whole_outlook(near: Claim | None, week: Claim) -> Claim:
+    """The week's half alone cannot say that tomorrow is calm."""
+    if near is None or near.time < week.time - _SENT_TOGETHER_WITHIN:
+        doubt = week.doubt or (None if week.reading.level else Doubt.NOT_HEARD)
+        return week._replace(
+            reading=combined(near and near.reading, near.reported if near else 0, week.reading), doubt=doubt
+        )
+    reading = combined(near.reading, near.reported, CALM if week.doubt and near.reading.level else week.reading)
+    doubt = near.doubt or (week.doubt if reading.level and not near.reading.level else None)
+    return max(near, week, key=lambda claim: claim.time)._replace(reading=reading, doubt=doubt)
+
+
 def _prevailing(standing: dict[str, Claim]) -> Claim:
     """The current format, once it has spoken. Until then, the highest that any old format says."""
+    if WEEK in standing:
+        return _whole_outlook(standing.get(NEAR), standing[WEEK])
     return standing.get("") or max(standing.values(), key=lambda claim: (claim.reading.rank, bool(claim.doubt)))
 
 

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 from urllib.parse import urljoin, urlsplit
 
-from notifier.jma.catalog import looks_like_a_warning, type_by_code, type_by_title
+from notifier.jma.catalog import may_hold_an_alert, type_by_code, type_by_title
 from notifier.jma.document import parse_time, parse_xml
 from notifier.model.errors import DecodeError
 from notifier.model.rule import NATIONWIDE
@@ -49,7 +49,7 @@ def entry_of_file(name: str, data: bytes, now: float) -> Entry | None:
 def _entry(fields: dict[object, str | None], link: str, now: float) -> Entry:
     title, named = fields.get(_TITLE) or "", _FILE_NAME.search(link)
     known = (type_by_code(named[1]) if named else None) or type_by_title(title)
-    kind = known.code if known else UNKNOWN_WARNING if looks_like_a_warning(title) else ""
+    kind = known.code if known else UNKNOWN_WARNING if may_hold_an_alert(named[1] if named else "", title) else ""
     identity = (fields.get(_ID) or link).strip()[:500]
     return Entry(identity, link, _time(fields.get(_UPDATED), now), kind, named[2] if named else NATIONWIDE)
 

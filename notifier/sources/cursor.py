@@ -51,6 +51,7 @@ class Cursor:
     heard_since: dict[str, float] = field(default_factory=dict)  # by office: from when every telegram has been wanted
     last_read: float = 0  # when the newest telegram that could be downloaded was listed; snapshots aside
     gap: Gap | None = None
+    outlook_gap: float = 0  # until the long feed reaches this time, the newest outlook may not have been listed to us
     queue: dict[str, Queued] = field(default_factory=dict)
     # Given up on. What they would have said stays unknown until something newer says it.
     lost: list[Entry] = field(default_factory=list)

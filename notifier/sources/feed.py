@@ -13,7 +13,14 @@ from notifier.sources.atom import Entry, Listing, parse_feed
 from notifier.sources.batch import Batch, Unreadable
 from notifier.sources.clock import Sighting, corrected_offset
 from notifier.sources.cursor import Cursor, Gap, Queued
-from notifier.sources.interest import CATCH_UP_IN_FULL, Interest, needed_after_gap, needed_at_start, needed_to_look_back
+from notifier.sources.interest import (
+    CATCH_UP_IN_FULL,
+    Interest,
+    needed_after_gap,
+    needed_at_start,
+    needed_to_look_back,
+    newest_outlooks,
+)
 
 log = logging.getLogger(__name__)
 
@@ -221,7 +228,9 @@ class Feed:
     def _fetch_first_snapshot(self, batch: Batch) -> float | None:
         """When the newest usable one was listed."""
         for name in ("regular", "regular_l"):
-            listed = self._snapshots(self._try_read(name, conditional=False))
+            listed = self._snapshots(
+                self._read_regular(anew=True) if name == "regular" else self._try_read(name, conditional=False)
+            )
             if not self.interest.offices:
                 break
             for entry in listed[:3]:
@@ -238,11 +247,29 @@ class Feed:
         """Each one says everything, so only the newest of those that are new is worth fetching."""
         if batch.settling:
             return []
-        listed = self._snapshots(self._try_read("regular"))
+        queued = set(self.cursor.queue)
+        listed = self._snapshots(self._read_regular())
         recent = [entry for entry in listed if entry.updated > listed[0].updated - 5 * MINUTE]
-        fresh = self._enqueue(recent)
+        self._enqueue(recent)
         self._pass_over(listed, batch)
-        return fresh
+        return [item.entry for key, item in self.cursor.queue.items() if key not in queued]
+
+    def _read_regular(self, *, anew: bool = False) -> Listing | None:
+        """It lists the outlook too, of which only each office's newest counts."""
+        cursor, last = self.cursor, self.cursor.sightings.get("regular")
+        short = self._try_read("regular", conditional=not anew)
+        if not self.interest.outlook_offices:
+            cursor.outlook_gap = 0
+            return short
+        if anew or not last or self._began - last.seen > SHORT_FEED_HOLDS:
+            cursor.outlook_gap = self._now - SHORT_FEED_HOLDS
+            cursor.validators.pop("regular_l", None)
+        long = self._try_read("regular_l") if cursor.outlook_gap else None
+        if long and _reaches(long, cursor.outlook_gap):
+            cursor.outlook_gap = 0
+        entries = self._wanted(entry for listing in filter(None, (short, long)) for entry in listing.entries)
+        self._enqueue(newest_outlooks(entries))
+        return short
 
     def _download(self, batch: Batch, *, patience: float) -> Batch:
         queue, busy = self.cursor.queue, self._fetcher.busy_with

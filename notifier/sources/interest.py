@@ -14,6 +14,7 @@ from notifier.sources.atom import Entry
 # A snapshot is listed about 80 s after its own time, and is trusted only up to a quarter of an hour before that.
 SNAPSHOT_MARGIN = 17 * MINUTE
 CATCH_UP_IN_FULL = DAY
+_OUTLOOK_SENT_BY = {"014030": "014100", "460040": "460100"}  # 十勝 and 奄美 have no file of their own
 
 
 def source_of(entry: Entry) -> Source:
@@ -35,10 +36,13 @@ class Interest:
     def __init__(self, rules: Sequence[Rule]) -> None:
         self.offices = _offices(rules)
         self.offices_looked_back_on = _offices(filter(_looks_back, rules))
-        self.digest = hashlib.sha256(repr(sorted(self.offices)).encode()).hexdigest()[:16]
+        outlooks = _offices(rule for rule in rules if Source.OUTLOOK in rule.sources)
+        self.outlook_offices = outlooks | {_OUTLOOK_SENT_BY.get(office, office) for office in outlooks}
+        wanted = [*sorted(self.offices), *(f"outlook {office}" for office in sorted(outlooks))]
+        self.digest = hashlib.sha256(repr(wanted).encode()).hexdigest()[:16]
 
     def wants(self, entry: Entry) -> bool:
-        offices = self.offices
+        offices = self.outlook_offices if source_of(entry) is Source.OUTLOOK else self.offices
         if not (offices and entry.type):
             return False
         # A river floods cities outside the area that reports it.
@@ -54,6 +58,10 @@ class Interest:
 def _newest_of_each_series(entries: Sequence[Entry]) -> set[Entry]:
     oldest_first = sorted(entries, key=lambda entry: entry.updated)
     return set({(entry.type, entry.office): entry for entry in oldest_first}.values())
+
+
+def newest_outlooks(entries: Sequence[Entry]) -> set[Entry]:
+    return _newest_of_each_series([entry for entry in entries if source_of(entry) is Source.OUTLOOK])
 
 
 def needed_at_start(entries: Sequence[Entry], snapshot_listed: float | None, now: float) -> list[Entry]:

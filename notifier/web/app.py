@@ -19,6 +19,7 @@ from notifier.model.errors import StoreError
 from notifier.model.vocabulary import LEVEL_COLOURS
 from notifier.pipeline.setup import Setup
 from notifier.project.glossary import trouble_name
+from notifier.render.details import outlook_lines
 from notifier.service import overview
 from notifier.service.runner import Service
 from notifier.store.database import Session
@@ -79,6 +80,7 @@ def make_app(service: Service) -> Starlette:
             colours=LEVEL_COLOURS,
             chart=charts[setup],
             rows=rows_of(state, _own_areas(setup), language) if state else [],
+            outlook_lines=outlook_lines,
             trouble_name=partial(trouble_name, into=language),
         )
         return HTMLResponse(html, 200 if state else 503, _HEADERS)

@@ -214,7 +214,7 @@ def test_a_further_shop_is_told_what_holds_even_beside_one_that_has_been(bot, ma
 
 
 def test_a_digest_keeps_a_shop_under_a_worse_hazard_that_its_rule_leaves_out(bot, mailbox):
-    start(bot, mailbox, HEAD + ", hazards: 大雨, notify: head").rain({MOBARA: "39"}, kind="VPWW56")
+    start(bot, mailbox, HEAD.replace("10m", "5m") + ", hazards: 大雨, notify: head").rain({MOBARA: "39"}, kind="VPWW56")
     for rain in ({MOBARA: "03"}, {MOBARA: "03", TOGANE: "03"}, {TOGANE: "03"}, {}):
-        bot.rain(rain), bot.step(), bot.step(601)
+        bot.rain(rain), bot.step(), bot.step(301)
     assert [subject[:9] for subject in subjects(mailbox, "head")] == ["【レベル５ 1か所"] * 4

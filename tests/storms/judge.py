@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from tests.storms.weather import MINUTE, SPOTS, STARTS, WITHDRAWN, Spot
 
-ADVICE = {5: "命の危険があります", 4: "全員が避難する", 3: "高齢者など"}
+ADVICE = {5: "命の危険があります", 4: "全員が避難する", 3: "高齢者など|引き続き警戒"}
 NOTHING_REMAINS = "残っていません"
 COUNTED = {"レベル５": 5, "特別警報": 5, "レベル４": 4, "速報": 4, "レベル３": 3, "警報": 3, "レベル２": 2, "注意報": 2}
 
@@ -160,7 +160,7 @@ class Judge:
                 titled += [COUNTED[label] for label in re.findall(r"[【・](\w+) \d", data["title"]) if label in COUNTED]
                 require(max(titled, default=0) >= max(worse.values()), 3, "the title leaves out", worse)
             official = max((n for other, n in least.items() if other.hazard != "wind" or n == 5), default=0)
-            advised = next((level for level, words in ADVICE.items() if words in data["text"]), 0)
+            advised = next((level for level, words in ADVICE.items() if re.search(words, data["text"])), 0)
             may_say_none = official < 3 or data["unconfirmed"]
             require(advised >= official or (not advised and may_say_none), 3, "advice", advised, "under", official)
 

@@ -1,0 +1,44 @@
+"""What to do. It stands first in a message."""
+
+import re
+
+from notifier.model.notification import Notification
+from notifier.model.spelling import narrow
+from notifier.model.vocabulary import LEVEL_WORDS, LEVEL_WORDS_EN, Change, Source
+from notifier.words import say
+
+_MOST_HAZARDS = 2
+
+
+def _by_level(notification: Notification) -> str:
+    """Only the municipality can lift an evacuation order, so a fall must not read as leave to go home."""
+    level = notification.advice_level
+    eased = [item for item in notification.items if item.change in (Change.FALLING, Change.CLEARED)]
+    from_4 = [item for item in eased if (item.previous_level or 0) >= 4 and item.source is not Source.KIKIKURU]
+    has_risen = any(item.is_news_of_danger and item.advice_level >= 3 for item in notification.news)
+    if level <= 3 and not has_risen and any(item.level and item.advice_level == level for item in from_4):
+        return "lowered"
+    return str(level) if level >= 3 else "lifted" * bool(from_4)
+
+
+def advice_for(notification: Notification, language: str) -> list[str]:
+    """JMA's level says what to do where there is one. Other hazards, and bulletins, have a line of their own."""
+    by_level = _by_level(notification)
+    standing = (item for item in notification.items if item.level and not (item.has_lapsed or item.is_outlook))
+    floor = 3 if notification.advice_level >= 3 else min(notification.level, 3)
+    own = (item for item in standing if item.advice_level < 3 and (item.level >= floor or item.bulletin))
+    hazards = [] if by_level == "5" else list(dict.fromkeys(item.hazard for item in own))[:_MOST_HAZARDS]
+    is_coming = any(item.is_outlook and item.is_news_of_danger for item in notification.items)
+    return [say(language, "advice", name) for name in (by_level, *hazards, "outlook" * is_coming) if name]
+
+
+def worse_elsewhere(notification: Notification, language: str) -> str:
+    """The kind of warning in a prefecture's headline that none of the reader's areas has, or has just had."""
+    heading, shown = notification.heading, (*notification.items, *notification.remaining)
+    if not (heading and heading.type.startswith("VPWW")):
+        return ""
+    own = max((max(item.level, item.previous_level or 0) for item in shown), default=0)
+    for level in (5, 4):
+        if own < level and re.search(f"{LEVEL_WORDS[level]}|レベル{level}(?!相当)", narrow(heading.headline)):
+            return (LEVEL_WORDS if language == "ja" else LEVEL_WORDS_EN)[level]
+    return ""
