@@ -9,10 +9,11 @@ from notifier.decide.items import event_items, make_item, standing_item
 from notifier.decide.told import Decision, Told, Word
 from notifier.decide.unsent import Move, Unsent
 from notifier.model.notification import Item, Notification, Reason
+from notifier.model.outlook import outlook_of
 from notifier.model.rule import Rule
 from notifier.model.telegram import CALM
 from notifier.model.timing import DAY
-from notifier.model.vocabulary import Change
+from notifier.model.vocabulary import Change, Source
 from notifier.situation.claims import Doubt, Key
 from notifier.situation.intake import News
 from notifier.situation.state import Situation, State
@@ -25,7 +26,7 @@ def decide_alert(rule: Rule, told: Told, situation: Situation, now: float, news:
 
 
 def _word_after(compared: why.Comparison, verdict: why.Verdict) -> Word:
-    (change, reason, reading, before), last, state = verdict.difference, compared.last, compared.state
+    (change, reason, reading, before, _), last, state = verdict.difference, compared.last, compared.state
     if last and reason is Reason.UNKNOWN:
         return last._replace(heard_unknown=True)
     if last and change is Change.WITHDRAWN:
@@ -52,6 +53,10 @@ def _as_it_stands(word: Word, compared: why.Comparison) -> Word | None:
         return None
     if word.following and state.doubt is Doubt.WITHDRAWN:
         return word._replace(unconfirmed=True, known_rank=0)  # so that any level restated is told
+    if word.following and compared.key.source is Source.OUTLOOK and state.has_a_word:
+        # Hours that shift are no news, but the next change is measured from them.
+        rank = state.reading.rank * compared.matches
+        word = word._replace(reading=state.reading, following=compared.matches, known_rank=rank, as_of=state.heard_at)
     if word.following and word.unconfirmed != compared.has_lapsed:
         return word._replace(unconfirmed=compared.has_lapsed)
     return word
@@ -161,11 +166,17 @@ class _Look:
             self.words.pop(key, None)
 
     def _item(self, compared: why.Comparison, difference: why.Difference) -> Item:
-        (change, reason, reading, before), state, last = difference, compared.state, compared.last
+        (change, reason, reading, before, spell), state, last = difference, compared.state, compared.last
         is_old_word = reason is Reason.UNKNOWN or change is Change.WITHDRAWN
         since = last.since if last and is_old_word else state.since
         doubted = is_old_word or bool(state.doubt and reading.level)
-        return make_item(self.situation, self.rule, compared.key, change, reading, before, since, unconfirmed=doubted)
+        item = make_item(self.situation, self.rule, compared.key, change, reading, before, since, unconfirmed=doubted)
+        if spell is None:
+            return item
+        name, level = outlook_of([spell]).name, int(change is Change.RISING)
+        return item._replace(
+            name=name, kind=spell.text, level=level, previous_name="", details=reading.details, spell=spell
+        )
 
     def _take_along(self, draft: Draft, *, shows_all: bool) -> None:
         """A change that the message would show anyway is told in it, whatever holds it."""

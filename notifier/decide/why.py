@@ -13,8 +13,9 @@ from notifier.areas.table import overlap
 from notifier.decide import forecasts, scope
 from notifier.decide.findings import spots_of, where_all_hold
 from notifier.decide.told import Told, Word
-from notifier.model.detail import LIKELY, POSSIBLE
+from notifier.model.detail import Detail
 from notifier.model.notification import Reason
+from notifier.model.outlook import SHARE_A_VALUE, leading, outlook_of
 from notifier.model.rule import Rule
 from notifier.model.telegram import CALM, Reading
 from notifier.model.timing import DAY, HOUR, MINUTE
@@ -73,6 +74,7 @@ class Difference(NamedTuple):
     reason: Reason
     reading: Reading
     before: Reading | None
+    spell: Detail | None = None  # of the outlook: the one that is new, or has been taken back
 
 
 class Verdict(NamedTuple):
@@ -100,8 +102,11 @@ class Comparison:
 
     def difference(self) -> Difference | None:
         last, state, reading = self.last, self.state, self.state.reading
-        if last and last.following and state.has_a_word and (forecast := self._new_forecast(last)):
-            return forecast
+        if last and last.following and state.has_a_word and not self._is_corrected(last):
+            if self.key.source is Source.OUTLOOK:
+                return self._next_outlook(last)
+            if self._has_a_new_time(last):
+                return Difference(Change.ONGOING, Reason.FURTHER_NEWS, reading, last.reading)
         if last and state.spells and not state.doubt and last.is_all_there_is_to(state.spells[-1]):
             return None
         if last and last.shown and state.doubt is Doubt.WITHDRAWN and state.spells[-1].amends == last.since:
@@ -119,17 +124,25 @@ class Comparison:
             return Difference(Change.ONGOING, Reason.UNKNOWN, last.reading, last.reading)
         return None
 
-    def _new_forecast(self, last: Word) -> Difference | None:
+    def _has_a_new_time(self, last: Word) -> bool:
         reading, told = self.state.reading, last.reading
-        if not reading.details or reading.details == told.details or self._is_corrected(last):
-            return None
-        if self.key.source is Source.OUTLOOK:
-            least = POSSIBLE if self.occasion.matches(self.key, reading._replace(kind=POSSIBLE)) else LIKELY
-            is_new = self.matches and bool(forecasts.new_spells(reading, told, least))
-            return Difference(Change.RISING, Reason.FIRST, reading, None) if is_new else None
-        is_new = reading.rank == told.rank and forecasts.has_a_new_time_for_level_4(reading, told, self.state.heard_at)
-        if is_new and not self._unseen_dip(last):
-            return Difference(Change.ONGOING, Reason.FURTHER_NEWS, reading, told)
+        if not reading.details or reading.rank != told.rank:
+            return False
+        return forecasts.has_a_new_time_for_level_4(reading, told, self.state.heard_at) and not self._unseen_dip(last)
+
+    def _wanted_spells(self, outlook: Reading) -> list[Detail]:
+        return [one for one in outlook.details if self.occasion.matches(self.key, outlook_of([one]))]
+
+    def _next_outlook(self, last: Word) -> Difference | None:
+        """It goes spell by spell, not by level."""
+        reading, told, occasion = self.state.reading, last.reading, self.occasion
+        if new := forecasts.new_spells(self._wanted_spells(reading), told if last.known_rank else CALM):
+            return Difference(Change.RISING, Reason.FIRST, reading, None, leading(new))
+        for spell in self._wanted_spells(told):
+            keys = (self.key._replace(hazard=one) for one in SHARE_A_VALUE.get(spell.label, [self.key.hazard]))
+            standing = (one for key in keys for one in occasion.situation.state(key, occasion.now).reading.details)
+            if forecasts.is_taken_back(spell, standing, occasion.now):
+                return Difference(Change.CLEARED, Reason.ENDED, reading, told, spell)
         return None
 
     def _first(self) -> Difference:
@@ -202,8 +215,8 @@ class Comparison:
         return self.matches and self.state.reading.rank > self.known_rank and Change.RISING in self.rule.changes
 
     def _is_wanted(self, difference: Difference) -> bool:
-        is_an_ending = self.key.source is Source.OUTLOOK and difference.reason in _ENDINGS
-        if is_an_ending and self.last and forecasts.has_run_its_course(self.last.reading, self.occasion.now):
+        is_an_unknown_outlook = self.key.source is Source.OUTLOOK and difference.reason is Reason.UNKNOWN
+        if is_an_unknown_outlook and all(one.is_over(self.occasion.now) for one in difference.reading.details):
             return False
         if difference.change in self.rule.changes or difference.reason in _ALWAYS_WANTED:
             return True

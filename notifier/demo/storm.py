@@ -79,5 +79,5 @@ def play(language: str, narrate: Callable[[str], None]) -> bool:
                     feed.publish(telegram)
                 if not service.once():
                     return False
-                now += 3 * MINUTE
+                now += 2 * MINUTE
     return True

@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from notifier.model.detail import Detail
+from notifier.model.outlook import leading
 from notifier.model.rule import Rule
 from notifier.model.schedule import Instruction, Result
 from notifier.model.telegram import Bulletin, Heading, River
@@ -36,6 +37,12 @@ class Item(NamedTuple):
     unconfirmed: bool = False  # the last that was heard, which may no longer hold
     is_told: bool = False  # a digest lists it again, unchanged
     details: tuple[Detail, ...] = ()
+    spell: Detail | None = None  # of an outlook, where the news is of one alone
+
+    @property
+    def period(self) -> Detail | None:
+        """That of which an outlook chiefly speaks."""
+        return self.spell or (leading(self.details) if self.is_outlook and self.details else None)
 
     @property
     def is_outlook(self) -> bool:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 
-from notifier.model.detail import LIKELY, POSSIBLE, Detail
+from notifier.model.detail import POSSIBLE, Detail
 from notifier.model.telegram import CALM, Reading
 from notifier.model.timing import DAY, day_start
 
 NEAR, WEEK = "VPFD61", "VPFW60"
 OUTLOOK_HAZARDS = ("heavy_rain", "landslide", "snow", "wind", "snowstorm", "wave", "storm_surge")
+SHARE_A_VALUE = {"雨の警報級の可能性": ("heavy_rain", "landslide")}  # in the week's half; the near one tells them apart
 
 
 def outlook_of(periods: Iterable[Detail]) -> Reading:
@@ -47,9 +48,3 @@ def split_at(reading: Reading, moment: float) -> tuple[Reading, Reading]:
         outlook_of(period for period in reading.details if period.start < moment),
         outlook_of(period for period in reading.details if period.start >= moment),
     )
-
-
-def is_covered_by(period: Detail, known: Iterable[Detail]) -> bool:
-    """Whether it is the same spell as one that is known, however its edges have moved."""
-    as_likely = (one for one in known if one.text in (LIKELY, period.text))
-    return any(one.start <= period.end and period.start <= one.end for one in as_likely)

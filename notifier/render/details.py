@@ -14,6 +14,7 @@ from notifier.render.names import outlook_name, spot
 from notifier.words import phrases, say
 
 _MOST_LINES_OF_A_KIND, _MOST_DISTRICTS = 3, 20
+_UNNAMED_PARTS = {WATER_LEVEL: "", "wind_speed": "at sea"}  # beside 陸上, a wind is for a sea or a bay
 _ORDER = (PERIOD, LEVEL_4, GAUGE, DISTRICTS, "measures")
 
 
@@ -44,7 +45,7 @@ def _measures(details: Sequence[Detail], now: float, language: str) -> str:
     by_label: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for one in details:
         if amount := _amount(one, now, language):
-            part = one.part if language == "ja" else _english(one.part) or "in places" * (one.kind != WATER_LEVEL)
+            part = one.part if language == "ja" else _english(one.part) or _UNNAMED_PARTS.get(one.kind, "in places")
             by_label[one.kind, _label(one, language)][amount].append(part * bool(one.part))
     comma, phrased = say(language, "where", "comma"), []
     for (kind, label), amounts in by_label.items():
@@ -73,7 +74,8 @@ def _lines_of(item: Item, now: float, language: str) -> Iterator[tuple[str, floa
         elif one.kind == LEVEL_4:
             yield LEVEL_4, -one.start, level_4_words(one, now, language)
         elif one.kind == GAUGE:
-            yield GAUGE, one.value or 0, say(language, "detail", "gauge", words=one.text)
+            is_milder = any(other.kind == GAUGE and (other.value or 0) > (one.value or 0) for other in current)
+            yield GAUGE, one.value or 0, say(language, "detail", "other_gauge" if is_milder else GAUGE, words=one.text)
         elif one.kind == DISTRICTS:
             names, more = one.text.split()[:_MOST_DISTRICTS], int(one.value or 0) - _MOST_DISTRICTS
             words = "、".join(names) + (say(language, "detail", "more", count=more) if more > 0 else "")
@@ -107,6 +109,11 @@ def detail_lines(items: Sequence[Item], now: float, language: str) -> list[str]:
             )
         lines += [say(language, "detail", "others", count=len(own) - most)] * (len(own) > most)
     return lines
+
+
+def level_4_lines(items: Sequence[Item], now: float, language: str) -> list[str]:
+    times = (item._replace(details=tuple(one for one in item.details if one.kind == LEVEL_4)) for item in items)
+    return detail_lines([item for item in times if not item.has_lapsed], now, language)
 
 
 def outlook_lines(state: dict[str, Any], language: str) -> Iterator[str]:

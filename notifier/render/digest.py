@@ -54,12 +54,13 @@ def _units(notification: Notification, language: str) -> list[_Unit]:
         if not (item.places or item.place):
             yield item.area, _Unit(say(language, "where", "in_prefecture", prefecture=prefecture, area=area), False)
 
-    for item in notification.items:
+    for item in (item for item in notification.items if not item.is_outlook):
         for key, new in units_of(item):
             unit = units.setdefault(key, new)
             has_ended = item.change is Change.CLEARED or not (item.level or item.has_lapsed)
             (unit.ended if has_ended else unit.holding).append(item)
-            was_followed = item.change in (Change.FALLING, Change.CLEARED, Change.CORRECTED) or item.is_told
+            has_not_moved = item.is_told or item.previous_level == item.level
+            was_followed = has_not_moved or item.change in (Change.FALLING, Change.CLEARED, Change.CORRECTED)
             unit.before = max(unit.before, (item.level if item.is_told else item.previous_level or 0) * was_followed)
     for item in notification.remaining:
         for key, new in units_of(item):
@@ -77,8 +78,8 @@ def _name(item: Item, language: str) -> str:
 
 def _label(item: Item, language: str) -> str:
     """A number only where JMA gives one."""
-    if item.source in (Source.BULLETIN, Source.OUTLOOK):
-        return say(language, "digest", item.source)
+    if item.source is Source.BULLETIN:
+        return say(language, "digest", "bulletin")
     if item.advice_level or item.source is not Source.WARNING:
         return say(language, "digest", "level", level=item.level, wide="０１２３４５"[item.level])
     return (LEVEL_WORDS if language == "ja" else LEVEL_WORDS_EN)[item.level]

@@ -5,7 +5,6 @@ from typing import Any
 from notifier.areas.table import full_name
 from notifier.model.detail import Detail
 from notifier.model.notification import Item, Notification
-from notifier.model.outlook import leading
 from notifier.model.timing import iso
 
 
@@ -39,9 +38,8 @@ def item_document(item: Item) -> dict[str, Any]:
         document["river"] = item.river._asdict()
     if item.details:
         document["details"] = list(map(detail_document, item.details))
-    if item.is_outlook and item.details:
-        lead = leading(item.details)
-        document |= {"likelihood": item.kind, "from": iso(lead.start), "until": iso(lead.end)}
+    if period := item.period:
+        document |= {"likelihood": period.text, "from": iso(period.start), "until": iso(period.end)}
     if bulletin := item.bulletin:
         if item.hazard == "record_rain":
             document["rainfall"] = [rain._asdict() for rain in bulletin.rainfall]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from notifier.model.detail import OVERFLOW
 from notifier.model.notification import Item, Notification
-from notifier.model.outlook import leading
 from notifier.model.timing import jst
 from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
 from notifier.render.details import detail_lines
@@ -100,7 +99,7 @@ def has_overflowed(item: Item) -> bool:
 def _hours(items: Sequence[Item], now: float, language: str) -> str:
     if not (now and items[0].is_outlook):
         return ""
-    periods = [leading(item.details) for item in items if item.details]
+    periods = [item.period for item in items if item.period]
     is_shared = len({(one.start, one.end) for one in periods}) == 1
     return period_words(periods[0].start, periods[0].end, now, language) if is_shared else ""
 
@@ -110,7 +109,9 @@ def group(items: Sequence[Item], language: str, *, by_previous: bool = True, now
     alike: dict[object, list[Item]] = defaultdict(list)
     for item in items:
         previous = item.previous_name if by_previous and item.change != "ongoing" else ""
-        alike[item.change, item.level, item.name, previous, item.river, item.bulletin, item.unconfirmed].append(item)
+        alike[
+            item.spell, item.change, item.level, item.name, previous, item.river, item.bulletin, item.unconfirmed
+        ].append(item)
     groups = []
     for members in alike.values():
         first = members[0]
@@ -132,7 +133,9 @@ def group(items: Sequence[Item], language: str, *, by_previous: bool = True, now
                 unconfirmed=first.unconfirmed,
                 is_outlook=first.is_outlook,
                 has_overflowed=has_overflowed(first) and not first.has_lapsed,
-                details=detail_lines(members, now, language) if now and first.level and not first.has_lapsed else [],
+                details=detail_lines(members, now, language)
+                if now and (first.level or first.spell) and not first.has_lapsed
+                else [],
                 hours=_hours(members, now, language),
             )
         )

@@ -31,10 +31,12 @@ def _phrase(one: Group, language: str) -> str:
     elif not one.level and one.change != Change.CLEARED:
         form = "corrected_to_nothing" if one.change == Change.CORRECTED else "withdrawn_release"
     if one.is_outlook and form in ("rising", "ongoing", "falling", "cleared"):
-        form = f"outlook_{'rising' if form == 'ongoing' else form}"
+        form = "outlook" if one.level else "outlook_dropped"
     elif one.has_overflowed and form in ("rising", "ongoing") and "氾濫発生" not in one.name:
         form = "overflow"
-    return say(language, "title", form, name=one.name, where=one.where, hours=f" {one.hours}".rstrip())
+    hours = f" {one.hours}".rstrip()
+    name = one.name if form.startswith("outlook") else one.name + hours
+    return say(language, "title", form, name=name, where=one.where, hours=hours)
 
 
 def _when_level_4_is_expected(notification: Notification, language: str) -> str:

@@ -9,6 +9,7 @@ from notifier.model.timing import jst, wall_clock
 from notifier.model.vocabulary import LEVEL_COLOURS, Change, Source
 from notifier.project.glossary import answer
 from notifier.render.advice import advice_for, worse_elsewhere
+from notifier.render.details import level_4_lines
 from notifier.render.digest import digest_title, sections_of
 from notifier.render.groups import Group, group, still_matching_elsewhere, with_only_eased_places
 from notifier.render.names import area_words, grid_link, kind_name, link_for, office_name
@@ -83,6 +84,7 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         "uncovered": [" ".join(area_words(code, code, language)).strip() for code in notification.uncovered],
         "title": title,
         "sections": sections,
+        "expected": level_4_lines(items, notification.now, language) if sections else [],
         "language": language,
         "groups": groups,
         "beyond_the_title": _beyond_the_title(groups, title),

@@ -8,10 +8,15 @@ import pytest
 
 from notifier.channels import CHANNEL_TYPES, deliver
 from notifier.channels.base import Attempt, Verdict
+from notifier.decide.memory import Memory
 from notifier.demo.telegrams import snapshot
+from notifier.pipeline.pipeline import Pipeline
+from notifier.pipeline.setup import Setup
+from notifier.rehearsal.replay import play
 from notifier.render.renderer import wording_of
 from notifier.sources.batch import Batch
-from tests.support.bot import MOBARA, NOON
+from tests.support.bot import MOBARA, NOON, write_project
+from tests.support.data import DATA, needs_real_data
 from tests.support.mail import free_port, smtp_server
 from tests.support.receiver import HANG, HANG_UP, TRICKLE
 
@@ -181,3 +186,29 @@ def test_line_works_is_judged_by_its_body(channel, status, description, verdict)
     channel.receiver.always["/line_works"] = 200, {"code": status, "description": description}, {"RateLimit-Reset": 9}
     outcome = channel.send()
     assert (outcome.verdict, outcome.retry_after) == (verdict, 9 * (verdict is Verdict.RETRY))
+
+
+@pytest.fixture(scope="module")
+def real_notifications(tmp_path_factory):
+    """Each as the first that a nationwide rule hears."""
+    rule = "sources: [warning, risk, kikikuru, river, bulletin, outlook], likelihood: 中"
+    setup, found = Setup.load(write_project(tmp_path_factory.mktemp("real"), rule)), []
+    for file in sorted(
+        file for folder in ("telegrams", "excerpts", "outlook") for file in (DATA / folder).rglob("*.xml")
+    ):
+        pipeline = Pipeline(setup, Memory())
+        found += play(pipeline, filter(None, [pipeline.read(file.read_bytes())]))
+    return found
+
+
+@needs_real_data
+@pytest.mark.parametrize("language", ["ja", "en"])
+def test_every_real_telegram_is_within_the_limits(channel, real_notifications, language):
+    config = f"language: {language}\nchannels: {{it: {{{channel.keys()}}}}}"
+    setup, faults = channel.story("areas: 全国, notify: it", config=config).setup, []
+    settings = setup.project.channels["it"]
+    whom = settings.recipients[:1]
+    for notification in real_notifications:
+        message = setup.renderer.message(notification, wording_of(setup.project, "it"), faults)
+        assert deliver(settings, Attempt(message, NOON, whom)).of(*whom).verdict is Verdict.SENT, message.title
+    assert len(real_notifications) > 100 and not faults

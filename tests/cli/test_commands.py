@@ -20,7 +20,7 @@ def test_bad_config_and_usage_exit_2(tmp_path):
 
 def test_the_demo_is_marked_and_tells_only_of_changes(tmp_path):
     titles = [line for line in cli("demo", cwd=tmp_path).stdout.splitlines() if line.startswith("【")]
-    assert len(titles) == 4 and all(title.startswith("【デモ】") for title in titles) and not list(tmp_path.iterdir())
+    assert len(titles) == 6 and all(title.startswith("【デモ】") for title in titles) and not list(tmp_path.iterdir())
 
 
 def test_replay_names_a_bad_file_goes_on_and_needs_no_secrets(tmp_path):

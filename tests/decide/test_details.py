@@ -90,3 +90,10 @@ def test_each_city_hears_of_its_own_gauges_and_districts_and_of_the_overflow(sto
 def test_real_details(story, name, ja, en):
     assert ja in real(story, "areas: 全国", name)[0]["text"]
     assert en in real(story, "areas: 全国", name, language="en")[0]["text"]
+
+
+def test_a_digest_gives_the_time_and_marks_no_rise(story):
+    s = story("areas: 茂原市, digest: 1m")
+    s.warn({MOBARA: "09"}, "VPWW56")
+    [told] = slopes(s, "09", 5, 3)
+    assert "見込み：１日１７時から２０時まで" in told["text"] and "　▲" not in told["text"]

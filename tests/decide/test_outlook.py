@@ -38,7 +38,7 @@ def test_a_spell_is_told_once_however_it_is_repeated_and_its_end_is_no_news(stor
     assert (item["source"], item["likelihood"], item["level"]) == ("outlook", "高", 1)
     assert (item["from"], item["until"]) == ("2026-09-02T06:00:00+09:00", "2026-09-02T18:00:00+09:00")
     assert "警報ではなく" in told["text"] and "発表中" not in told["text"]
-    for at, rain in zip(ISSUES[1:], ("高高高----", "高高-----", "-------"), strict=False):
+    for at, rain in zip(ISSUES[1:], ("高高高----", "高------", "-------"), strict=False):
         assert issue(s, at, rain) == []
 
 
@@ -159,3 +159,40 @@ def test_the_real_files():
         "370000"
     ]
     assert [(one.text, (one.end - one.start) / DAY) for one in rain.details] == [("高", 1), ("高", 1), ("中", 1)]
+
+
+def test_rain_that_the_near_half_narrows_to_one_hazard_is_not_taken_back(story):
+    s = story(RULE)
+    issue(s, EVENING, "---------"), issue(s, EVENING + 60, "-高--", "VPFW60")
+    assert issue(s, ISSUES[1], "-------高高高高") == []
+
+
+@pytest.mark.parametrize(
+    ("then", "title"),
+    [
+        ("高高高高高高高", "［高］ 今日 18時から明後日 12時 "),
+        ("--高---高", "［高］ 明日 6時から12時 "),
+        ("-----高-", None),
+        ("------中", "［高］は見込まれなくなりました 明後日 6時から12時 "),
+    ],
+)
+def test_the_title_names_the_spell_that_has_changed(story, then, title):
+    s = story(RULE)
+    issue(s, EVENING, "------高")
+    assert [title in one for one in titles(issue(s, EVENING + 60, then))] == [True] * bool(title)
+
+
+def test_one_of_two_spells_is_taken_back_by_its_latest_hours(story):
+    s = story(RULE)
+    issue(s, EVENING, "--高---高"), issue(s, EVENING + 60, "---高--高")
+    [told] = issue(s, EVENING + 120, "------高")
+    assert "見込まれなくなりました 明日 12時から18時" in told["title"] and "明後日 6時から12時：［高］" in told["text"]
+    assert issue(s, EVENING + 180, "------高") == []
+
+
+def test_in_a_digest_it_has_its_hours_and_is_never_counted(story):
+    s = story("areas: 茂原市, digest: 1m, any_of: [{level: 3}, {sources: outlook}]")
+    s.warn({MOBARA: "03"})
+    [first], [second] = issue(s, EVENING, "--高高---"), issue(s, EVENING + 120, "-------")
+    assert first["title"] == second["title"] == "【レベル３ 1地域】レベル３大雨警報"
+    assert "明日 6時から18時" in first["text"] and "解除" not in second["text"]

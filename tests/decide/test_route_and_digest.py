@@ -178,7 +178,7 @@ def test_a_place_that_stays_at_a_higher_level_never_reads_as_lowered(story, keys
     )
     s.snapshot({MOBARA: "33", TOGANE: "33"})
     [sent] = s.warn({MOBARA: "03", TOGANE: "33"}, minutes=2)
-    lowered = re.search(r"(?m)^(?:▼.*\n|　▼).*", sent["text"])[0]
+    lowered = re.search(r"(?m)^　▼.*|引き下げ】.*?）", sent["text"])[0]
     assert "本店" in lowered and "境店" not in lowered and "レベル５" in sent["title"]
 
 

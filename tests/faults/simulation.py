@@ -5,6 +5,7 @@ has lost messages to expiry go on believing in a level 5 that is over.
 """
 
 import random
+import re
 from collections import Counter
 
 from notifier.demo.telegrams import Warned, river, snapshot, warning
@@ -135,7 +136,7 @@ class Simulation:
             "mail": [mail.get_body(["plain"]).get_content() for mail in self.mailbox.to(READERS[-1])],
         }
         for where, what in self.heard:
-            for text in texts[where]:
+            for text in map(with_the_title_marked, texts[where]):
                 if says_it_holds(text, LEVEL_5[what]):
                     self.heard[where, what] = bot.now
                     self.believed.add((where, what))
@@ -184,6 +185,14 @@ class Simulation:
             self.listen(), self.judge(), self.judge_the_ends()
             assert "internal_error" not in self.open_troubles
         return self.counts
+
+
+def with_the_title_marked(text):
+    """A message about one thing says it only in its title."""
+    title = re.search("【(?!遅延).*", text)[0]
+    if re.search("(?m)^[▲●▼▽？]", text):
+        return text
+    return ("▲ " if re.match("【レベル.[^】]*報】", title) else "▼ ") + title.partition("（")[0] + "\n" + text
 
 
 def says_it_holds(text, name):

@@ -18,12 +18,11 @@ def test_an_english_message_has_everything(story):
     [sent] = s.warn({MOBARA: "43"}, headline="厳重に警戒")
     assert sent["text"] == (
         "Level 4 Heavy Rain Urgent Warning: Mobara City (Chiba)\n"
-        "▲ Issued: Level 4 Heavy Rain Urgent Warning (レベル４大雨危険警報), from Level 2 Heavy Rain Advisory\n"
-        "  Chiba: Mobara City\n\n"
         "At this level everyone should leave dangerous places. Check your municipality's evacuation notices.\n"
-        "JMA, on the whole forecast area: 厳重に警戒\n"
         "From your administrator: Go home\n\n"
-        "Issued 2026-09-01 12:02 JST by 千葉県気象台 (rule: r0)\n"
+        "Before: Level 2 Heavy Rain Advisory\n\n"
+        "JMA, in Japanese, on the whole forecast area: 厳重に警戒\n\n"
+        "Issued 2026-09-01 12:02 JST by JMA's Chiba regional office (rule: r0)\n"
         "https://www.jma.go.jp/bosai/warning/#area_type=class20s&area_code=1221000&lang=en\n"
         "Source: Japan Meteorological Agency, processed by jma-notifier. Unofficial."
     )

@@ -116,7 +116,9 @@ class Ordeal:
             texts = [mail.get_body(["plain"]).get_content() for mail in self.mailbox.to(reader)]
             heard = {int(number) for text in texts for number in re.findall(r"1時間に約(\d+)ミリ", text)}
             unheard += [(reader, number) for number in range(3, self.published + 1, 3) if number not in heard]
-            levels = [found for text in texts for found in re.findall(r"(?m)^[▲●▼] \S+ (レベル.)", text)]
+            levels = [
+                found for text in texts for found in re.findall(r"(?m)^(?:[▲●▼] \S+ |(?:【遅延】)?【)(レベル.)", text)
+            ]
             unheard += [(reader, level)] * (levels[-1:] != [level])
         return unheard
 
