@@ -17,7 +17,7 @@ from notifier.model.vocabulary import Change, Source
 from notifier.project.shipped import PROSE_COMMENT, SHIPPED
 
 CATALOGUE = LOCALES / "ja/LC_MESSAGES/notifier.po"
-_STATES = ("pending", "sent", "refused", "merged", "expired", "new", "continuing", "lowered", "released")
+_STATES = ("pending", "sent", "refused", "merged", "expired", "muted", "new", "continuing", "lowered", "released")
 _CLUES = ("address", "postal_code", "area", "position")
 _SMTP_STEPS = ("login", "sender", "connection", "message", "recipient", "this sender or machine")
 _ANSWERS = (

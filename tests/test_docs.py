@@ -164,7 +164,7 @@ def test_the_commands_of_a_page_work_in_order(bot, request, monkeypatch, page):
     monkeypatch.setenv("SLACK_WEBHOOK_URL", bot.receiver.url + "/slack")
     if page == "operations.md":
         monkeypatch.setenv("DATABASE_URL", request.getfixturevalue("postgres").new_database())
-    bot.start("areas: 茂原市").running.close()
+    bot.start("name: my-area, areas: 茂原市").running.close()
     (bot.folder / "telegram.xml").write_bytes(RAIN.data)
     folder, ran = bot.folder, 0
     for _, kind, text in (block for block in BLOCKS if block[0] == page):

@@ -25,7 +25,7 @@ LAYERS = [
     {"pipeline"},
     {"delivery", "rehearsal"},
     {"service"},
-    {"web", "demo"},
+    {"web", "demo", "doctor"},
     {"cli"},
 ]
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from notifier.channels.base import Attempt, Outcome, Verdict
+from notifier.channels.base import Attempt, Outcome, Verdict, reach
 from notifier.channels.settings import ChannelSettings
 from notifier.model.message import Message
 from notifier.net.http import NetError
@@ -50,6 +50,15 @@ def deliver(settings: ChannelSettings, attempt: Attempt) -> Outcome:
         # A fault of ours in one message must not hold up those behind it.
         log.exception("the %s channel failed", settings.type)
         return Outcome(Verdict.REFUSED, f"internal error ({type(error).__name__})", try_plain=True)
+
+
+def probe(settings: ChannelSettings, now: float) -> Outcome:
+    """Tries the address and the login, and sends nothing. A module has a `probe` of its own where it can do more."""
+    own = getattr(importlib.import_module(f"{__name__}.{settings.type}"), "probe", None)
+    try:
+        return own(settings, now) if own else reach(str(settings.address), settings.timeout)
+    except NetError as error:
+        return Outcome(Verdict.RETRY, str(error))
 
 
 def deliver_to_all(settings: ChannelSettings, message: Message, now: float, only: str = "") -> dict[str, Outcome]:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 from notifier.channels.settings import ChannelSettings
 from notifier.model.message import Message
@@ -90,3 +91,14 @@ def json_in(reply: http.Reply) -> dict[str, object]:
     except (ValueError, RecursionError):
         return {}
     return found if isinstance(found, dict) else {}
+
+
+def reach(url: str, timeout: float) -> Outcome:
+    """Asks for the server's front page. Any answer shows that the name, the route and the certificate work."""
+    address = urlsplit(url)
+    try:
+        http.get(f"{address.scheme}://{address.netloc.rpartition('@')[2]}/", timeout=timeout, most_received=0)
+    except http.NetError as error:
+        if not str(error).startswith("larger than"):
+            raise
+    return SENT

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlencode
 
-from notifier.channels.base import Attempt, Outcome, by_answer, only_for
+from notifier.channels.base import Attempt, Outcome, by_answer, by_status, only_for
 from notifier.channels.fitting import fit
 from notifier.channels.settings import ChannelSettings, RouteParser, words_like
 from notifier.config.addresses import FolderUrl, Secret
@@ -57,3 +57,8 @@ def send(settings: ChatworkSettings, attempt: Attempt) -> Outcome:
     if reply.status == 429 and reset.isdecimal() and not outcome.retry_after:
         return outcome._replace(retry_after=min(int(reset) - attempt.now, 300))
     return only_for(routed, outcome) if routed and reply.status in (403, 404) else outcome
+
+
+def probe(settings: ChatworkSettings, now: float) -> Outcome:
+    headers = {"x-chatworktoken": settings.token.get_secret_value()}
+    return by_status(http.get(settings.api_url + "v2/me", headers=headers, timeout=settings.timeout), now)

@@ -4,11 +4,12 @@ import uuid
 
 from pydantic import Field
 
-from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_answer, post_json
+from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_answer, by_status, post_json
 from notifier.channels.fitting import fit
 from notifier.channels.settings import ChannelSettings, RouteParser, words_like
 from notifier.config.addresses import FolderUrl, Secret
 from notifier.config.fields import Text, Words
+from notifier.net import http
 
 _LIMIT = 5000
 
@@ -47,3 +48,8 @@ def send(settings: LineSettings, attempt: Attempt) -> Outcome:
     if reply.status == 429 and b"monthly limit" in reply.body:
         return Outcome(Verdict.BROKEN, "this month's quota is spent")
     return SENT if reply.status == 409 else by_answer(reply, attempt.now)
+
+
+def probe(settings: LineSettings, now: float) -> Outcome:
+    headers = {"authorization": f"Bearer {settings.token.get_secret_value()}"}
+    return by_status(http.get(settings.api_url + "v2/bot/info", headers=headers, timeout=settings.timeout), now)

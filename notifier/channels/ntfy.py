@@ -4,7 +4,7 @@ import secrets
 
 from pydantic import Field
 
-from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
+from notifier.channels.base import Attempt, Outcome, by_answer, post_json, reach, to_json
 from notifier.channels.fitting import clip_title, fit, utf8_bytes
 from notifier.channels.settings import ChannelSettings
 from notifier.config.addresses import FolderUrl, Secret
@@ -51,3 +51,7 @@ def send(settings: NtfySettings, attempt: Attempt) -> Outcome:
         payload["click"] = message.link
     headers = {"authorization": f"Bearer {settings.token.get_secret_value()}"} if settings.token else {}
     return by_answer(post_json(settings, settings.url, payload, headers), attempt.now)
+
+
+def probe(settings: NtfySettings, now: float) -> Outcome:
+    return reach(settings.url, settings.timeout)

@@ -98,6 +98,11 @@ class ChannelSettings(Section):
         return None
 
     @property
+    def has_a_login(self) -> bool:
+        """One that `probe` tries."""
+        return self.type != "ntfy" and bool(getattr(self, "token", None) or getattr(self, "username", None))
+
+    @property
     def keeps_threads(self) -> bool:
         return False
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from notifier import __version__
-from notifier.cli import inspecting, messaging, replaying, running, starting, state, translating
+from notifier.cli import inspecting, messaging, muting, past, replaying, running, starting, state, translating
 from notifier.model.catalogue import language, tr
 from notifier.model.errors import ConfigError, NotifierError, cause_of
 
@@ -46,7 +46,10 @@ for _command in (
     inspecting.areas,
     messaging.send_test,
     state.status,
-    state.history,
+    past.history,
+    muting.mute,
+    muting.unmute,
+    inspecting.doctor,
     state.kept,
     state.copy_state,
     inspecting.schema,

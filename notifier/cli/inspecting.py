@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from notifier import __version__
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
 from notifier.model.catalogue import tr
 from notifier.model.errors import DecodeError, NotifierError
@@ -43,13 +44,33 @@ def check(config: Config = DEFAULT_CONFIG) -> None:
     project = setup.project
     lists = [describe_list(name, one) for name, channel in project.channels.items() for one in channel.lists]
     places = ["\n".join(describe_places(project))] * bool(project.places)
-    print(*places, *map(describe, project.rules), *lists, *describe_routes(project), sep="\n\n")
+    off = [tr("{name}: turned off ({origin})", name=rule.name, origin=rule.origin) for rule in project.disabled_rules]
+    print(*places, *map(describe, project.rules), *off, *lists, *describe_routes(project), sep="\n\n")
     warnings = [*project_warnings(project, with_cells=True), *template_faults(setup)]
     warnings += [*position_warnings(project), *_grid_warnings(setup)]
     for warning in warnings:
         print("\n" + tr("warning: {warning}", warning=warning))
     counts = {"rules": len(project.rules), "channels": len(project.channels), "warnings": len(warnings)}
     print("\n" + tr("OK: {rules} rule(s), {channels} channel(s), {warnings} warning(s)", **counts))
+
+
+def doctor(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
+    """Check the feed, the clock and the channels from this machine. It sends nothing and leaves the state alone."""
+    from notifier.doctor import examine
+    from notifier.doctor.findings import Grade
+
+    grades = {Grade.OK: tr("ok     "), Grade.WARNING: tr("caution"), Grade.FAULT: tr("FAULT  ")}
+    findings = []
+    for finding in examine(load(config)):
+        findings.append(finding)
+        if not as_json:
+            mend = [f"        → {finding.mend}"] * bool(finding.mend)
+            print(f"{grades[finding.grade]} {finding.check}: {finding.words}", *mend, sep="\n", flush=True)
+    is_well = all(finding.grade is not Grade.FAULT for finding in findings)
+    if as_json:
+        print_json({"version": __version__, "ok": is_well, "findings": [one._asdict() for one in findings]})
+    if not is_well:
+        raise SystemExit(1)
 
 
 def decode(

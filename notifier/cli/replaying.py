@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
+from notifier.cli.stored import option
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError, DecodeError, NotifierError
 
@@ -110,8 +111,13 @@ def replay(
         raise NotifierError("\n".join(faults))
 
 
-def explain(file: Path, config: Config = DEFAULT_CONFIG) -> None:
-    """Say why each rule does or does not fire on a telegram, taken as the first one seen."""
+def explain(
+    file: Annotated[Path | None, typer.Argument(help="A telegram, taken as the first one seen.")] = None,
+    config: Config = DEFAULT_CONFIG,
+    name: Annotated[str | None, typer.Option("--rule", metavar="NAME", help="Only this rule.")] = None,
+) -> None:
+    """Say why rules do or do not fire on a telegram; or, with only --rule, where that rule stands now."""
+    from notifier.cli.present import explain_rule
     from notifier.decide.memory import Memory
     from notifier.model.timing import wall_clock
     from notifier.pipeline.pipeline import Pipeline
@@ -119,11 +125,17 @@ def explain(file: Path, config: Config = DEFAULT_CONFIG) -> None:
     from notifier.rehearsal.explain import first_seen
 
     setup, faults = load(config), list[str]()
+    rules = setup.project.rules if name is None else [option("--rule", setup.project.rule_named, name)]
+    if file is None and name is None:
+        raise ConfigError(tr("give a telegram's file, or --rule NAME"))
+    if file is None:
+        explain_rule(setup, rules[0])
+        return
     telegrams = list(_read(Pipeline(setup, Memory()), [file], faults))
     for telegram in telegrams:
         situation, news = first_seen(telegram)
         print(f"{telegram.type} {telegram.heading.title}, {wall_clock(telegram.reported)}, {telegram.status}")
-        for rule in setup.project.rules:
+        for rule in rules:
             verdict, *why = reasons(rule, telegram, situation, news)
             print(f"\n{rule.name}: {verdict}", *(f"  - {line}" for line in why), sep="\n")
     if faults:

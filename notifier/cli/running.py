@@ -13,7 +13,7 @@ import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, Config, load
 from notifier.model.catalogue import tr
-from notifier.model.errors import AlreadyRunning, NotifierError
+from notifier.model.errors import AlreadyRunning, NotifierError, StoreError
 
 if TYPE_CHECKING:
     from notifier.pipeline.setup import Setup
@@ -85,11 +85,25 @@ def _serve(setup: "Setup", once: bool, stop_signals: list[int], hung_up: threadi
         gc.freeze()  # what is loaded by now stays, so the collector need not walk it during an alert
         count = len(setup.project.rules)
         log.info(tr("watching with {count} rule(s); quiet means that nothing matches. Ctrl+C stops.", count=count))
+        threading.Thread(target=_say_how_things_stand, args=(service,), daemon=True).start()
         while not stop_signals and service.is_dispatching:
             time.sleep(0.2)
         if not service.stop():
             logs.exit_at_once(0 if stop_signals else 1)
         return None if stop_signals else tr("deliveries have stopped on an internal error; start the service again")
+
+
+def _say_how_things_stand(service: "Service") -> None:
+    """So that a calm day does not look like a hang."""
+    from notifier.service.first_words import what_is_found, what_is_watched
+
+    log.info("%s", what_is_watched(service.setup))
+    if not service.has_ticked.wait(5):
+        log.info(tr("still waiting for the feed"))
+        service.has_ticked.wait()
+    with suppress(StoreError):  # which the poller reports
+        for line in what_is_found(service):
+            log.info("%s", line)
 
 
 def _stop_on_a_signal(service: "Service", stop_signals: list[int]) -> None:

@@ -14,6 +14,7 @@ from notifier.config.conditions import ConditionSpec, OverrideSpec
 from notifier.config.fields import (
     SCALAR,
     Duration,
+    Flag,
     KeyFault,
     Many,
     Text,
@@ -100,6 +101,7 @@ class RuleSpec(ConditionSpec):
     """Keys combine with AND, the values of one key with OR."""
 
     name: Text = Field(description="Unique. The rule's memory is kept under it.")
+    enabled: Flag = Field(True, description="`false` turns the rule off.")
     places: Many[Annotated[Place | None, PlainValidator(_defined(N_("place"), "places")), hinted("all")]] = Field(
         (), description="Places from the config, watched on the 1 km grids."
     )
@@ -194,6 +196,7 @@ class RuleSpec(ConditionSpec):
             emergency_passes=not any(spec.hold_level_5 for spec in self.active),
             schedule=self.schedule.build() if self.schedule else None,
             origin=origin,
+            is_enabled=self.enabled,
         )
         rule = self.applied_to(bare)
         if clauses := tuple(entry.entry_of(self, bare) for entry in self.any_of):

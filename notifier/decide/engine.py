@@ -7,9 +7,11 @@ from math import inf
 
 from notifier.decide.alerts import decide_alert
 from notifier.decide.memory import Memory
+from notifier.decide.notes import notes_of
 from notifier.decide.reports import decide_report
 from notifier.decide.scope import RuleIndex
 from notifier.decide.told import Decision, Told
+from notifier.model.note import Note
 from notifier.model.notification import Notification, Purpose, Reason, Trouble
 from notifier.model.rule import Rule
 from notifier.model.timing import CLOCK_MARGIN, DAY, wall_clock
@@ -32,6 +34,8 @@ class Engine:
         self.statuses = {Status.NORMAL}.union(*(rule.statuses for rule in rules))
         self.skipped_reports: list[Trouble] = []
         self.reasons: dict[Reason, dict[str, None]] = defaultdict(dict)  # the rules that gave each, until cleared
+        self.notes: list[Note] | None = None  # for the journal, once somebody keeps one
+        self._last_silence: dict[tuple[Status, Rule], object] = {}
         self._position = {rule: position for position, rule in enumerate(rules)}
         self._threaded = frozenset(threaded)
         self._indexes = {one: RuleIndex(rule for rule in rules if one in rule.statuses) for one in self.statuses}
@@ -106,6 +110,8 @@ class Engine:
             self._wake[status, rule] = wake
         for reason in decision.reasons.values():
             self.reasons[reason][rule.name] = None
+        if self.notes is not None and decision.reasons:
+            self.notes += self._worth_noting(status, rule, decision, now)
         if decision.reasons.get(None) is Reason.OVERDUE:
             due = wall_clock(decision.told.reported_until or now)
             self.skipped_reports.append(Trouble("report_skipped", rule.name, due))
@@ -114,6 +120,14 @@ class Engine:
                 notification.channels = tuple(name for name in notification.channels if name in self._threaded)
             if notification.channels:
                 yield notification
+
+    def _worth_noting(self, status: Status, rule: Rule, decision: Decision, now: float) -> list[Note]:
+        """A hold is found again at every look, and noted once."""
+        notes = list(notes_of(rule, decision, self.memory.situations[status], now))
+        gist = [(note.subject, note.reason) for note in notes], decision.told.serial, decision.told.reported_until
+        is_a_repeat = not decision.notifications and self._last_silence.get((status, rule)) == gist
+        self._last_silence[status, rule] = gist
+        return [] if is_a_repeat else notes
 
     def prune(self, now: float) -> None:
         """What a rule told outlives it by a day, so that cutting and pasting a rule repeats nothing."""

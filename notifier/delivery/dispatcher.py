@@ -27,6 +27,7 @@ from notifier.render.renderer import marked_late
 from notifier.store import outbox, receipts, records
 from notifier.store.database import Database
 from notifier.store.locks import Claims
+from notifier.store.mutes import Mute
 from notifier.store.outbox import Queue, Settled, Standing
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,7 @@ class Dispatcher:
         self._workers, self._extras = Workers(), Extras(self._stopping)
         self._upkeep = upkeep.Upkeep(self._claims.session, clocks, recall)
         self._lanes: dict[str, Lane] = {}
+        self._mutes: list[Mute] = []
         self._finished: deque[_Finished] = deque()
         self._must_look, self._next_due, self._in_flight = True, inf, 0
         self._recorded, self._last_turn = 0.0, inf
@@ -149,6 +151,7 @@ class Dispatcher:
             if not self._upkeep.adopt(setup):
                 self._next_due = now + 0.5
                 return
+            self._mutes = self._upkeep.mutes_in_force(connection, setup)
             waiting = self._waiting(connection, setup)
             wanted = [name for name, queues in waiting.items() if self._due_at(name, queues, setup, now) <= now]
             taken = self._claims.take(connection, wanted)
@@ -175,7 +178,9 @@ class Dispatcher:
         """By channel. It brings their lanes up to date."""
         waiting: dict[str, list[Queue]] = defaultdict(list)
         for queue in outbox.queues(connection):
-            waiting[setup.channel_of.get(queue.destination) or queue.destination.partition(" → ")[0]].append(queue)
+            channel = setup.channel_of.get(queue.destination) or queue.destination.partition(" → ")[0]
+            if not (self._mutes and upkeep.is_muted(queue, channel, self._mutes)):
+                waiting[channel].append(queue)
         lists = [name for name, queues in waiting.items() if queues[0].destination != name]
         standings = outbox.standings(connection, lists)
         for name, queues in waiting.items():

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from notifier.decide.memory import Memory
 from notifier.decide.recap import is_outdated, recap
+from notifier.decide.reports import DROPPED_AFTER
 from notifier.decide.unsent import Unsent
 from notifier.delivery.notices import Notices
 from notifier.model.message import RECAP_PREFIX, Letter, Message
@@ -152,6 +153,19 @@ class Recaps:
             count = sum(row.seq in expired for row in rows[: len(messages)])
             if count and rows[0].destination in self._setup.channel_of:
                 self._follow(rule, status, _unsent_in(messages[:count]).without_peaks(), messages[count:], rows)
+
+    def after_a_mute(self, rule_name: str, destinations: Collection[str]) -> None:
+        """What came and went is left out. Only a report that is still recent goes as it is."""
+        waiting = outbox.waiting_for(self._connection, destinations, rule=rule_name)
+        reports = [row for row in waiting if row.purpose == "report"]
+        last = max((row.created for row in reports), default=0)
+        outdated = [row for row in reports if row.created < max(last, self._now - DROPPED_AFTER)]
+        outbox.close(self._connection, outdated, "muted", self._now)
+        for rule, status, messages, rows in self._alike(waiting):
+            if alerts := [message for message in messages if message.purpose == "alert"]:
+                unsent = _unsent_in(alerts)
+                outbox.close(self._connection, rows, "muted", self._now)
+                self._follow(rule, status, unsent.without_peaks()._replace(bulletins=unsent.bulletins), [], rows)
 
     def welcome(self, channel: str, destinations: Collection[str], replaced: Sequence[Row]) -> None:
         """They are new, or their address has been corrected. `replaced` waited for addresses that have gone."""

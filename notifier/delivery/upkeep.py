@@ -11,12 +11,14 @@ from notifier.delivery.notices import Notices
 from notifier.delivery.recaps import Recall, Recaps
 from notifier.delivery.results import Send
 from notifier.model.message import RECAP_PREFIX, Message
+from notifier.model.note import UNMUTE, Note
 from notifier.model.notification import Trouble
 from notifier.model.timing import MINUTE, Clocks, Steps
 from notifier.pipeline.setup import Setup
 from notifier.render.renderer import wording_of
-from notifier.store import outbox, receipts, records
+from notifier.store import journal, mutes, outbox, receipts, records
 from notifier.store.database import Session
+from notifier.store.mutes import Mute
 from notifier.store.outbox import Queue, Row, Settled, Standing
 
 _RECAP_HOLDS_FOR = MINUTE
@@ -26,6 +28,10 @@ _Queues = Mapping[str, Sequence[Queue]]  # by channel
 
 def is_stuck(lane: Lane | None, queues: Sequence[Queue]) -> bool:
     return lane is None or lane.standing.failing or all(queue.standing.failing for queue in queues)
+
+
+def is_muted(queue: Queue, channel: str, by: Sequence[Mute]) -> bool:
+    return any(mute.holds(queue.rule, channel, is_level_5=bool(queue.last_level_5)) for mute in by)
 
 
 class Upkeep:
@@ -78,6 +84,26 @@ class Upkeep:
             receipts.discard(self._session.database)
             self._adopted = setup
         return True
+
+    def mutes_in_force(self, connection: Connection, setup: Setup) -> list[Mute]:
+        """What waited under one that has ended gives way to a recap of what still holds."""
+        now, stored = self._clocks.wall(), mutes.load(connection)
+        if all(mute.is_on(now) for mute in stored):
+            return stored
+        with self._session.writing() as writing:
+            stored = mutes.load_to_change(writing)
+            lasting, ended = [one for one in stored if one.is_on(now)], [one for one in stored if not one.is_on(now)]
+            freed = defaultdict(list)
+            for queue in outbox.queues(writing):
+                channel = setup.channel_of.get(queue.destination)
+                if channel and queue.rule and is_muted(queue, channel, ended) and not is_muted(queue, channel, lasting):
+                    freed[channel, queue.rule].append(queue.destination)
+            recaps = self._recaps(writing, setup)
+            for (_, rule), destinations in freed.items():
+                recaps.after_a_mute(rule, destinations)
+            mutes.save(writing, lasting)
+            journal.write(writing, [Note(now, UNMUTE, one.channel or "", one.rule) for one in ended])
+        return lasting
 
     def note_results(
         self,

@@ -175,6 +175,7 @@ class Rule:
     routes: tuple[tuple[str, str], ...] = ()  # (channel, column)
     recipient: str = ""  # in the share of a routed rule that is one recipient's
     origin: str = ""  # file:line
+    is_enabled: bool = True
 
     @cached_property
     def key(self) -> str:

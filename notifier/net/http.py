@@ -29,6 +29,7 @@ class Reply(NamedTuple):
     status: int
     headers: httpx.Headers
     body: bytes
+    received: int = 0  # bytes, before they were unpacked
 
     @property
     def served(self) -> float | None:
@@ -78,13 +79,13 @@ def close_connections() -> None:
         _connections.transports.popitem()[1].close()
 
 
-def _read(response: httpx.Response, limit: int) -> bytes:
+def _read(response: httpx.Response, limit: int, most_received: int) -> bytes:
     packed = response.headers.get("content-encoding", "").lower() == "gzip"
     inflater, body, received = zlib.decompressobj(wbits=31), bytearray(), 0
     for chunk in response.iter_raw():
         received += len(chunk)
         body += inflater.decompress(chunk, limit + 1 - len(body)) if packed else chunk
-        if max(len(body), received) > limit:
+        if len(body) > limit or received > most_received:
             raise NetError(f"larger than the limit of {limit / 2**20:g} MB")
     if packed and received and not inflater.eof:
         raise NetError("cut-off response")
@@ -104,7 +105,7 @@ def _reason(error: Exception, deadline: Deadline, has_proxy: bool) -> str:
 
 
 def _request(
-    method: str, url: str, headers: Mapping[str, str], content: bytes | None, timeout: float, limit: int
+    method: str, url: str, headers: Mapping[str, str], content: bytes | None, timeout: float, limits: tuple[int, int]
 ) -> Reply:
     deadline, has_proxy = Deadline(timeout, _connections.sockets.copy), False
     try:
@@ -122,7 +123,7 @@ def _request(
         with deadline:
             response = _connections.transport(target).handle_request(request)
             try:
-                body = _read(response, limit)
+                body = _read(response, *limits)
             except (NetError, httpx.HTTPError, zlib.error):
                 if method == "GET":
                     raise
@@ -135,11 +136,21 @@ def _request(
         raise NetError(_PROXY_WANTS_A_LOGIN)
     if method == "GET" and deadline.passed:
         raise NetError("timed out")  # a body without a length looks whole when its socket is cut
-    return Reply(response.status_code, response.headers, body)
+    return Reply(response.status_code, response.headers, body, response.num_bytes_downloaded)
 
 
-def get(url: str, *, timeout: float, limit: int = _ANSWER_LIMIT, headers: Mapping[str, str] | None = None) -> Reply:
-    return _request("GET", url, headers or {}, None, timeout, limit)
+def get(
+    url: str,
+    *,
+    timeout: float,
+    limit: int = _ANSWER_LIMIT,
+    headers: Mapping[str, str] | None = None,
+    most_received: int | None = None,
+) -> Reply:
+    """`limit` is on the body as unpacked, and `most_received` on what comes over the line."""
+    return _request(
+        "GET", url, headers or {}, None, timeout, (limit, limit if most_received is None else most_received)
+    )
 
 
 def download(url: str, *, timeout: float, limit: int) -> bytes:
@@ -150,4 +161,4 @@ def download(url: str, *, timeout: float, limit: int) -> bytes:
 
 
 def post(url: str, content: bytes, *, headers: Mapping[str, str], timeout: float) -> Reply:
-    return _request("POST", url, headers, content, timeout, _ANSWER_LIMIT)
+    return _request("POST", url, headers, content, timeout, (_ANSWER_LIMIT, _ANSWER_LIMIT))

@@ -262,6 +262,8 @@ def project_warnings(project: Project, *, with_cells: bool = False) -> Iterator[
     for rule in project.rules:
         for warning in rule_warnings(rule, project):
             yield tr("{origin}: {rule} {warning}", origin=rule.origin, rule=rule.name, warning=warning)
+    if project.disabled_rules and not project.rules:
+        yield tr("every rule is turned off, so nothing is watched; remove an `enabled: false`")
     if project.settings.rules.is_dir():
         for file in sorted(project.settings.rules.rglob("*.txt")):
             if file.stem.lower().endswith((".yaml", ".yml")):

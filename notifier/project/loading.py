@@ -52,6 +52,7 @@ class Project:
     fallbacks: dict[str, str] = field(default_factory=dict)
     places: list[Place] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
+    disabled_rules: list[Rule] = field(default_factory=list)
     routing: Routing = field(default_factory=Routing)
     other_files: list[Path] = field(default_factory=list)
     is_partial: bool = False  # only the channels have been read, and without any list that cannot be
@@ -94,6 +95,13 @@ class Project:
             if fold(name) == fold(typed):
                 return name
         raise ValueError(unknown(N_("channel"), typed, self.channels))
+
+    def rule_named(self, typed: str) -> Rule:
+        """Whether or not it is turned on."""
+        rules = {rule.name: rule for rule in (*self.rules, *self.disabled_rules)}
+        if found := rules.get(typed) or next((rules[name] for name in rules if fold(name) == fold(typed)), None):
+            return found
+        raise ValueError(unknown(N_("rule"), typed, rules))
 
     def secrets(self) -> Iterator[str]:
         yield from secrets_in({**self.channels, "": self.settings.heartbeat})
@@ -252,7 +260,8 @@ def load_project(path: Path, *, with_rules: bool = True, only_channels: bool = F
     if settings.kikikuru.boundaries:
         project.other_files.append(settings.kikikuru.boundaries)
     if with_rules:
-        project.rules = load_rules(settings.rules, project.channels, project.places)
+        for rule in load_rules(settings.rules, project.channels, project.places):
+            (project.rules if rule.is_enabled else project.disabled_rules).append(rule)
         _add_routes(project)
     _check_audiences(project, top)
     return project

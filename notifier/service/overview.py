@@ -16,7 +16,7 @@ from notifier.render.document import item_document
 from notifier.service.freshness import recall
 from notifier.service.health import health
 from notifier.service.in_force import areas_and_places, outlook
-from notifier.store import history, outbox, records
+from notifier.store import history, mutes, outbox, records
 from notifier.store.outbox import Standing
 
 
@@ -87,15 +87,20 @@ def _deliveries_counted(deliveries: list[dict[str, Any]]) -> list[dict[str, Any]
     return list(alike.values())
 
 
-def recent(connection: Connection, limit: int, rule: str | None = None) -> list[dict[str, Any]]:
+def mutes_on(connection: Connection, now: float) -> list[dict[str, Any]]:
+    current = (mute for mute in mutes.load(connection) if mute.is_on(now))
+    return [mute._asdict() | {"since": iso(mute.since), "until": iso(mute.until)} for mute in current]
+
+
+def recent(connection: Connection, limit: int, rule: str | None = None, since: float = 0) -> list[dict[str, Any]]:
     return [
         row | {"created": iso(row["created"]), "deliveries": _deliveries_counted(row["deliveries"])}
-        for row in history.recent(connection, limit, rule)
+        for row in history.recent(connection, limit, rule, since)
     ]
 
 
 def overview(connection: Connection, setup: Setup, now: float, own_problem: str | None = None) -> dict[str, Any]:
-    state = health(connection, setup, now, own_problem)
+    state, muted = health(connection, setup, now, own_problem), mutes_on(connection, now)
     memory, now = recall(connection, setup, now, with_told=False)
     situation = memory.situations[Status.NORMAL]
     bulletins = [
@@ -108,6 +113,7 @@ def overview(connection: Connection, setup: Setup, now: float, own_problem: str 
     return {
         "time": iso(now),
         "health": state | {key: _iso(state[key]) for key in ("checked", "polled", "pulse")},
+        "mutes": muted,
         "troubles": [
             row | {"since": iso(row["since"]), "subject": setup.project.shown_as(row["subject"])}
             for row in records.load_troubles(connection)

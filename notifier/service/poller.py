@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from notifier.decide.notes import is_routine, note_of
 from notifier.delivery.dispatcher import Dispatcher
 from notifier.delivery.notices import BROKEN, Notices, some
 from notifier.model.errors import StoreError
+from notifier.model.note import START, Note
 from notifier.model.notification import Notification, Trouble
 from notifier.model.telegram import Telegram
 from notifier.model.timing import HOUR, MINUTE, Clocks, Steps
@@ -25,7 +27,7 @@ from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
-from notifier.store import history, outbox, records
+from notifier.store import history, journal, outbox, records
 from notifier.store.database import Database
 from notifier.store.locks import PollerLock
 
@@ -33,6 +35,7 @@ log = logging.getLogger(__name__)
 
 SIGN_OF_LIFE_EVERY = 30
 _FAILED_POLLS_BEFORE_HANDING_OVER = 3
+_MOST_TELEGRAMS_NOTED = 200  # of one batch
 _STANDS_ASIDE_FOR = 3  # seconds; a standby asks for the lock every one
 
 
@@ -81,6 +84,7 @@ class Poller:
     def _load_pipeline(self, setup: Setup) -> None:
         with self.lock.session.reading() as connection:
             self._pipeline = Pipeline(setup, load_memory(connection))
+        self._notes = self._pipeline.engine.notes = list[Note]()
         self._situation = self._pipeline.engine.memory.situations[Status.NORMAL]
 
     def _load(self) -> None:
@@ -89,7 +93,8 @@ class Poller:
         upgrade(self.lock)
         self._load_pipeline(setup)
         with self.lock.writing(term) as connection:
-            if trouble := call_the_roll(connection, setup.project.rules, has_taken_over=self._was_standby):
+            rules = [*setup.project.rules, *setup.project.disabled_rules]
+            if trouble := call_the_roll(connection, rules, has_taken_over=self._was_standby):
                 records.close_trouble(connection, trouble)  # the same rule can go twice in a day
                 Notices(connection, setup, self._clock()).raise_(trouble)
             self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
@@ -97,6 +102,8 @@ class Poller:
             tiles = records.load_document(connection, "tiles")
             lasting = (row for row in records.load_troubles(connection) if row["lasting"])
             told = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
+        if self._term is None:
+            self._notes.append(Note(self._clock(), START))
         told.pop(BROKEN, None)  # the dispatcher's own
         self._watchdog = Watchdog(setup, self.cursor, told)
         self._feed = Feed(settings.feed.url, setup.interest, self.cursor, seen["feed"], self._downloads)
@@ -269,7 +276,7 @@ class Poller:
         feed_position = cursor.validators, cursor.failures, cursor.gap, cursor.queue, cursor.offset
         position = repr((feed_position, tiles, is_stalled, clock_setting))
         troubles_changed = {one[:2] for one in lasting.values()} != {one[:2] for one in told.values()}
-        news = notifications or one_offs or documents or troubles_changed or not batch.is_empty
+        news = notifications or self._notes or one_offs or documents or troubles_changed or not batch.is_empty
         steady = self._clocks.steady()
         if not (force or news or position != self._saved[1] or steady - self._saved[0] >= SIGN_OF_LIFE_EVERY):
             return
@@ -282,6 +289,7 @@ class Poller:
             )
             records.save_seen(connection, batch.source, batch.seen, batch.gone, now)
             outbox.enqueue(connection, letters, now)
+            journal.write(connection, self._journal_of(batch, now))
             for file in batch.unreadable[: records.MAX_KEPT]:
                 records.keep_file(connection, *file, now)
             notices = Notices(connection, self._pipeline.setup, now)
@@ -295,9 +303,19 @@ class Poller:
         for reason, names in engine.reasons.items():
             log.info("%s: %s", reason, some(list(names)))
         engine.reasons.clear()
+        self._notes.clear()
         del self.notices[: len(from_other_threads)]
         engine.skipped_reports.clear()
         self._watchdog.told, self._saved = lasting, (steady, position)
+
+    def _journal_of(self, batch: Batch, now: float) -> list[Note]:
+        """By this machine's clock, as the messages are. The shares of a routed rule often say the same."""
+        starts = [note for note in self._notes if note.kind == START]
+        decisions = [note._replace(at=now) for note in self._notes if note.kind != START]
+        telegrams = (one for one in batch.telegrams if decisions or not is_routine(one))
+        in_order = sorted(telegrams, key=lambda telegram: telegram.order)[-_MOST_TELEGRAMS_NOTED:]
+        arrivals = [note_of(one, self._situation, self._pipeline.setup.watched_leaves, now) for one in in_order]
+        return [*starts, *arrivals, *dict.fromkeys(decisions)]
 
     def _prune(self, now: float) -> None:
         self._pipeline.engine.prune(now)

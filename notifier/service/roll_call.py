@@ -21,6 +21,7 @@ def _digest(rule: Rule) -> str:
     schedule = rule.schedule and (rule.schedule.stages, _days(rule.schedule.calendar), rule.schedule.only_when_met)
     windows = [(window.start, window.length, _days(window.calendar)) for window in rule.windows]
     timing = (
+        rule.is_enabled,
         rule.routes,
         rule.digest,
         rule.repeat,

@@ -42,6 +42,7 @@ class Service:
         self._failing_since: float | None = None
         self._file = self._identity_of_the_file()
         self._pinged = float("-inf")
+        self.has_ticked = threading.Event()
         self._jobs: Jobs | None = None
         self._dispatching = threading.Thread(target=self.dispatcher.run, name="dispatcher", daemon=True)
 
@@ -137,6 +138,7 @@ class Service:
         self.poller.tick()
         if self.dispatcher.awaits_first_poll:
             self.dispatcher.awaits_first_poll = False
+            self.has_ticked.set()
             self.dispatcher.wake()
 
     def stop(self) -> bool:

@@ -113,6 +113,11 @@ class TileSource:
             faults.append(f"targetTimes.json: {error}")
         return grids, "; ".join(faults)
 
+    def try_one(self, now: float) -> str:
+        """What is wrong with one tile of each hazard, if anything. The source is of no further use."""
+        self._tiles = list(self._tiles)[:1]
+        return self.poll(now)[1]
+
     def _read_frame(self, hazard: str, frame: Frame, now: float) -> tuple[Grid, set[str]]:
         progress = self._progress.get(hazard)
         if progress is None or progress.stamp != frame.stamp:

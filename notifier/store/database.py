@@ -16,7 +16,7 @@ from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError, StoreError, cause_of
-from notifier.store.tables import READABLE, VERSION, metadata, schema_version
+from notifier.store.tables import READABLE, VERSION, journal, metadata, schema_version
 
 # PostgreSQL ends a lock-holding session that is silent this long, which frees the locks of a frozen instance.
 LEASE = 12
@@ -94,6 +94,8 @@ class Database:
                             version=VERSION,
                         )
                     )
+                if create and journal.name not in present:
+                    journal.create(connection)
             elif present and (self.path or present & metadata.tables.keys()):
                 raise StoreError(tr("{name}: holds another program's tables; point `state` elsewhere", name=self.name))
             elif not create:

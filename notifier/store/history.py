@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, func, select
 
 from notifier.model.timing import DAY
+from notifier.store import journal
 from notifier.store.database import in_chunks
 from notifier.store.outbox import load_messages
 from notifier.store.tables import WAITING, kept, messages, outbox, seen, threads, troubles
@@ -13,10 +14,11 @@ from notifier.store.tables import WAITING, kept, messages, outbox, seen, threads
 _FEED_LISTS_FOR = 8 * DAY
 
 
-def recent(connection: Connection, limit: int, rule: str | None = None) -> list[dict[str, Any]]:
+def recent(connection: Connection, limit: int, rule: str | None = None, since: float = 0) -> list[dict[str, Any]]:
     """Newest first, each with its deliveries."""
     query = select(*messages.c["id", "created", "purpose", "rule", "title", "level", "key"])
     query = query.where(messages.c.purpose != "refresh", *([messages.c.rule == rule] if rule else []))
+    query = query.where(messages.c.created >= since)
     found: dict[str, dict[str, Any]] = {}
     with connection.execute(query.order_by(messages.c.created.desc()).limit(limit * 8)) as latest:
         for row in latest.mappings():
@@ -46,6 +48,7 @@ def prune(connection: Connection, now: float, keep_for: float) -> None:
     connection.execute(delete(outbox).where(outbox.c.id.in_(select(messages.c.id).where(*old))))
     connection.execute(delete(messages).where(*old))
     connection.execute(delete(threads).where(threads.c.used < min(oldest, now - 7 * DAY)))
+    journal.prune(connection, max(oldest, now - journal.KEPT_FOR))
     connection.execute(delete(kept).where(kept.c.at < oldest))
     connection.execute(delete(seen).where(seen.c.source == "feed", seen.c.at < now - _FEED_LISTS_FOR))
     # So that a one-off trouble which keeps happening is told again, once a day.

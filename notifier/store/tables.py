@@ -15,7 +15,7 @@ from sqlalchemy import (
 )
 
 VERSION = 2
-READABLE = (1, 2)  # they differ only in their documents, which the poller brings up to date
+READABLE = (1, 2)  # they differ in the journal, and in their documents, which the poller brings up to date
 metadata = MetaData()
 
 schema_version = Table("schema_version", metadata, Column("version", Integer, primary_key=True))
@@ -55,7 +55,7 @@ outbox = Table(
     Column("message", Text, nullable=False),
     Column("episode", Text),
     Column("created", Double, nullable=False),
-    Column("state", Text, nullable=False, server_default="pending"),  # or sent, refused, expired, merged
+    Column("state", Text, nullable=False, server_default="pending"),  # or sent, refused, expired, merged, muted
     Column("finished", Double),
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("plain", Boolean, nullable=False, server_default="0"),
@@ -97,6 +97,18 @@ troubles = Table(
     Column("detail", Text, nullable=False),
     Column("since", Double, nullable=False),
     Column("lasting", Boolean, nullable=False),
+)
+
+journal = Table(
+    "journal",
+    metadata,
+    Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("at", Double, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("rule", Text),
+    Column("reason", Text),
+    Column("until", Double),
 )
 
 # Files that could not be decoded.

@@ -2,13 +2,13 @@
 
 from contextlib import nullcontext
 
-from sqlalchemy import func, select
+from sqlalchemy import func, inspect, select
 
 from notifier.model.catalogue import tr
 from notifier.model.errors import NotifierError
 from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
-from notifier.store.tables import metadata, outbox, schema_version
+from notifier.store.tables import journal, metadata, outbox, schema_version
 
 
 def copy_state(source: Database, target: Database) -> dict[str, int]:
@@ -24,10 +24,11 @@ def copy_state(source: Database, target: Database) -> dict[str, int]:
             if any(new.scalar(select(func.count()).select_from(table)) for table in tables):
                 raise NotifierError(tr("{name}: already holds a state; copy into an empty database", name=target.name))
             new.execute(schema_version.update().values(version=old.scalar(select(schema_version.c.version))))
-            for table in tables:
+            present = inspect(old).get_table_names()
+            for table in (table for table in tables if table.name in present):
                 for rows in old.execute(select(table)).mappings().partitions(1000):
                     new.execute(table.insert(), [dict(row) for row in rows])
                     copied[table.name] += len(rows)
-            if target.is_shared:
-                new.execute(select(func.setval(func.pg_get_serial_sequence("outbox", "seq"), func.max(outbox.c.seq))))
+            for table in (outbox, journal) if target.is_shared else ():
+                new.execute(select(func.setval(func.pg_get_serial_sequence(table.name, "seq"), func.max(table.c.seq))))
     return copied

@@ -20,6 +20,7 @@ from notifier.model.vocabulary import LEVEL_COLOURS
 from notifier.pipeline.setup import Setup
 from notifier.project.glossary import trouble_name
 from notifier.render.details import outlook_lines
+from notifier.render.mutes import mute_words
 from notifier.service import overview
 from notifier.service.runner import Service
 from notifier.store.database import Session
@@ -81,6 +82,7 @@ def make_app(service: Service) -> Starlette:
             chart=charts[setup],
             rows=rows_of(state, _own_areas(setup), language) if state else [],
             outlook_lines=outlook_lines,
+            mute_words=mute_words,
             trouble_name=partial(trouble_name, into=language),
         )
         return HTMLResponse(html, 200 if state else 503, _HEADERS)

@@ -97,3 +97,16 @@ def _send_half(settings: EmailSettings, attempt: Attempt, taken: list[str], own:
     half = len(taken) // 2
     outcome = send(settings, attempt._replace(recipients=tuple(taken[:half])))
     return outcome._replace(own={**own, **dict.fromkeys(taken[half:]), **outcome.own})
+
+
+def probe(settings: EmailSettings, now: float) -> Outcome:
+    """As far as naming the sender."""
+    using: list[smtplib.SMTP] = []
+    with Deadline(settings.timeout, lambda: [smtp.sock for smtp in using]) as deadline:
+        try:
+            return _begin(settings, now, using) or Outcome(Verdict.SENT)
+        except OSError as error:
+            return replies.of_error(error, timed_out=deadline.passed, was_plain=True)
+        finally:
+            for smtp in using:
+                smtp.close()

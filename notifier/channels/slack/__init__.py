@@ -23,6 +23,7 @@ from notifier.channels.base import (
     json_in,
     only_for,
     post_json,
+    reach,
 )
 from notifier.channels.settings import ChannelSettings, RouteParser, words_like
 from notifier.channels.slack.layout import layout
@@ -168,3 +169,14 @@ def send(settings: SlackSettings, attempt: Attempt) -> Outcome:
     if attempt.thread and _NO_THREAD.fullmatch(outcome.reason):
         return send(settings, attempt._replace(thread=None))
     return only_for(routed, outcome) if routed and _NO_SUCH_CHANNEL.fullmatch(outcome.reason) else outcome
+
+
+def _try_the_token(client: _Client) -> Outcome:
+    client.auth_test()
+    return SENT
+
+
+def probe(settings: SlackSettings, now: float) -> Outcome:
+    if settings.url:
+        return reach(settings.url.get_secret_value(), settings.timeout)
+    return _as_bot(settings, now, _try_the_token)

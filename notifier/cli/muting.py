@@ -1,0 +1,74 @@
+"""mute and unmute."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from notifier.cli.options import DEFAULT_CONFIG, Config, load
+from notifier.cli.stored import option, writing
+from notifier.model.catalogue import language, tr
+from notifier.model.errors import ConfigError
+
+if TYPE_CHECKING:
+    from notifier.pipeline.setup import Setup
+
+RuleName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this rule.")]
+ChannelName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this channel.")]
+
+
+def _scope(config: Path, rule: str | None, channel: str | None) -> tuple["Setup", str | None, str | None]:
+    """The rules are read only where one is named, so that a broken file does not stand in the way."""
+    setup = load(config, with_rules=rule is not None)
+    named = None if rule is None else option("--rule", setup.project.rule_named, rule).name
+    return setup, named, None if channel is None else option("--channel", setup.project.channel_named, channel)
+
+
+def mute(
+    lasts: Annotated[str, typer.Option("--for", metavar="TIME", help="How long, as in 30m or 2h. At most 7d.")],
+    config: Config = DEFAULT_CONFIG,
+    rule: RuleName = None,
+    channel: ChannelName = None,
+    why: Annotated[str, typer.Option(metavar="TEXT", help="Shown in `status` and on the page.")] = "",
+    even_level_5: Annotated[bool, typer.Option("--even-level-5", help="Hold level 5 too.")] = False,
+) -> None:
+    """Hold messages for a while. When it ends, what still holds is told."""
+    from notifier.config.fields import parse_duration
+    from notifier.model.note import MUTE, Note
+    from notifier.render.mutes import mute_words
+    from notifier.service.overview import mutes_on
+    from notifier.store import journal, mutes
+
+    seconds = option("--for", parse_duration, lasts)
+    if not 0 < seconds <= mutes.LONGEST:
+        raise ConfigError(tr("--for: must be above zero and at most 7d; for longer, set `enabled: false` on the rule"))
+    setup, rule, channel = _scope(config, rule, channel)
+    now, why = time.time(), " ".join("".join(char if char.isprintable() else " " for char in why).split())[:200]
+    new = mutes.Mute(now, now + seconds, rule, channel, why, even_level_5)
+    with writing(setup) as connection:
+        stored = mutes.load_to_change(connection)
+        mutes.save(connection, [*(one for one in stored if (one.rule, one.channel) != (rule, channel)), new])
+        journal.write(connection, [Note(now, MUTE, channel or "", rule, why, new.until)])
+        current = mutes_on(connection, now)
+    print(*(mute_words(one, language()) for one in current), sep="\n")
+
+
+def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: ChannelName = None) -> None:
+    """End every mute, or those of one rule or channel."""
+    from notifier.render.mutes import mute_words
+    from notifier.service.overview import mutes_on
+    from notifier.store import mutes
+
+    setup, rule, channel = _scope(config, rule, channel)
+    now = time.time()
+    with writing(setup) as connection:
+        stored = mutes.load_to_change(connection)
+        ending = [
+            one for one in stored if one.is_on(now) and rule in (None, one.rule) and channel in (None, one.channel)
+        ]
+        mutes.save(connection, (one._replace(until=0) if one in ending else one for one in stored))
+        current = mutes_on(connection, now)
+    print(tr("Unmuted. What still holds will be told.") if ending else tr("No such mute is in force."))
+    for one in current:
+        print(mute_words(one, language()))

@@ -1,0 +1,127 @@
+"""history: what was sent, and the story of why."""
+
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
+from notifier.cli.stored import clock, option, reading, whom
+from notifier.model.catalogue import N_, tr
+
+if TYPE_CHECKING:
+    from notifier.model.note import Note
+
+_MOST = 100_000
+_IN_WORDS = {
+    "held_by_window": N_("held until {until} by `active`"),
+    "held_by_cooldown": N_("held until {until} by `cooldown`"),
+    "held_by_digest": N_("held until {until} by `digest`"),
+    "not_this_condition": N_("not sent, as the rule leaves this change or result out"),
+    "superseded": N_("not sent, as the rainband has already formed"),
+    "waiting_for_feed": N_("the report waits for the feed"),
+    "overdue": N_("the report is skipped, as it is too late or cannot be worked out"),
+    "day_decided": N_("nothing to report, as an earlier stage decided the day"),
+}
+
+
+def _parse_since(typed: str) -> float:
+    """A length of time ago, a time of day (the last that has passed), or a date and time."""
+    from notifier.config.fields import parse_duration, parse_time_of_day
+    from notifier.config.rule_tests import parse_moment
+    from notifier.model.timing import DAY, day_start
+
+    now = time.time()
+
+    def last_time_of_day(words: str) -> float:
+        return now - (now - day_start(now) - parse_time_of_day(words)) % DAY
+
+    for parse in (parse_moment, last_time_of_day, lambda words: now - parse_duration(words)):
+        try:
+            return parse(typed)
+        except ValueError:
+            continue
+    raise ValueError(tr("{typed!r} is not a time; write 12h, 22:00 or 2026-08-14 06:00 (JST)", typed=typed[:40]))
+
+
+def decision_words(note: "Note") -> str:
+    from notifier.model.timing import jst
+    from notifier.project.glossary import term
+
+    until = f"{jst(note.until):%m/%d %H:%M}" if note.until else "?"
+    words = _IN_WORDS.get(note.reason or "")
+    verdict = tr(words, until=until) if words else tr("to be told ({reason})", reason=term(note.reason or ""))
+    return " → ".join(filter(None, (note.subject, verdict)))
+
+
+def _note_words(note: "Note") -> str:
+    from notifier.model.note import DECISION, MUTE, TELEGRAM, UNMUTE
+    from notifier.model.timing import wall_clock
+
+    if note.kind == TELEGRAM:
+        return tr("arrived: {telegram}", telegram=note.subject)
+    if note.kind == DECISION:
+        return f"{note.rule}: {decision_words(note)}"
+    what = ", ".join(filter(None, (note.rule, note.subject))) or tr("every rule")
+    if note.kind == MUTE:
+        return tr("muted until {until}: {what}. {why}", until=wall_clock(note.until or 0), what=what, why=note.reason)
+    return tr("mute over: {what}", what=what) if note.kind == UNMUTE else tr("began to watch")
+
+
+def _print_message(row: dict[str, Any]) -> None:
+    from notifier.project.glossary import answer, term
+
+    why = ": ".join(filter(None, (row["rule"] or term(row["purpose"]), term(row["reason"] or ""))))
+    print(f"{clock(row['created'])}  {row['title']}  [{why}]")
+    for one in row["deliveries"]:
+        failure = tr(" ({reason}; {count} tries)", reason=answer(one["error"] or ""), count=one["attempts"])
+        print(f"    {whom(one)}: {term(one['state'])}{failure * bool(one['error'])}")
+
+
+def _print_story(notes: list["Note"], rows: list[dict[str, Any]], as_json: bool) -> None:
+    """Oldest first. Within one second, a message follows the notes that led to it."""
+    from notifier.model.timing import iso
+
+    told = [(datetime.fromisoformat(row["created"]).timestamp() // 1, row) for row in reversed(rows)]
+    lines: list[tuple[float, Any]] = [*((note.at // 1, note) for note in notes), *told]
+    for at, line in sorted(lines, key=lambda pair: pair[0]):
+        if isinstance(line, dict):
+            print_json({"kind": "message"} | line) if as_json else _print_message(line)
+        elif as_json:
+            print_json(line._asdict() | {"at": iso(at), "until": line.until and iso(line.until)})
+        else:
+            print(f"{clock(iso(at))}  {_note_words(line)}".rstrip())
+
+
+def _own_name(config: Path, rule: str) -> str:
+    return option("--rule", load(config).project.rule_named, rule).name
+
+
+def history(
+    config: Config = DEFAULT_CONFIG,
+    as_json: AsJson = False,
+    limit: Annotated[int | None, typer.Option(min=1, max=_MOST, help="How many messages. Default: 20.")] = None,
+    rule: Annotated[str | None, typer.Option(metavar="NAME", help="Only this rule's.")] = None,
+    since: Annotated[str | None, typer.Option(metavar="TIME", help="As in 12h, 22:00 or 2026-08-14 06:00.")] = None,
+    why: Annotated[bool, typer.Option("--why", help="Also what arrived, and what each rule made of it.")] = False,
+) -> None:
+    """Show what was sent, and whether it arrived."""
+    from notifier.service.overview import recent
+    from notifier.store import journal
+
+    start = option("--since", _parse_since, since or "24h") if since or why else 0
+    with reading(load(config, with_rules=False)) as connection:
+        if rule and not recent(connection, 1, rule):  # one that has been removed keeps its history
+            rule = _own_name(config, rule)
+        rows = recent(connection, limit or (_MOST if start else 20), rule, start)
+        notes = journal.read(connection, start, rule) if why else []
+    if why:
+        _print_story(notes, rows, as_json)
+    for row in () if why else rows:
+        print_json(row) if as_json else _print_message(row)
+    if not (rows or as_json):
+        hint = tr("No rule had anything to send in this time.") if why else tr("Add --why to see what arrived.")
+        is_explained = any(note.rule for note in notes)
+        print(tr("Nothing has been sent."), *[hint] * (not is_explained))

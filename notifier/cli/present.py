@@ -1,0 +1,105 @@
+"""`explain --rule`: what one rule's readers believe, what holds, and what comes next. It changes nothing."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from notifier.cli.past import decision_words
+from notifier.cli.stored import reading
+from notifier.decide import scope
+from notifier.decide.engine import decide
+from notifier.decide.findings import examine
+from notifier.decide.items import area_name
+from notifier.decide.notes import notes_of, subject_of
+from notifier.decide.told import Told
+from notifier.model.catalogue import language, tr
+from notifier.model.rule import Rule
+from notifier.model.schedule import Result
+from notifier.model.timing import wall_clock
+from notifier.model.vocabulary import Status
+from notifier.pipeline.setup import Setup
+from notifier.project.glossary import term
+from notifier.render.mutes import mute_words
+from notifier.service.freshness import recall
+from notifier.service.health import health
+from notifier.service.overview import mutes_on
+from notifier.situation.state import Situation
+from notifier.store import outbox
+from notifier.words import say
+
+_MOST_LINES = 30
+
+
+def _believed(told: Told, situation: Situation) -> Iterator[str]:
+    for key, word in sorted(told.words.items()):
+        if word.following and word.shown:
+            where = f"{situation.names.get(key.river, '')} {area_name(situation, key.area).name.lstrip('@')}".strip()
+            doubt = tr(" (last told as unconfirmed)") * word.heard_unknown
+            yield (
+                tr("{name} {where}, issued {time}", name=word.reading.name, where=where, time=wall_clock(word.since))
+                + doubt
+            )
+    if report := told.last_report:
+        sent = "" if report.sent else " " + tr("(nothing is sent)")
+        yield tr("the report of {time}: {result}", time=wall_clock(report.due), result=term(report.result)) + sent
+
+
+def _holding(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
+    finding = examine(rule.clauses, situation, now, now, now)
+    if finding.result is Result.UNKNOWN:
+        yield tr("UNKNOWN, in whole or in part: JMA's present word has not been heard")
+    for key in sorted(scope.eventful_for(rule, situation)):
+        state = situation.state(key, now)
+        if state.reading.level and scope.covers(rule, key.area):
+            fit = tr("matches") if scope.matches(rule, situation, key, state.reading) else tr("does not match")
+            yield f"{subject_of([key], situation, now)}: {fit}" + tr(" (unconfirmed)") * bool(state.doubt)
+    for event in situation.events.values():
+        if not event.is_over(now) and (keys := [key for key in event.keys if scope.covers(rule, key.area)]):
+            fit = tr("matches") if scope.matches(rule, situation, keys[0], event.reading) else tr("does not match")
+            yield f"{subject_of(keys, situation, now)}: {fit}"
+
+
+def _next(rule: Rule, told: Told, situation: Situation, now: float) -> Iterator[str]:
+    decision = decide(rule, told, situation, now)
+    yield from map(decision_words, notes_of(rule, decision, situation, now))
+    if rule.schedule and (due := rule.schedule.next_after(now)):
+        yield tr("the next report is at {time}", time=wall_clock(due))
+    elif rule.repeat and decision.told.following:
+        due = rule.next_open(max(decision.told.last_sent + rule.repeat, now)) or now
+        yield tr("a reminder at {time}, if it still holds", time=wall_clock(due))
+    if (opens := rule.next_open(now)) and opens > now:
+        yield tr("`active` is closed until {time}", time=wall_clock(opens))
+
+
+def _print_part(heading: str, lines: Iterable[str], otherwise: str) -> None:
+    distinct = list(dict.fromkeys(lines)) or [otherwise]
+    more = [tr("… and {count} more", count=len(distinct) - _MOST_LINES)] * (len(distinct) > _MOST_LINES)
+    print("\n" + heading, *distinct[:_MOST_LINES], *more, sep="\n  ")
+
+
+def explain_rule(setup: Setup, rule: Rule) -> None:
+    if not rule.is_enabled:
+        print(tr("{name}: turned off ({origin})", name=rule.name, origin=rule.origin))
+        return
+    with reading(setup) as connection:
+        problem = health(connection, setup, time.time())["problem"]
+        muted = [one for one in mutes_on(connection, time.time()) if one["rule"] in (None, rule.name)]
+        waiting = Counter[str]()
+        for queue in (queue for queue in outbox.queues(connection) if queue.rule == rule.name):
+            waiting[queue.destination.partition(" → ")[0]] += queue.length
+        memory, now = recall(connection, setup, time.time())
+    situation = memory.situations[Status.NORMAL]
+    shares = [(one, memory.told(Status.NORMAL, one.key)) for one in setup.running_rules if one.name == rule.name]
+    print(f"{rule.name} ({rule.origin})")
+    if problem:
+        print(tr("STALE."), say(language(), "page", problem))
+    believed = [line for _, told in shares for line in _believed(told, situation)]
+    believed += (
+        tr("but {count} message(s) have yet to reach {channel}", count=count, channel=channel)
+        for channel, count in waiting.items()
+    )
+    _print_part(tr("Readers have been told"), believed, tr("of nothing that is still in force"))
+    _print_part(tr("What holds"), _holding(rule, situation, now), tr("nothing is in force where it watches"))
+    coming = [mute_words(one, language()) for one in muted]
+    coming += (line for share, told in shares for line in _next(share, told, situation, now))
+    _print_part(tr("Next"), coming, tr("nothing, until JMA changes something"))

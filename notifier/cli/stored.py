@@ -1,0 +1,61 @@
+"""What the commands share that work on the stored state, beside a running service."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from notifier.model.catalogue import tr
+from notifier.model.errors import ConfigError
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from notifier.pipeline.setup import Setup
+    from notifier.store.database import Database
+
+T = TypeVar("T")
+
+
+def database_of(setup: "Setup") -> "Database":
+    from notifier.store.database import Database
+
+    setup.project.require("state")
+    return Database(setup.settings.state.get_secret_value())
+
+
+@contextmanager
+def reading(setup: "Setup") -> Iterator["Connection"]:
+    from notifier.store.database import Session
+
+    database = database_of(setup)
+    database.prepare(create=False)
+    with Session(database) as session, session.reading() as connection:
+        yield connection
+
+
+@contextmanager
+def writing(setup: "Setup") -> Iterator["Connection"]:
+    from notifier.store.database import Session
+
+    database = database_of(setup)
+    database.prepare(create=False)  # or a wrong folder would get a state of its own, which no service reads
+    database.prepare()
+    with Session(database) as session, session.writing() as connection:
+        yield connection
+
+
+def option(flag: str, parse: Callable[[str], T], typed: str) -> T:
+    try:
+        return parse(typed)
+    except ValueError as error:
+        raise ConfigError(f"{flag}: {error}") from None
+
+
+def clock(time: str | None) -> str:
+    return time[:16].replace("T", " ") if time else tr("never")
+
+
+def whom(row: dict[str, Any]) -> str:
+    if "recipients" in row:
+        return tr("{channel} → {count} recipients", channel=row["destination"], count=row["recipients"])
+    return str(row["destination"])

@@ -1,0 +1,66 @@
+"""Telegrams and decisions, in a line each, for the journal."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from math import inf
+
+from notifier.areas.table import municipalities
+from notifier.decide.items import area_name
+from notifier.decide.told import Decision
+from notifier.model.note import DECISION, TELEGRAM, Note
+from notifier.model.notification import Reason
+from notifier.model.rule import Rule
+from notifier.model.telegram import GRID_TYPES, PLACE_PREFIX, SNAPSHOT, Telegram
+from notifier.model.vocabulary import HAZARDS, InfoType, Status
+from notifier.situation.claims import Key
+from notifier.situation.state import Situation
+
+_MOST_NAMES = 5
+_HOLDS = (Reason.HELD_BY_WINDOW, Reason.HELD_BY_COOLDOWN, Reason.HELD_BY_DIGEST)
+
+
+def _in_brief(situation: Situation, areas_by_name: dict[str, list[str]]) -> str:
+    def names(areas: list[str]) -> str:
+        shown = (
+            one[1:] if one.startswith(PLACE_PREFIX) else area_name(situation, one).name for one in areas[:_MOST_NAMES]
+        )
+        return "、".join(shown) + f" +{len(areas) - _MOST_NAMES}" * (len(areas) > _MOST_NAMES)
+
+    said = [f"{name} {names(areas)}" for name, areas in list(areas_by_name.items())[:_MOST_NAMES]]
+    return "; ".join(said + ["…"] * (len(areas_by_name) > _MOST_NAMES))
+
+
+def subject_of(keys: Iterable[Key], situation: Situation, now: float) -> str:
+    """Of many keys, only the first few are looked at."""
+    keys, areas = list(keys), defaultdict(list)
+    for key in sorted(keys[:20]):
+        name = situation.state(key, now).reading.name or HAZARDS[key.hazard].ja
+        areas[f"{situation.names.get(key.river, '')} {name}".strip()].append(key.area)
+    return _in_brief(situation, areas) + " …" * (len(keys) > 20)
+
+
+def notes_of(rule: Rule, decision: Decision, situation: Situation, now: float) -> Iterator[Note]:
+    keys_of: dict[Reason, list[Key]] = defaultdict(list)
+    for key, reason in decision.reasons.items():
+        keys_of[reason] += [key] if key else []
+    mark = f"【{situation.status}】" * (situation.status is not Status.NORMAL)
+    for reason, keys in keys_of.items():
+        until = decision.look_again if reason in _HOLDS and decision.look_again < inf else None
+        yield Note(now, DECISION, mark + subject_of(keys, situation, now), rule.name, reason.value, until)
+
+
+def is_routine(telegram: Telegram) -> bool:
+    """These come every ten minutes, so they are noted only where a rule had something to decide."""
+    return telegram.type in (SNAPSHOT, *GRID_TYPES)
+
+
+def note_of(telegram: Telegram, situation: Situation, watched: Collection[str], now: float) -> Note:
+    """With what it has in force in the watched areas, so that a level below every rule shows."""
+    areas: dict[str, list[str]] = defaultdict(list)
+    for block in () if is_routine(telegram) else telegram.blocks:
+        for area, reading in block.readings.items():
+            if reading.level and any(leaf in watched for leaf in municipalities(area)):
+                areas[reading.name].append(area)
+    marks = (mark for mark in (telegram.status, telegram.info_type) if mark not in (Status.NORMAL, InfoType.ISSUE))
+    heading = "".join(f"【{mark}】" for mark in marks) + f"{telegram.type} {telegram.heading.title}".strip()
+    return Note(now, TELEGRAM, ": ".join(filter(None, (heading, _in_brief(situation, areas)))))

@@ -1,0 +1,147 @@
+"""mute, the journal, `explain --rule` and the first words. Commands go by the real clock, so the bot starts there."""
+
+import json
+import subprocess
+import time
+
+import httpx
+import pytest
+from sqlalchemy import func, select
+
+from notifier.demo.telegrams import Envelope, flash
+from notifier.model.timing import DAY, jst
+from notifier.store import journal
+from notifier.store.database import Session
+from notifier.store.tables import journal as journal_table
+from notifier.web.server import serving
+from tests.support.bot import MOBARA, TOGANE, changes, cli, command
+
+HOME = "name: home, areas: [茂原市, 東金市], level: 3"
+
+
+def start(bot, *rules, **options):
+    bot.now = time.time() // 1
+    return bot.start(*rules, **options)
+
+
+def say(bot, *arguments, expect=0):
+    done = cli(*arguments, cwd=bot.folder, expect=expect)
+    return done.stdout + done.stderr
+
+
+def test_a_mute_outlasts_a_restart_and_ends_with_what_still_holds(bot_on_each_database):
+    bot = start(bot_on_each_database, HOME)
+    say(bot, "mute", "--for", "10m", "--why", "<b>工事</b>")
+    bot.rain({MOBARA: "43", TOGANE: "43"})
+    assert bot.step() == [] and bot.succeeded
+    bot.rain({MOBARA: "03"})
+    assert bot.open().step() == [] and "<b>工事</b>" in say(bot, "status")
+    with serving(bot.service, "127.0.0.1", 0) as url:
+        assert "&lt;b&gt;工事" in httpx.get(url, trust_env=False).text
+    [told] = bot.step(600)
+    assert [(item["area"]["code"], item["level"]) for item in told["items"]] == [(MOBARA, 3)] and not told["missed"]
+    assert bot.step() == [] and bot.troubles() == []
+
+
+@pytest.mark.parametrize(("flags", "count"), [((), 1), (("--even-level-5",), 0)])
+def test_level_5_passes_unless_told_otherwise(bot, flags, count):
+    say(start(bot, HOME), "mute", "--for", "1h", *flags)
+    bot.rain({MOBARA: "33"})
+    assert len(bot.step()) == count
+    say(bot, "unmute")
+    assert len(bot.step()) == 1 - count
+
+
+def test_an_end_and_a_bulletin_are_told_after_a_mute(bot):
+    start(bot, HOME).rain({MOBARA: "43"}), bot.step()
+    say(bot, "mute", "--for", "1h")
+    bot.rain({}), bot.feed.publish(flash("記録雨", "120020", bot.now, Envelope(event_id="E1")))
+    assert bot.step() == []
+    say(bot, "unmute")
+    assert {item["change"] for told in bot.step() for item in told["items"]} == {"rising", "cleared"}
+
+
+@pytest.mark.parametrize("scope", [("--channel", "other"), ("--rule", "b")])
+def test_a_mute_holds_only_what_it_names(bot, scope):
+    start(bot, HOME, "name: b, areas: 茂原市, notify: other", channels="other: {type: webhook, url: URL/other}")
+    say(bot, "mute", "--for", "1h", *scope)
+    bot.rain({MOBARA: "43"})
+    assert (len(bot.step()), len(bot.news("/other"))) == (1, 0)
+    say(bot, "unmute", *scope)
+    assert (len(bot.step()), len(bot.news("/other"))) == (0, 1)
+
+
+def test_a_mute_that_outlasts_expiry_loses_nothing_and_drops_old_reports(bot):
+    start(bot, HOME, f"name: r, areas: 茂原市, schedule: '{jst(time.time() + 900):%H:%M}'", config="expire_after: 1h")
+    say(bot, "mute", "--for", "3h")
+    bot.rain({MOBARA: "43"})
+    assert [told["rule"] for told in bot.wait(3.2 * 3600, {MOBARA: "43"})] == ["home"]
+    assert "+message_expired" not in bot.troubles()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("mute", "--for", "8d"), "at most 7d"),
+        (("mute", "--for", "soon"), "as in 20s"),
+        (("mute", "--for", "1h", "--rule", "hme"), "home"),
+        (("history", "--rule", "hme"), "home"),
+        (("history", "--since", "lately"), "12h"),
+        (("explain",), "--rule NAME"),
+    ],
+)
+def test_a_slip_is_named(bot, arguments, words):
+    assert words in say(start(bot, HOME), *arguments, expect=2)
+
+
+def test_a_rule_that_is_turned_off_is_listed_and_tells_what_holds_when_it_is_back(bot):
+    start(bot, HOME).configure(HOME + ", enabled: false").reload()
+    bot.rain({MOBARA: "43"})
+    assert bot.step() == [] and bot.troubles() == [] and "home: turned off" in say(bot, "check")
+    bot.configure(HOME).reload()
+    assert len(changes(bot.step())) == 1
+
+
+def test_the_story_of_a_held_alert(bot_on_each_database):
+    opens = time.time() + 900
+    bot = start(bot_on_each_database, f"{HOME}, active: {{hours: '{jst(opens):%H:%M}-{jst(opens + 3600):%H:%M}'}}")
+    for code in ("10", "43", "43"):
+        bot.rain({MOBARA: code}), bot.step()
+    now = say(bot, "explain", "--rule", "home")
+    assert "レベル４大雨危険警報 茂原市: matches" in now and f"{jst(opens):%H:%M} by `active`" in now
+    bot.step(900)
+    story = say(bot, "history", "--why", "--since", "1h")
+    steps = ("レベル２大雨注意報 茂原市", f"{jst(opens):%H:%M} by `active`", "to be told (first)", "hook: sent")
+    assert sorted(steps, key=story.index) == list(steps) and story.count("held until") == 1
+    assert "レベル４大雨危険警報 茂原市, issued" in say(bot, "explain", "--rule", "home")
+    lines = map(json.loads, say(bot, "history", "--why", "--json").splitlines())
+    assert {line["kind"] for line in lines} == {"start", "telegram", "decision", "message"}
+
+
+def test_the_journal_notes_only_the_rules_concerned_and_is_bounded(bot, monkeypatch):
+    bot.start(HOME, *(f"name: r{n}, areas: 東金市" for n in range(200))).rain({MOBARA: "43"}), bot.step()
+    monkeypatch.setattr(journal, "MOST_NOTES", 2)
+    with Session(bot.service.database) as session, session.writing() as connection:
+        assert [note.rule for note in journal.read(connection, 0) if note.rule] == ["home"]
+        for oldest, left in ((0, 2), (bot.now + DAY, 0)):
+            journal.prune(connection, oldest)
+            assert connection.scalar(select(func.count()).select_from(journal_table)) == left
+
+
+@pytest.mark.parametrize(
+    ("in_force", "last_words"),
+    [({}, "nothing is in force"), ({MOBARA: "43"}, "In force: レベル４大雨危険警報 茂原市"), (None, "not yet known")],
+)
+def test_a_start_says_how_things_stand(bot, in_force, last_words):
+    bot.now = time.time() // 1
+    bot.configure(HOME).snapshot(in_force or {})
+    bot.feed.faults = {"*": (503, b"")} if in_force is None else {}
+    with subprocess.Popen(command("run"), cwd=bot.folder, stderr=subprocess.PIPE, text=True) as service:
+        said = ""
+        try:
+            while not any(words in said for words in ("nothing is in force", "In force: ", "not yet known")):
+                said += next(service.stderr)
+        finally:
+            service.kill()
+    assert "watching: 千葉県茂原市" in said and last_words in said
+    assert ("CANNOT be read (HTTP 503)" if in_force is None else "the feed is reachable") in said
