@@ -35,22 +35,27 @@ def mute(
 ) -> None:
     """Hold messages for a while. When it ends, what still holds is told."""
     from notifier.config.fields import parse_duration
+    from notifier.model.mute import LONGEST, Mute
     from notifier.model.note import MUTE, Note
     from notifier.render.mutes import mute_words
     from notifier.service.overview import mutes_on
     from notifier.store import journal, mutes
 
     seconds = option("--for", parse_duration, lasts)
-    if not 0 < seconds <= mutes.LONGEST:
+    if not 0 < seconds <= LONGEST:
         raise ConfigError(tr("--for: must be above zero and at most 7d; for longer, set `enabled: false` on the rule"))
     setup, rule, channel = _scope(config, rule, channel)
     now, why = time.time(), " ".join("".join(char if char.isprintable() else " " for char in why).split())[:200]
-    new = mutes.Mute(now, now + seconds, rule, channel, why, even_level_5)
+    new = Mute(now, now + seconds, rule, channel, why, even_level_5)
     with writing(setup) as connection:
         stored = mutes.load_to_change(connection)
-        mutes.save(connection, [*(one for one in stored if (one.rule, one.channel) != (rule, channel)), new])
+        # One that has ended stays, for the dispatcher to make up for.
+        replaced = [one for one in stored if (one.rule, one.channel) == (rule, channel) and one.is_on(now)]
+        mutes.save(connection, [*(one for one in stored if one not in replaced), new])
         journal.write(connection, [Note(now, MUTE, channel or "", rule, why, new.until)])
         current = mutes_on(connection, now)
+    if replaced:
+        print(tr("This replaces the earlier mute."))
     print(*(mute_words(one, language()) for one in current), sep="\n")
 
 
@@ -60,10 +65,11 @@ def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: Chan
     from notifier.service.overview import mutes_on
     from notifier.store import mutes
 
-    setup, rule, channel = _scope(config, rule, channel)
     now = time.time()
-    with writing(setup) as connection:
+    with writing(load(config, with_rules=False)) as connection:
         stored = mutes.load_to_change(connection)
+        if not any((one.rule, one.channel) == (rule, channel) for one in stored):  # its name may have gone since
+            _, rule, channel = _scope(config, rule, channel)
         ending = [
             one for one in stored if one.is_on(now) and rule in (None, one.rule) and channel in (None, one.channel)
         ]

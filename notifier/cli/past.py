@@ -1,6 +1,7 @@
 """history: what was sent, and the story of why."""
 
 import time
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,7 @@ import typer
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
 from notifier.cli.stored import clock, option, reading, whom
 from notifier.model.catalogue import N_, tr
+from notifier.model.errors import ConfigError
 
 if TYPE_CHECKING:
     from notifier.model.note import Note
@@ -19,6 +21,7 @@ _IN_WORDS = {
     "held_by_window": N_("held until {until} by `active`"),
     "held_by_cooldown": N_("held until {until} by `cooldown`"),
     "held_by_digest": N_("held until {until} by `digest`"),
+    "held_by_mute": N_("held until {until} by a mute"),
     "not_this_condition": N_("not sent, as the rule leaves this change or result out"),
     "superseded": N_("not sent, as the rainband has already formed"),
     "waiting_for_feed": N_("the report waits for the feed"),
@@ -99,6 +102,12 @@ def _own_name(config: Path, rule: str) -> str:
     return option("--rule", load(config).project.rule_named, rule).name
 
 
+def _is_turned_off(config: Path, rule: str) -> bool:
+    with suppress(ConfigError):
+        return any(one.name == rule for one in load(config).project.disabled_rules)
+    return False
+
+
 def history(
     config: Config = DEFAULT_CONFIG,
     as_json: AsJson = False,
@@ -121,7 +130,9 @@ def history(
         _print_story(notes, rows, as_json)
     for row in () if why else rows:
         print_json(row) if as_json else _print_message(row)
-    if not (rows or as_json):
+    if rule and not (rows or as_json) and _is_turned_off(config, rule):
+        print(tr("Nothing has been sent."), tr("The rule is turned off."))
+    elif not (rows or as_json):
         hint = tr("No rule had anything to send in this time.") if why else tr("Add --why to see what arrived.")
         is_explained = any(note.rule for note in notes)
         print(tr("Nothing has been sent."), *[hint] * (not is_explained))

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 from notifier.cli.past import decision_words
 from notifier.cli.stored import reading
 from notifier.decide import scope
-from notifier.decide.engine import decide
+from notifier.decide.engine import decide, quiet_of
 from notifier.decide.findings import examine
 from notifier.decide.items import area_name
 from notifier.decide.notes import notes_of, subject_of
 from notifier.decide.told import Told
+from notifier.decide.why import Quiet
 from notifier.model.catalogue import language, tr
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
@@ -24,7 +25,7 @@ from notifier.service.freshness import recall
 from notifier.service.health import health
 from notifier.service.overview import mutes_on
 from notifier.situation.state import Situation
-from notifier.store import outbox
+from notifier.store import mutes, outbox
 from notifier.words import say
 
 _MOST_LINES = 30
@@ -59,8 +60,8 @@ def _holding(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
             yield f"{subject_of(keys, situation, now)}: {fit}"
 
 
-def _next(rule: Rule, told: Told, situation: Situation, now: float) -> Iterator[str]:
-    decision = decide(rule, told, situation, now)
+def _next(rule: Rule, told: Told, situation: Situation, now: float, quiet: Quiet) -> Iterator[str]:
+    decision = decide(rule, told, situation, now, None, quiet)
     yield from map(decision_words, notes_of(rule, decision, situation, now))
     if rule.schedule and (due := rule.schedule.next_after(now)):
         yield tr("the next report is at {time}", time=wall_clock(due))
@@ -87,7 +88,8 @@ def explain_rule(setup: Setup, rule: Rule) -> None:
         waiting = Counter[str]()
         for queue in (queue for queue in outbox.queues(connection) if queue.rule == rule.name):
             waiting[queue.destination.partition(" → ")[0]] += queue.length
-        memory, now = recall(connection, setup, time.time())
+        memory, now = recall(connection, setup, asked := time.time())
+        quiet = quiet_of(rule, mutes.in_force(connection, asked), now - asked)
     situation = memory.situations[Status.NORMAL]
     shares = [(one, memory.told(Status.NORMAL, one.key)) for one in setup.running_rules if one.name == rule.name]
     print(f"{rule.name} ({rule.origin})")
@@ -101,5 +103,5 @@ def explain_rule(setup: Setup, rule: Rule) -> None:
     _print_part(tr("Readers have been told"), believed, tr("of nothing that is still in force"))
     _print_part(tr("What holds"), _holding(rule, situation, now), tr("nothing is in force where it watches"))
     coming = [mute_words(one, language()) for one in muted]
-    coming += (line for share, told in shares for line in _next(share, told, situation, now))
+    coming += (line for share, told in shares for line in _next(share, told, situation, now, quiet))
     _print_part(tr("Next"), coming, tr("nothing, until JMA changes something"))

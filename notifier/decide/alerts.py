@@ -20,9 +20,11 @@ from notifier.situation.state import Situation, State
 from notifier.situation.timeline import Spell
 
 
-def decide_alert(rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None) -> Decision:
+def decide_alert(
+    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, quiet: why.Quiet = why.NOT_MUTED
+) -> Decision:
     """`news` narrows the look to what some telegrams touched, and gives their headings."""
-    return _Look(rule, told, situation, now, news).decide()
+    return _Look(rule, told, situation, now, news, quiet).decide()
 
 
 def _word_after(compared: why.Comparison, verdict: why.Verdict) -> Word:
@@ -63,14 +65,16 @@ def _as_it_stands(word: Word, compared: why.Comparison) -> Word | None:
 
 
 class _Look:
-    def __init__(self, rule: Rule, told: Told, situation: Situation, now: float, news: News | None) -> None:
+    def __init__(
+        self, rule: Rule, told: Told, situation: Situation, now: float, news: News | None, quiet: why.Quiet
+    ) -> None:
         self.rule, self.situation, self.now, self.news = rule, situation, now, news or News()
         self.is_new = told.fingerprint != rule.fingerprint
         # Under `require: all`, news of one key can make another match.
         needs_all = any(clause.require_all for clause in rule.clauses)
         self.is_whole = news is None or self.is_new or needs_all or bool(rule.digest)
         self.told = told._replace(began=now if self.is_new else min(told.began, now), removed_at=None)
-        self.occasion = why.Occasion(rule, situation, now, self.told.began, told)
+        self.occasion = why.Occasion(rule, situation, now, self.told.began, told, quiet)
         self.words, self.bulletins = dict(told.words), dict(told.bulletins)
         self.reasons: dict[Key | None, Reason] = {}
         self.settled: set[Key] = set()
@@ -265,9 +269,9 @@ class _Look:
                 self._look_again_at(self.occasion.period_ends)
                 continue
             self.reasons |= dict.fromkeys(keys, reason)
-            if reason is Reason.HELD_BY_WINDOW:
+            if reason is self.occasion.held_by:
                 self._look_again_at(self.occasion.opens)
-            if reason in (Reason.HELD_BY_WINDOW, Reason.SUPERSEDED):
+            if reason in (self.occasion.held_by, Reason.SUPERSEDED):
                 continue
             amendment = Change.WITHDRAWN if event.withdrawn else Change.CORRECTED
             change = amendment if reason is Reason.AMENDED else Change.RISING

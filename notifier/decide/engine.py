@@ -11,6 +11,8 @@ from notifier.decide.notes import notes_of
 from notifier.decide.reports import decide_report
 from notifier.decide.scope import RuleIndex
 from notifier.decide.told import Decision, Told
+from notifier.decide.why import NOT_MUTED, Quiet
+from notifier.model.mute import Mute
 from notifier.model.note import Note
 from notifier.model.notification import Notification, Purpose, Reason, Trouble
 from notifier.model.rule import Rule
@@ -21,10 +23,21 @@ from notifier.situation.intake import News
 from notifier.situation.state import Situation
 
 
-def decide(rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None) -> Decision:
+def decide(
+    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, quiet: Quiet = NOT_MUTED
+) -> Decision:
     if rule.schedule:
         return decide_report(rule, told, situation, now)
-    return decide_alert(rule, told, situation, now, news)
+    return decide_alert(rule, told, situation, now, news, quiet)
+
+
+def quiet_of(rule: Rule, mutes: Sequence[Mute], offset: float) -> Quiet:
+    """A mute of one channel is for the dispatcher, since the rule's other readers go on hearing."""
+    own = [mute for mute in mutes if mute.channel is None and mute.rule in (None, rule.name)]
+    if not own:
+        return NOT_MUTED
+    strict = (mute.until + offset for mute in own if mute.even_level_5)
+    return Quiet(max(mute.until for mute in own) + offset, max(strict, default=0))
 
 
 class Engine:
@@ -41,6 +54,8 @@ class Engine:
         self._indexes = {one: RuleIndex(rule for rule in rules if one in rule.statuses) for one in self.statuses}
         self._wake: dict[tuple[Status, Rule], float] = {}
         self._last_tick = -inf
+        self._mutes: Sequence[Mute] = ()
+        self._offset = 0.0
         self._wake_all()
 
     def _wake_all(self) -> None:
@@ -67,6 +82,12 @@ class Engine:
             self._wake_all()
         for situation in self.memory.situations.values():
             situation.coverage = coverage
+
+    def obey(self, mutes: Sequence[Mute], offset: float) -> None:
+        """`offset` is from the clock that they go by to JMA's."""
+        if list(mutes) != list(self._mutes):
+            self._wake_all()
+        self._mutes, self._offset = mutes, offset
 
     def react(self, status: Status, news: News, now: float) -> list[Notification]:
         """Asks the rules that some telegrams concern."""
@@ -102,7 +123,8 @@ class Engine:
         return [one for status, rule in due for one in self._ask(status, rule, now, None)]
 
     def _ask(self, status: Status, rule: Rule, now: float, news: News | None) -> Iterator[Notification]:
-        decision = decide(rule, self.memory.told(status, rule.key), self.memory.situations[status], now, news)
+        told, quiet = self.memory.told(status, rule.key), quiet_of(rule, self._mutes, self._offset)
+        decision = decide(rule, told, self.memory.situations[status], now, news, quiet)
         self.memory.keep(status, rule.key, decision.told)
         # A look at some keys says nothing of when the others need one.
         earlier = self._wake.pop((status, rule), inf)

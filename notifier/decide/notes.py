@@ -11,12 +11,12 @@ from notifier.model.note import DECISION, TELEGRAM, Note
 from notifier.model.notification import Reason
 from notifier.model.rule import Rule
 from notifier.model.telegram import GRID_TYPES, PLACE_PREFIX, SNAPSHOT, Telegram
-from notifier.model.vocabulary import HAZARDS, InfoType, Status
+from notifier.model.vocabulary import HAZARDS, InfoType, Source, Status
 from notifier.situation.claims import Key
 from notifier.situation.state import Situation
 
 _MOST_NAMES = 5
-_HOLDS = (Reason.HELD_BY_WINDOW, Reason.HELD_BY_COOLDOWN, Reason.HELD_BY_DIGEST)
+_HOLDS = (Reason.HELD_BY_WINDOW, Reason.HELD_BY_COOLDOWN, Reason.HELD_BY_DIGEST, Reason.HELD_BY_MUTE)
 
 
 def _in_brief(situation: Situation, areas_by_name: dict[str, list[str]]) -> str:
@@ -34,7 +34,9 @@ def subject_of(keys: Iterable[Key], situation: Situation, now: float) -> str:
     """Of many keys, only the first few are looked at."""
     keys, areas = list(keys), defaultdict(list)
     for key in sorted(keys[:20]):
-        name = situation.state(key, now).reading.name or HAZARDS[key.hazard].ja
+        state = situation.state(key, now)
+        has_ended = key.source is not Source.BULLETIN and not state.doubt
+        name = state.reading.name or "【解除】" * has_ended + HAZARDS[key.hazard].ja
         areas[f"{situation.names.get(key.river, '')} {name}".strip()].append(key.area)
     return _in_brief(situation, areas) + " …" * (len(keys) > 20)
 

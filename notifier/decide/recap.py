@@ -7,6 +7,7 @@ from notifier.decide.draft import Draft
 from notifier.decide.items import event_items, make_item
 from notifier.decide.told import Told
 from notifier.decide.unsent import Unsent
+from notifier.decide.why import Comparison, Occasion
 from notifier.model.notification import Item, Notification, Purpose, Reason, worst_first
 from notifier.model.rule import Rule
 from notifier.model.telegram import CALM, Reading
@@ -23,6 +24,8 @@ def recap(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unse
         move = unsent.moves.get(key)
         heard = move.heard if move else None if unsent.from_nothing else followed
         peak = move.peak if move else None
+        if heard and followed and heard.rank == followed.rank and _is_relief_held(rule, told, situation, key, now):
+            continue  # told now, it would be told again when the hold ends, and a return meanwhile not at all
         if item := _item(draft, key, heard, followed, peak, is_news=not unsent.from_nothing):
             draft.items[key] = item
         seen = max(item.level if item else 0, heard.level if heard else 0)
@@ -36,6 +39,15 @@ def recap(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unse
     notification.purpose, notification.reason, notification.late = Purpose.ALERT, Reason.RECAP, False
     notification.unsent = unsent.to_document()
     return notification
+
+
+def _is_relief_held(rule: Rule, told: Told, situation: Situation, key: Key, now: float) -> bool:
+    verdict = (
+        Comparison(Occasion(rule, situation, now, told.began, told), key, told.words[key]).verdict()
+        if rule.cooldown
+        else None
+    )
+    return verdict is not None and verdict.held_by is Reason.HELD_BY_COOLDOWN
 
 
 def is_outdated(unsent: Unsent, situation: Situation, now: float) -> bool:

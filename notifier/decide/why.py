@@ -32,12 +32,32 @@ _ALWAYS_WANTED = (Reason.ALREADY_IN_FORCE, Reason.AMENDED, Reason.UNKNOWN)
 _ENDINGS = (Reason.LOWER, Reason.ENDED, Reason.UNKNOWN)
 
 
+class Quiet(NamedTuple):
+    """Until when a rule is muted. It acts as a closed window does."""
+
+    until: float = 0
+    level_5_until: float = 0
+
+
+NOT_MUTED = Quiet()
+
+
 class Occasion:
     """One rule at one moment. `began` is when the rule was added or last edited."""
 
-    def __init__(self, rule: Rule, situation: Situation, now: float, began: float, told: Told | None = None) -> None:
+    def __init__(
+        self,
+        rule: Rule,
+        situation: Situation,
+        now: float,
+        began: float,
+        told: Told | None = None,
+        quiet: Quiet = NOT_MUTED,
+    ) -> None:
         self.rule, self.situation, self.now, self.began = rule, situation, now, began
-        self.opens = rule.next_open(now) or now + DAY
+        self.quiet = quiet
+        self.opens = rule.next_open(max(now, quiet.until)) or now + DAY
+        self.held_by = Reason.HELD_BY_MUTE if quiet.until > now else Reason.HELD_BY_WINDOW
         self._completed: dict[Rule, set[str]] = {}
         self.period_ends, self._highest_told = now, 0
         if rule.digest and told and told.last_sent <= now:
@@ -51,7 +71,10 @@ class Occasion:
                 yield event.reading.level
 
     def opens_for(self, level: int) -> float:
-        return self.now if level == 5 and self.rule.emergency_passes else self.opens
+        if level < 5:
+            return self.opens
+        unmuted = max(self.now, self.quiet.level_5_until)
+        return unmuted if self.rule.emergency_passes else self.rule.next_open(unmuted) or self.opens
 
     def waits_for_the_digest(self, rises_to: int = 0) -> bool:
         return self.period_ends > self.now and rises_to < 5 and rises_to <= self._highest_told
@@ -232,9 +255,12 @@ class Comparison:
         if self.occasion.waits_for_the_digest(level * is_news):
             return Reason.HELD_BY_DIGEST, self.occasion.period_ends
         if is_amendment:
-            return None, now  # it goes wherever the original went
+            unmuted = self.occasion.quiet.level_5_until if level == 5 else self.occasion.quiet.until
+            return (
+                (Reason.HELD_BY_MUTE, unmuted) if unmuted > now else (None, now)
+            )  # it goes wherever the original went
         if (opens := self.occasion.opens_for(difference.reading.level)) > now:
-            return Reason.HELD_BY_WINDOW, opens
+            return self.occasion.held_by, opens
         is_relief = difference.reason in (Reason.LOWER, Reason.ENDED) and difference.reading.rank <= self.known_rank
         if last and is_relief and self._cools_at(last) > now:
             return Reason.HELD_BY_COOLDOWN, self._cools_at(last)
@@ -279,7 +305,7 @@ def reminder_due(occasion: Occasion, told: Told, standing: Iterable[Word]) -> fl
     if rule.repeat is None or issued is None:
         return inf
     last = max(min(told.last_sent, now), issued)
-    return rule.next_open(max(last + rule.repeat, occasion.period_ends, now)) or inf
+    return rule.next_open(max(last + rule.repeat, occasion.period_ends, occasion.quiet.until, now)) or inf
 
 
 def weigh_bulletin(occasion: Occasion, event: Event, told_revision: int | None) -> tuple[Reason | None, list[Key]]:
@@ -298,7 +324,7 @@ def weigh_bulletin(occasion: Occasion, event: Event, told_revision: int | None) 
         return (None, []) if is_closed else (Reason.MISSED, keys)
     if not (still_news := _not_overtaken(occasion, event, keys)):
         return Reason.SUPERSEDED, keys
-    return Reason.HELD_BY_WINDOW if is_closed else Reason.FIRST, still_news
+    return occasion.held_by if is_closed else Reason.FIRST, still_news
 
 
 def _matching(occasion: Occasion, event: Event) -> list[Key]:

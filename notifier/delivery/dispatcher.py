@@ -20,6 +20,7 @@ from notifier.delivery.recaps import Recall
 from notifier.delivery.results import Send
 from notifier.delivery.workers import GROWS_EVERY, Workers
 from notifier.model.errors import StoreError
+from notifier.model.mute import Mute
 from notifier.model.timing import Clocks
 from notifier.pipeline.pipeline import LATE_AFTER
 from notifier.pipeline.setup import Setup
@@ -27,7 +28,6 @@ from notifier.render.renderer import marked_late
 from notifier.store import outbox, receipts, records
 from notifier.store.database import Database
 from notifier.store.locks import Claims
-from notifier.store.mutes import Mute
 from notifier.store.outbox import Queue, Settled, Standing
 
 log = logging.getLogger(__name__)

@@ -154,13 +154,19 @@ class Recaps:
             if count and rows[0].destination in self._setup.channel_of:
                 self._follow(rule, status, _unsent_in(messages[:count]).without_peaks(), messages[count:], rows)
 
-    def after_a_mute(self, rule_name: str, destinations: Collection[str]) -> None:
-        """What came and went is left out. Only a report that is still recent goes as it is."""
+    def drop_old_reports(self, rule_name: str, destinations: Collection[str]) -> None:
+        """After a mute, only the last goes, and only while it is recent."""
         waiting = outbox.waiting_for(self._connection, destinations, rule=rule_name)
         reports = [row for row in waiting if row.purpose == "report"]
         last = max((row.created for row in reports), default=0)
         outdated = [row for row in reports if row.created < max(last, self._now - DROPPED_AFTER)]
         outbox.close(self._connection, outdated, "muted", self._now)
+
+    def after_a_mute(self, rule_name: str, destinations: Collection[str]) -> None:
+        """What came and went is left out."""
+        waiting = outbox.waiting_for(self._connection, destinations, rule=rule_name)
+        if rule_name not in self._setup.rules:
+            outbox.close(self._connection, waiting, "muted", self._now)
         for rule, status, messages, rows in self._alike(waiting):
             if alerts := [message for message in messages if message.purpose == "alert"]:
                 unsent = _unsent_in(alerts)

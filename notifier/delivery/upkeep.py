@@ -11,6 +11,7 @@ from notifier.delivery.notices import Notices
 from notifier.delivery.recaps import Recall, Recaps
 from notifier.delivery.results import Send
 from notifier.model.message import RECAP_PREFIX, Message
+from notifier.model.mute import Mute
 from notifier.model.note import UNMUTE, Note
 from notifier.model.notification import Trouble
 from notifier.model.timing import MINUTE, Clocks, Steps
@@ -18,7 +19,6 @@ from notifier.pipeline.setup import Setup
 from notifier.render.renderer import wording_of
 from notifier.store import journal, mutes, outbox, receipts, records
 from notifier.store.database import Session
-from notifier.store.mutes import Mute
 from notifier.store.outbox import Queue, Row, Settled, Standing
 
 _RECAP_HOLDS_FOR = MINUTE
@@ -99,8 +99,10 @@ class Upkeep:
                 if channel and queue.rule and is_muted(queue, channel, ended) and not is_muted(queue, channel, lasting):
                     freed[channel, queue.rule].append(queue.destination)
             recaps = self._recaps(writing, setup)
-            for (_, rule), destinations in freed.items():
-                recaps.after_a_mute(rule, destinations)
+            for (channel, rule), destinations in freed.items():
+                recaps.drop_old_reports(rule, destinations)
+                if any(mute.channel == channel for mute in ended):  # otherwise the rule itself held its alerts
+                    recaps.after_a_mute(rule, destinations)
             mutes.save(writing, lasting)
             journal.write(writing, [Note(now, UNMUTE, one.channel or "", one.rule) for one in ended])
         return lasting

@@ -1,8 +1,9 @@
-"""The proxy, the certificates, the inbox and the tiles."""
+"""The rules, the state's file, the proxy, the certificates, the inbox and the tiles."""
 
 import os
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from notifier.doctor.findings import Finding, Grade, failed
@@ -22,9 +23,25 @@ def _network(feed_url: str) -> Finding:
     return Finding("network", Grade.OK, how)
 
 
+def _state_file(path: Path) -> Iterator[Finding]:
+    """Without opening it as a database, which would leave files beside it."""
+    nearest = next(one for one in (path, *path.absolute().parents) if one.exists())
+    if not os.access(nearest, os.R_OK | os.W_OK):
+        yield Finding("state", Grade.FAULT, tr("cannot be written by this user"), tr("check `state`, and who owns it"))
+    elif path.is_file():
+        with path.open("rb") as file:
+            opening = file.read(15)
+        if opening not in (b"", b"SQLite format 3"):
+            yield Finding("state", Grade.FAULT, tr("is not a database"), tr("restore a backup, or move it away"))
+
+
 def examine(setup: Setup) -> Iterator[Finding]:
     for part in setup.project.unset:
         yield Finding(part, Grade.FAULT, tr("uses a variable that is not set"), tr("`notifier check` names it"))
+    if not setup.project.rules:
+        yield Finding("rules", Grade.FAULT, tr("all are turned off"), tr("remove an `enabled: false` from one"))
+    if "://" not in (state := setup.settings.state.get_secret_value()):
+        yield from _state_file(Path(state))
     yield _network(setup.settings.feed.url)
     if inbox := setup.settings.inbox:
         if inbox.is_dir() and os.access(inbox, os.R_OK | os.X_OK):

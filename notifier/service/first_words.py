@@ -26,9 +26,11 @@ def what_is_found(service: Service) -> Iterator[str]:
     health = state["health"]
     if not service.poller.is_leader:
         yield tr("another instance polls, and this one stands by")
+    elif not setup.settings.feed.enabled:
+        yield tr("the feed is turned off")
     elif health["poll_error"]:
         yield tr("the feed CANNOT be read ({reason}); `notifier doctor` says why", reason=answer(health["poll_error"]))
-    elif setup.settings.feed.enabled:
+    else:
         yield tr("the feed is reachable")
     cells = [(row, cell) for row in state["areas"] for cell in row["hazards"].values()]
     in_force = [f"{cell['name']} {row['place'] or row['area']['name']}" for row, cell in cells if cell["level"]]

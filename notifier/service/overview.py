@@ -88,7 +88,7 @@ def _deliveries_counted(deliveries: list[dict[str, Any]]) -> list[dict[str, Any]
 
 
 def mutes_on(connection: Connection, now: float) -> list[dict[str, Any]]:
-    current = (mute for mute in mutes.load(connection) if mute.is_on(now))
+    current = mutes.in_force(connection, now)
     return [mute._asdict() | {"since": iso(mute.since), "until": iso(mute.until)} for mute in current]
 
 

@@ -27,7 +27,7 @@ from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
-from notifier.store import history, journal, outbox, records
+from notifier.store import history, journal, mutes, outbox, records
 from notifier.store.database import Database
 from notifier.store.locks import PollerLock
 
@@ -48,6 +48,7 @@ class Poller:
         # Stands until every source has been read and stored again. A small write may pass where an alert does not.
         self.error: Exception | None = None
         self.reload_error = ""
+        self.is_long_running = False  # or else every run from cron would be noted as a start
         self.notices: list[Trouble] = []  # from other threads, told at the next commit
         self._clocks, self._clock, self._steps, self._dispatcher = clocks, clocks.wall, Steps(clocks), dispatcher
         self._downloads = Downloads()
@@ -102,7 +103,7 @@ class Poller:
             tiles = records.load_document(connection, "tiles")
             lasting = (row for row in records.load_troubles(connection) if row["lasting"])
             told = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
-        if self._term is None:
+        if self._term is None and self.is_long_running:
             self._notes.append(Note(self._clock(), START))
         told.pop(BROKEN, None)  # the dispatcher's own
         self._watchdog = Watchdog(setup, self.cursor, told)
@@ -129,6 +130,8 @@ class Poller:
 
     def _cover(self, now: float) -> None:
         self._pipeline.engine.cover(coverage(self._pipeline.setup, self.cursor, self._situation, now))
+        with self.lock.session.reading() as connection:
+            self._pipeline.engine.obey(mutes.in_force(connection, self._clock()), self.cursor.offset)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

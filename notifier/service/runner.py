@@ -124,7 +124,7 @@ class Service:
         from notifier.service.jobs import Jobs
 
         self._warm_up()
-        self.dispatcher.awaits_first_poll = True
+        self.dispatcher.awaits_first_poll = self.poller.is_long_running = True
         self._dispatching.start()
         jobs = self._jobs = Jobs()
         interval = self.setup.settings.feed.interval

@@ -84,3 +84,8 @@ def test_it_keeps_to_its_budget(well, monkeypatch):
     monkeypatch.setattr(feed, "BUDGET", 5000)
     skipped = [one.check for one in examine(Setup.load(well.config)) if "5 MB" in one.words]
     assert skipped == ["telegram.VPWS50", "telegram.VPWW55"]
+
+
+def test_a_spoilt_state_and_no_rule(well):
+    (well.folder / "state.db").write_text("junk")
+    assert faults(well.configure("areas: 茂原市, enabled: false")) == ["rules", "state"]

@@ -115,7 +115,7 @@ def test_the_story_of_a_held_alert(bot_on_each_database):
     assert sorted(steps, key=story.index) == list(steps) and story.count("held until") == 1
     assert "レベル４大雨危険警報 茂原市, issued" in say(bot, "explain", "--rule", "home")
     lines = map(json.loads, say(bot, "history", "--why", "--json").splitlines())
-    assert {line["kind"] for line in lines} == {"start", "telegram", "decision", "message"}
+    assert {line["kind"] for line in lines} == {"telegram", "decision", "message"}
 
 
 def test_the_journal_notes_only_the_rules_concerned_and_is_bounded(bot, monkeypatch):
@@ -145,3 +145,29 @@ def test_a_start_says_how_things_stand(bot, in_force, last_words):
             service.kill()
     assert "watching: 千葉県茂原市" in said and last_words in said
     assert ("CANNOT be read (HTTP 503)" if in_force is None else "the feed is reachable") in said
+
+
+def test_after_a_mute_a_cooldown_loses_no_rise(bot):
+    start(bot, HOME + ", cooldown: 20m").rain({MOBARA: "43"}), bot.step()
+    say(bot, "mute", "--for", "10m")
+    bot.rain({MOBARA: "43", TOGANE: "43"}), bot.step(), bot.rain({TOGANE: "03"}), bot.step()
+    assert "by a mute" in say(bot, "explain", "--rule", "home")
+    say(bot, "unmute")
+    assert [told["level"] for told in bot.step()] == [3]
+    bot.rain({MOBARA: "43", TOGANE: "43"})
+    assert [told["level"] for told in bot.step()] == [4]
+
+
+def test_level_5_brings_no_old_news_with_it(bot):
+    say(start(bot, HOME), "mute", "--for", "10m")
+    for in_force in ({MOBARA: "43"}, {}, {TOGANE: "33"}):
+        bot.rain(in_force)
+        assert [told["level"] for told in bot.step()] == [5] * (TOGANE in in_force)
+
+
+@pytest.mark.parametrize("scope", [("--rule", "home"), ("--channel", "hook")])
+def test_a_rule_that_is_renamed_under_a_mute_leaves_nothing_behind(bot, scope):
+    say(start(bot, HOME), "mute", "--for", "10m", *scope)
+    bot.rain({MOBARA: "43"}), bot.step(), bot.rain({}), bot.step()
+    bot.configure(HOME.replace("home", "house")).reload(), bot.step()
+    assert "Unmuted" in say(bot, "unmute", *scope) and bot.step() == []
