@@ -106,7 +106,9 @@ class Draft:
                 yield from event_items(self.situation, self.rule, event, keys, Change.ONGOING)
 
     def _as_told(self, key: Key, word: Word) -> Item:
-        reading, unconfirmed = word.reading, word.unconfirmed
+        reading, unconfirmed, state = word.reading, word.unconfirmed, self.situation.state(key, self.now)
+        if state.has_a_word and state.reading.rank > reading.rank:
+            reading = state.reading  # followed from before an edit, it has risen without coming into the rule
         return make_item(
             self.situation, self.rule, key, Change.ONGOING, reading, reading, word.since, unconfirmed=unconfirmed
         )
