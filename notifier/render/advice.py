@@ -15,6 +15,8 @@ def _by_level(notification: Notification) -> str:
     level = notification.advice_level
     eased = [item for item in notification.items if item.change in (Change.FALLING, Change.CLEARED)]
     from_4 = [item for item in eased if (item.previous_level or 0) >= 4 and item.source is not Source.KIKIKURU]
+    if any(item.has_lapsed for item in (*notification.items, *notification.remaining)):
+        from_4 = []  # what is unconfirmed may be worse
     has_risen = any(item.is_news_of_danger and item.advice_level >= 3 for item in notification.news)
     if level <= 3 and not has_risen and any(item.level and item.advice_level == level for item in from_4):
         return "lowered"
@@ -27,7 +29,12 @@ def advice_for(notification: Notification, language: str) -> list[str]:
     standing = (item for item in notification.items if item.level and not (item.has_lapsed or item.is_outlook))
     floor = 3 if notification.advice_level >= 3 else min(notification.level, 3)
     own = (item for item in standing if item.advice_level < 3 and (item.level >= floor or item.bulletin))
-    hazards = [] if by_level == "5" else list(dict.fromkeys(item.hazard for item in own))[:_MOST_HAZARDS]
+    is_worse_unknown = any(item.has_lapsed and item.advice_level >= 3 for item in notification.items)
+    hazards = (
+        []
+        if by_level == "5" or (is_worse_unknown and not by_level)
+        else list(dict.fromkeys(item.hazard for item in own))[:_MOST_HAZARDS]
+    )
     is_coming = any(item.is_outlook and item.is_news_of_danger for item in notification.items)
     return [say(language, "advice", name) for name in (by_level, *hazards, "outlook" * is_coming) if name]
 
