@@ -138,7 +138,7 @@ class _Look:
 
     def _listed_before(self) -> Iterator[tuple[Key, Item]]:
         for key, word in self.words.items():
-            if word.shown and (reading := word.reading if word.following else word.before):
+            if reading := word.reading if word.following else word.before if word.shown else None:
                 yield key, make_item(self.situation, self.rule, key, Change.ONGOING, reading, None, word.since)
 
     def _settle(self, draft: Draft, keys: Collection[Key], *, take_held: bool) -> None:

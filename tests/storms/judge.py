@@ -54,7 +54,7 @@ class Judge:
         self.beliefs, self.last_message, self.added = defaultdict(dict), {}, {}
         self.bulletins, self.told_bulletins, self.reports = {}, Counter(), {}
         self.is_cut_off, self.checks, self.restored = False, Counter(), {}
-        self.highest_in_digest = Counter()
+        self.highest_in_digest, self.before_an_edit = Counter(), {}
 
     def adopt(self, rules, now):
         for rule in rules:
@@ -62,7 +62,7 @@ class Judge:
             beliefs = self.beliefs[rule.name]
             if rule != self.rules.get(rule.name):
                 for spot in [spot for spot, belief in beliefs.items() if not rule.reaches(spot, belief.level)]:
-                    del beliefs[spot]
+                    self.before_an_edit[rule.name, spot] = beliefs.pop(spot)
         self.rules = {rule.name: rule for rule in rules}
 
     def learn(self, now, listed, readable, taken):
@@ -266,6 +266,9 @@ class Judge:
             return
         if self._waits_for_the_digest(rule, level):
             return
+        earlier = self.before_an_edit.get((rule.name, spot), Belief())
+        if earlier.level == level and not self._has_moved(spot, earlier):
+            return  # an edit has brought back what its readers were told, and it has held ever since
         self.checks[1] += 1
         require(level <= belief.level, 1, rule.name, spot, "is at", level, "but was told", belief.level)
         words = self.words[spot]
