@@ -9,6 +9,7 @@ from notifier.decide.notes import is_routine, note_of
 from notifier.delivery.dispatcher import Dispatcher
 from notifier.delivery.notices import BROKEN, Notices, some
 from notifier.model.errors import StoreError
+from notifier.model.mute import Mute
 from notifier.model.note import START, Note
 from notifier.model.notification import Notification, Trouble
 from notifier.model.telegram import Telegram
@@ -53,6 +54,7 @@ class Poller:
         self._clocks, self._clock, self._steps, self._dispatcher = clocks, clocks.wall, Steps(clocks), dispatcher
         self._downloads = Downloads()
         self._term: int | None = None
+        self._mutes: list[Mute] = []
         self._tiles: TileWatch | None = None
         self._inbox: Inbox | None = None
         self._last_poll = self._pruned = self._stands_aside_until = float("-inf")
@@ -130,8 +132,7 @@ class Poller:
 
     def _cover(self, now: float) -> None:
         self._pipeline.engine.cover(coverage(self._pipeline.setup, self.cursor, self._situation, now))
-        with self.lock.session.reading() as connection:
-            self._pipeline.engine.obey(mutes.in_force(connection, self._clock()), self.cursor.offset)
+        self._pipeline.engine.obey(self._mutes, self.cursor.offset)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -162,6 +163,8 @@ class Poller:
             log.warning("this machine's clock has jumped by %d s", step)
             self._feed.allow_for_a_step(step)
             self._last_poll = float("-inf")
+        with self.lock.session.reading() as connection:
+            self._mutes = mutes.in_force(connection, self._clock())
         return True
 
     def poll(self) -> None:
