@@ -36,7 +36,7 @@ def mute(
     """Hold messages for a while. When it ends, what still holds is told."""
     from notifier.config.fields import parse_duration
     from notifier.model.mute import LONGEST, Mute
-    from notifier.model.note import MUTE, Note
+    from notifier.model.note import FULL_MUTE, MUTE, Note
     from notifier.render.mutes import mute_words
     from notifier.service.overview import mutes_on
     from notifier.store import journal, mutes
@@ -52,7 +52,7 @@ def mute(
         # One that has ended stays, for the dispatcher to make up for.
         replaced = [one for one in stored if (one.rule, one.channel) == (rule, channel) and one.is_on(now)]
         mutes.save(connection, [*(one for one in stored if one not in replaced), new])
-        journal.write(connection, [Note(now, MUTE, channel or "", rule, why, new.until)])
+        journal.write(connection, [Note(now, FULL_MUTE if even_level_5 else MUTE, channel or "", rule, why, new.until)])
         current = mutes_on(connection, now)
     if replaced:
         print(tr("This replaces the earlier mute."))

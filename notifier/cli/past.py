@@ -1,6 +1,8 @@
 """history: what was sent, and the story of why."""
 
 import time
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +12,7 @@ import typer
 
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
 from notifier.cli.stored import clock, option, reading, whom
-from notifier.model.catalogue import N_, tr
+from notifier.model.catalogue import N_, language, tr
 from notifier.model.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -22,11 +24,19 @@ _IN_WORDS = {
     "held_by_cooldown": N_("held until {until} by `cooldown`"),
     "held_by_digest": N_("held until {until} by `digest`"),
     "held_by_mute": N_("held until {until} by a mute"),
+    "undone": N_("nothing to send, as the change that was held has been undone"),
     "not_this_condition": N_("not sent, as the rule leaves this change or result out"),
     "superseded": N_("not sent, as the rainband has already formed"),
     "waiting_for_feed": N_("the report waits for the feed"),
     "overdue": N_("the report is skipped, as it is too late or cannot be worked out"),
     "day_decided": N_("nothing to report, as an earlier stage decided the day"),
+}
+_EDITS = {
+    "added": N_("the rule was added"),
+    "edited": N_("the rule was edited"),
+    "removed": N_("the rule was removed"),
+    "turned_off": N_("the rule was turned off"),
+    "turned_on": N_("the rule was turned on"),
 }
 
 
@@ -60,17 +70,36 @@ def decision_words(note: "Note") -> str:
 
 
 def _note_words(note: "Note") -> str:
-    from notifier.model.note import DECISION, MUTE, TELEGRAM, UNMUTE
-    from notifier.model.timing import wall_clock
+    from notifier.model.note import DECISION, EDIT, FULL_MUTE, START, TELEGRAM, UNMUTE
+    from notifier.model.timing import iso
+    from notifier.render.mutes import mute_words, scope_words
 
+    if note.kind == START:
+        return tr("began to watch")
     if note.kind == TELEGRAM:
         return tr("arrived: {telegram}", telegram=note.subject)
     if note.kind == DECISION:
         return f"{note.rule}: {decision_words(note)}"
-    what = ", ".join(filter(None, (note.rule, note.subject))) or tr("every rule")
-    if note.kind == MUTE:
-        return tr("muted until {until}: {what}. {why}", until=wall_clock(note.until or 0), what=what, why=note.reason)
-    return tr("mute over: {what}", what=what) if note.kind == UNMUTE else tr("began to watch")
+    if note.kind == EDIT:
+        return f"{note.rule}: {tr(_EDITS[note.reason or ''])}"
+    scope = {"rule": note.rule, "channel": note.subject}
+    if note.kind == UNMUTE:
+        return tr("mute over: {what}", what=scope_words(scope, language()))
+    terms = {"until": iso(note.until or 0), "why": note.reason, "even_level_5": note.kind == FULL_MUTE}
+    return mute_words(scope | terms, language())
+
+
+def _without_repeated_holds(notes: list["Note"]) -> Iterator["Note"]:
+    """Each start and each reload finds the same holds again."""
+    standing: dict[str | None, set[Note]] = defaultdict(set)
+    for note in notes:
+        gist = note._replace(at=0)
+        if gist not in standing[note.rule]:
+            yield note
+        if note.rule and note.until:
+            standing[note.rule].add(gist)
+        else:
+            standing[note.rule].clear()
 
 
 def _print_message(row: dict[str, Any]) -> None:
@@ -80,7 +109,9 @@ def _print_message(row: dict[str, Any]) -> None:
     print(f"{clock(row['created'])}  {row['title']}  [{why}]")
     for one in row["deliveries"]:
         failure = tr(" ({reason}; {count} tries)", reason=answer(one["error"] or ""), count=one["attempts"])
-        print(f"    {whom(one)}: {term(one['state'])}{failure * bool(one['error'])}")
+        was_delayed = one["finished"] and clock(one["finished"]) != clock(row["created"])
+        when = f" {clock(one['finished'])}" if was_delayed else ""
+        print(f"    {whom(one)}: {term(one['state'])}{when}{failure * bool(one['error'])}")
 
 
 def _print_story(notes: list["Note"], rows: list[dict[str, Any]], as_json: bool) -> None:
@@ -125,7 +156,7 @@ def history(
         if rule and not recent(connection, 1, rule):  # one that has been removed keeps its history
             rule = _own_name(config, rule)
         rows = recent(connection, limit or (_MOST if start else 20), rule, start)
-        notes = journal.read(connection, start, rule) if why else []
+        notes = list(_without_repeated_holds(journal.read(connection, start, rule))) if why else []
     if why:
         _print_story(notes, rows, as_json)
     for row in () if why else rows:

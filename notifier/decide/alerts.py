@@ -77,6 +77,7 @@ class _Look:
         self.occasion = why.Occasion(rule, situation, now, self.told.began, told, quiet)
         self.words, self.bulletins = dict(told.words), dict(told.bulletins)
         self.reasons: dict[Key | None, Reason] = {}
+        self.held_until: dict[Key, float] = {}
         self.settled: set[Key] = set()
         self.look_again = inf
 
@@ -114,10 +115,15 @@ class _Look:
         for bulletin in bulletins:
             notifications += self._finish(bulletin, rule.notify)
         self._look_again_at(self._reminder_due())
-        return Decision(self._new_told(), notifications, self.look_again, self.reasons)
+        return Decision(self._new_told(), notifications, self.look_again, self.reasons, self.held_until)
 
     def _look_again_at(self, when: float) -> None:
         self.look_again = min(self.look_again, when)
+
+    def _hold(self, keys: Collection[Key], reason: Reason, until: float) -> None:
+        self.reasons |= dict.fromkeys(keys, reason)
+        self.held_until |= dict.fromkeys(keys, until)
+        self._look_again_at(until)
 
     def _drop_what_is_no_longer_watched(self) -> None:
         """A level that an edit has put below the rule is still followed, so that its readers hear its end."""
@@ -146,8 +152,7 @@ class _Look:
             compared = why.Comparison(self.occasion, key, self.words.get(key))
             verdict = compared.verdict()
             if verdict and verdict.held_by and not take_held:
-                self.reasons[key] = verdict.held_by
-                self._look_again_at(verdict.until)
+                self._hold([key], verdict.held_by, verdict.until)
             else:
                 self._note(draft, compared, verdict)
             if self.now < compared.state.lapses < self.look_again and key in self.words and self.words[key].following:
@@ -159,6 +164,8 @@ class _Look:
         if verdict:
             self.reasons[key] = verdict.difference.reason if verdict.is_wanted else Reason.NOT_THIS_CONDITION
             word = _word_after(compared, verdict)
+        elif compared.was_undone(self.news.before.get(key)):
+            self.reasons[key] = Reason.UNDONE
         if verdict and verdict.is_wanted:
             item = draft.items[key] = self._item(compared, verdict.difference)
             heard = compared.last.reading if compared.last and compared.last.following else None
@@ -196,7 +203,8 @@ class _Look:
         for key, item in items.items():
             word = self.words.get(key)
             if word and word.following and not item.unconfirmed and item.change is Change.ONGOING:
-                as_of = word.as_of if word.shown else max(word.as_of, self.situation.state(key, self.now).heard_at)
+                was_known = word.shown and not word.heard_unknown
+                as_of = word.as_of if was_known else max(word.as_of, self.situation.state(key, self.now).heard_at)
                 self.words[key] = word._replace(
                     as_of=as_of, shown=True, known_rank=word.reading.rank, heard_unknown=False
                 )
@@ -265,13 +273,13 @@ class _Look:
             if reason is None or (reason is Reason.MISSED and not (has_waited or name in self.news.bulletins)):
                 continue
             if may_wait and self.occasion.waits_for_the_digest(event.reading.level * (reason is Reason.FIRST)):
-                self.reasons |= dict.fromkeys(keys, Reason.HELD_BY_DIGEST)
-                self._look_again_at(self.occasion.period_ends)
+                self._hold(keys, Reason.HELD_BY_DIGEST, self.occasion.period_ends)
+                continue
+            if reason is self.occasion.held_by:
+                self._hold(keys, reason, self.occasion.opens)
                 continue
             self.reasons |= dict.fromkeys(keys, reason)
-            if reason is self.occasion.held_by:
-                self._look_again_at(self.occasion.opens)
-            if reason in (self.occasion.held_by, Reason.SUPERSEDED):
+            if reason is Reason.SUPERSEDED:
                 continue
             amendment = Change.WITHDRAWN if event.withdrawn else Change.CORRECTED
             change = amendment if reason is Reason.AMENDED else Change.RISING

@@ -10,7 +10,7 @@ from notifier.decide.memory import Memory
 from notifier.decide.notes import notes_of
 from notifier.decide.reports import decide_report
 from notifier.decide.scope import RuleIndex
-from notifier.decide.told import Decision, Told
+from notifier.decide.told import Decision, Dip, Told
 from notifier.decide.why import NOT_MUTED, Quiet
 from notifier.model.mute import Mute
 from notifier.model.note import Note
@@ -56,6 +56,7 @@ class Engine:
         self._last_tick = -inf
         self._mutes: Sequence[Mute] = ()
         self._offset = 0.0
+        self._dips: set[Dip] = set()
         self._wake_all()
 
     def _wake_all(self) -> None:
@@ -88,6 +89,17 @@ class Engine:
         if list(mutes) != list(self._mutes):
             self._wake_all()
         self._mutes, self._offset = mutes, offset
+
+    def allow_for(self, dips: Collection[Dip]) -> None:
+        """Readers know only as much as the least that any of them was shown."""
+        for dip in (one for one in dips if one not in self._dips and one.rule in self.rules):
+            told, rule = self.memory.told(dip.status, dip.rule), self.rules[dip.rule]
+            word = told.words.get(dip.key)
+            if word and word.sent_at == dip.sent_at and word.known_rank > dip.rank and dip.status in rule.statuses:
+                words = {**told.words, dip.key: word._replace(known_rank=dip.rank)}
+                self.memory.keep(dip.status, dip.rule, told._replace(words=words))
+                self._wake[dip.status, rule] = -inf
+        self._dips = set(dips)
 
     def react(self, status: Status, news: News, now: float) -> list[Notification]:
         """Asks the rules that some telegrams concern."""
@@ -146,7 +158,7 @@ class Engine:
     def _worth_noting(self, status: Status, rule: Rule, decision: Decision, now: float) -> list[Note]:
         """A hold is found again at every look, and noted once."""
         notes = list(notes_of(rule, decision, self.memory.situations[status], now))
-        gist = [(note.subject, note.reason) for note in notes], decision.told.serial, decision.told.reported_until
+        gist = [note._replace(at=0) for note in notes], decision.told.serial, decision.told.reported_until
         is_a_repeat = not decision.notifications and self._last_silence.get((status, rule)) == gist
         self._last_silence[status, rule] = gist
         return [] if is_a_repeat else notes

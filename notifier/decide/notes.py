@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from math import inf
 
 from notifier.areas.table import municipalities
 from notifier.decide.items import area_name
@@ -42,12 +41,12 @@ def subject_of(keys: Iterable[Key], situation: Situation, now: float) -> str:
 
 
 def notes_of(rule: Rule, decision: Decision, situation: Situation, now: float) -> Iterator[Note]:
-    keys_of: dict[Reason, list[Key]] = defaultdict(list)
+    keys_of: dict[tuple[Reason, float | None], list[Key]] = defaultdict(list)
     for key, reason in decision.reasons.items():
-        keys_of[reason] += [key] if key else []
+        until = decision.held_until[key] if key and reason in _HOLDS else None
+        keys_of[reason, until] += [key] if key else []
     mark = f"【{situation.status}】" * (situation.status is not Status.NORMAL)
-    for reason, keys in keys_of.items():
-        until = decision.look_again if reason in _HOLDS and decision.look_again < inf else None
+    for (reason, until), keys in keys_of.items():
         yield Note(now, DECISION, mark + subject_of(keys, situation, now), rule.name, reason.value, until)
 
 

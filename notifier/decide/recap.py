@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from notifier.decide import scope
 from notifier.decide.draft import Draft
 from notifier.decide.items import event_items, make_item
-from notifier.decide.told import Told
+from notifier.decide.told import Dip, Told, Word
 from notifier.decide.unsent import Unsent
 from notifier.decide.why import Comparison, Occasion
 from notifier.model.notification import Item, Notification, Purpose, Reason, worst_first
@@ -18,14 +18,10 @@ from notifier.situation.state import Situation, State
 
 def recap(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unsent) -> Notification | None:
     """It changes nothing that the rule's other readers were told. None where there is nothing to say."""
-    draft, following = Draft(rule, situation, now, {}), set(told.following)
-    for key in following | unsent.moves.keys():
-        followed = told.words[key].reading if key in following else None
+    draft = Draft(rule, situation, now, {})
+    for key, heard, followed in _subjects(rule, told, situation, now, unsent):
         move = unsent.moves.get(key)
-        heard = move.heard if move else None if unsent.from_nothing else followed
         peak = move.peak if move else None
-        if heard and followed and heard.rank == followed.rank and _is_relief_held(rule, told, situation, key, now):
-            continue  # told now, it would be told again when the hold ends, and a return meanwhile not at all
         if item := _item(draft, key, heard, followed, peak, is_news=not unsent.from_nothing):
             draft.items[key] = item
         seen = max(item.level if item else 0, heard.level if heard else 0)
@@ -34,19 +30,50 @@ def recap(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unse
     bulletins = list(_bulletins(draft, told, unsent))
     if not (draft.items or draft.missed or bulletins):
         return None
-    notification = draft.finish(0, told.thread, told.words, ())
+    notification = draft.finish(0, told.thread, dict(_words_as_of_now(rule, told, situation, now)), ())
     notification.items = worst_first([*notification.items, *bulletins])
     notification.purpose, notification.reason, notification.late = Purpose.ALERT, Reason.RECAP, False
     notification.unsent = unsent.to_document()
     return notification
 
 
+def _words_as_of_now(rule: Rule, told: Told, situation: Situation, now: float) -> Iterator[tuple[Key, Word]]:
+    """The rule may be holding a fall back, and a recap must not list the old level as in force."""
+    for key, word in told.words.items():
+        state = situation.state(key, now)
+        if not (state.has_a_word and state.reading.rank < word.reading.rank):
+            yield key, word
+        elif scope.stays_within(rule, key, state.reading):
+            yield key, word._replace(reading=state.reading, since=state.since)
+
+
+def dips_shown(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unsent) -> Iterator[Dip]:
+    """By a recap, or by the lack of one. A return from these is news, though the other readers never saw them."""
+    for key, _, followed in _subjects(rule, told, situation, now, unsent):
+        state = situation.state(key, now)
+        if followed and state.has_a_word and state.reading.rank < told.words[key].known_rank:
+            yield Dip(situation.status, rule.key, key, state.reading.rank, told.words[key].sent_at, now)
+
+
+def _subjects(
+    rule: Rule, told: Told, situation: Situation, now: float, unsent: Unsent
+) -> Iterator[tuple[Key, Reading | None, Reading | None]]:
+    """Each key, with what these readers last heard of it and what the others did."""
+    following = set(told.following)
+    for key in following | unsent.moves.keys():
+        followed = told.words[key].reading if key in following else None
+        move = unsent.moves.get(key)
+        heard = move.heard if move else None if unsent.from_nothing else followed
+        is_in_step = heard and followed and heard.rank == followed.rank
+        # Told now, a fall would be told again when the cooldown ends.
+        if not (is_in_step and _is_relief_held(rule, told, situation, key, now)):
+            yield key, heard, followed
+
+
 def _is_relief_held(rule: Rule, told: Told, situation: Situation, key: Key, now: float) -> bool:
-    verdict = (
-        Comparison(Occasion(rule, situation, now, told.began, told), key, told.words[key]).verdict()
-        if rule.cooldown
-        else None
-    )
+    if not rule.cooldown or rule.digest:  # which shows every place as it is
+        return False
+    verdict = Comparison(Occasion(rule, situation, now, told.began, told), key, told.words[key]).verdict()
     return verdict is not None and verdict.held_by is Reason.HELD_BY_COOLDOWN
 
 

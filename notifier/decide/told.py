@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from notifier.model.notification import Notification, Reason
 from notifier.model.schedule import Result
 from notifier.model.telegram import Reading
-from notifier.model.vocabulary import Source
+from notifier.model.vocabulary import Source, Status
 from notifier.situation.claims import Key
 from notifier.situation.stored import load_reading
 from notifier.situation.timeline import Spell
@@ -33,6 +33,17 @@ class Word(NamedTuple):
         """Whether readers already know of this spell."""
         is_the_same = spell.start <= self.as_of and spell.reading.says_the_same_as(self.reading)
         return is_the_same and self.following and self.known_rank == self.reading.rank
+
+
+class Dip(NamedTuple):
+    """A recap has left some readers believing less than the others, whose fall is still held. Stored as a list."""
+
+    status: Status
+    rule: str  # its key
+    key: Key
+    rank: int
+    sent_at: float  # of the word that it fell from
+    noted: float
 
 
 class Reported(NamedTuple):
@@ -91,3 +102,4 @@ class Decision(NamedTuple):
     notifications: Sequence[Notification] = ()
     look_again: float = inf
     reasons: Mapping[Key | None, Reason] = {}  # None stands for the rule as a whole
+    held_until: Mapping[Key, float] = {}

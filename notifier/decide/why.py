@@ -147,6 +147,15 @@ class Comparison:
             return Difference(Change.ONGOING, Reason.UNKNOWN, last.reading, last.reading)
         return None
 
+    def was_undone(self, before: Timeline | None) -> bool:
+        """For a key with no difference: whether a telegram has just taken back a change that was being held."""
+        previous, last = before.spells[-1] if before and before.spells else None, self.last
+        if previous is None or previous.doubt or not self.state.has_a_word or self.key.source is Source.OUTLOOK:
+            return False
+        if last and last.following:
+            return previous.reading.rank != last.reading.rank == self.state.reading.rank
+        return self.occasion.matches(self.key, previous.reading)
+
     def _has_a_new_time(self, last: Word) -> bool:
         reading, told = self.state.reading, last.reading
         if not reading.details or reading.rank != told.rank:
@@ -254,11 +263,9 @@ class Comparison:
         is_news = is_a_rise or (difference.reason is Reason.LOWER and difference.reading.rank > self.known_rank)
         if self.occasion.waits_for_the_digest(level * is_news):
             return Reason.HELD_BY_DIGEST, self.occasion.period_ends
-        if is_amendment:
+        if is_amendment:  # it goes wherever the original went, so no window holds it
             unmuted = self.occasion.quiet.level_5_until if level == 5 else self.occasion.quiet.until
-            return (
-                (Reason.HELD_BY_MUTE, unmuted) if unmuted > now else (None, now)
-            )  # it goes wherever the original went
+            return (Reason.HELD_BY_MUTE, unmuted) if unmuted > now else (None, now)
         if (opens := self.occasion.opens_for(difference.reading.level)) > now:
             return self.occasion.held_by, opens
         is_relief = difference.reason in (Reason.LOWER, Reason.ENDED) and difference.reading.rank <= self.known_rank

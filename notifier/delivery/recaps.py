@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 from sqlalchemy import Connection
 
 from notifier.decide.memory import Memory
-from notifier.decide.recap import is_outdated, recap
+from notifier.decide.recap import dips_shown, is_outdated, recap
 from notifier.decide.reports import DROPPED_AFTER
 from notifier.decide.unsent import Unsent
 from notifier.delivery.notices import Notices
@@ -20,7 +20,7 @@ from notifier.model.rule import Rule
 from notifier.model.vocabulary import Status
 from notifier.pipeline.setup import Setup
 from notifier.render.renderer import wording_of
-from notifier.store import outbox
+from notifier.store import dips, outbox
 from notifier.store.outbox import Row
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,9 @@ class Recaps:
         """With no destinations yet. The first is in the channel's own wording."""
         memory, now = self._memory
         told = memory.told(status, rule.key)
-        notification = recap(rule, told, memory.situations[status], now, unsent)
+        situation = memory.situations[status]
+        dips.add(self._connection, list(dips_shown(rule, told, situation, now, unsent)))
+        notification = recap(rule, told, situation, now, unsent)
         if notification is None:
             return []
         notification.id, notification.channels = RECAP_PREFIX + uuid.uuid4().hex[:18], (channel,)

@@ -1,4 +1,4 @@
-"""Checks, on the user's own machine, what could only be assumed. It sends no message and opens no state."""
+"""Checks, on the user's own machine, what could only be assumed. It sends no message and changes no state."""
 
 from collections.abc import Iterator
 

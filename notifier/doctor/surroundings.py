@@ -1,15 +1,18 @@
-"""The rules, the state's file, the proxy, the certificates, the inbox and the tiles."""
+"""The rules, the state, the proxy, the certificates, the inbox and the tiles."""
 
 import os
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from notifier.doctor.findings import Finding, Grade, failed
 from notifier.model.catalogue import tr
+from notifier.model.errors import NoStateYet, NotifierError
 from notifier.net import route
 from notifier.pipeline.setup import Setup
+from notifier.store.database import Database
 
 
 def _network(feed_url: str) -> Finding:
@@ -35,6 +38,15 @@ def _state_file(path: Path) -> Iterator[Finding]:
             yield Finding("state", Grade.FAULT, tr("is not a database"), tr("restore a backup, or move it away"))
 
 
+def _database(address: str) -> Finding:
+    try:
+        with suppress(NoStateYet):
+            Database(address).prepare(create=False)
+    except NotifierError as error:
+        return Finding("state", Grade.FAULT, str(error), tr("check `state`, and that the server lets this user in"))
+    return Finding("state", Grade.OK, tr("its server answers, and takes the login"))
+
+
 def examine(setup: Setup) -> Iterator[Finding]:
     for part in setup.project.unset:
         yield Finding(part, Grade.FAULT, tr("uses a variable that is not set"), tr("`notifier check` names it"))
@@ -42,6 +54,8 @@ def examine(setup: Setup) -> Iterator[Finding]:
         yield Finding("rules", Grade.FAULT, tr("all are turned off"), tr("remove an `enabled: false` from one"))
     if "://" not in (state := setup.settings.state.get_secret_value()):
         yield from _state_file(Path(state))
+    elif "state" not in setup.project.unset:
+        yield _database(state)
     yield _network(setup.settings.feed.url)
     if inbox := setup.settings.inbox:
         if inbox.is_dir() and os.access(inbox, os.R_OK | os.X_OK):

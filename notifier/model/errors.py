@@ -39,5 +39,9 @@ class StoreError(NotifierError):
     """The database is locked, full, unreachable or not ours."""
 
 
+class NoStateYet(StoreError):
+    """The database can be reached, but the service has never run on it."""
+
+
 class AlreadyRunning(NotifierError):
     """Another instance has this state, so nothing is amiss."""

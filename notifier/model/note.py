@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-TELEGRAM, DECISION, MUTE, UNMUTE, START = "telegram", "decision", "mute", "unmute", "start"
+TELEGRAM, DECISION, EDIT, START = "telegram", "decision", "edit", "start"
+MUTE, FULL_MUTE, UNMUTE = "mute", "mute_even_level_5", "unmute"
 
 
 class Note(NamedTuple):

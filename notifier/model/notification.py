@@ -116,6 +116,7 @@ class Reason(StrEnum):
     HELD_BY_COOLDOWN = "held_by_cooldown"
     HELD_BY_DIGEST = "held_by_digest"
     HELD_BY_MUTE = "held_by_mute"
+    UNDONE = "undone"
     NOT_THIS_CONDITION = "not_this_condition"
     SUPERSEDED = "superseded"
     WAITING_FOR_FEED = "waiting_for_feed"

@@ -82,12 +82,14 @@ def _what_is_worse(notification: Notification, named: list[Group], language: str
         "elsewhere": [one for one in elsewhere if not one.unconfirmed],
         "last_heard": [one for one in beside if one.unconfirmed and one.name not in lapsed],
     }
-    words = ""
+    words, said_of_here = "", said
     for form, groups in candidates.items():
-        if groups and (worst := groups[0]).level > said and worst.level >= eased_to:
+        floor = said if form == "elsewhere" else said_of_here
+        if groups and (worst := groups[0]).level > floor and worst.level >= eased_to:
             is_second = bool(words) and form == "elsewhere"  # the body says where
             words += say(language, "title", "elsewhere_too" if is_second else form, name=worst.name, where=worst.where)
             said = worst.level
+            said_of_here = said_of_here if form == "elsewhere" else said
     if reads_as_relief and not said and notification.bulletins:
         words += say(language, "title", "bulletin", name=group(notification.bulletins, language)[0].name)
     is_doubt_named = any(one.unconfirmed for one in (*named, *beside[:1]))

@@ -76,15 +76,16 @@ def _lists_counted(rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
 
 
 def _deliveries_counted(deliveries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A list is one row for each fate, finished when its last recipient was."""
     alike: dict[object, dict[str, Any]] = {}
     for one in deliveries:
         if name := _list_of(one["destination"]):
-            alike.setdefault((name, one["state"], one["error"]), one | {"destination": name, "recipients": 0})[
-                "recipients"
-            ] += 1
+            row = alike.setdefault((name, one["state"], one["error"]), one | {"destination": name, "recipients": 0})
+            row["recipients"] += 1
+            row["finished"] = one["finished"] and max(one["finished"], row["finished"] or 0)
         else:
             alike[one["destination"]] = one
-    return list(alike.values())
+    return [row | {"finished": _iso(row["finished"])} for row in alike.values()]
 
 
 def mutes_on(connection: Connection, now: float) -> list[dict[str, Any]]:

@@ -21,14 +21,14 @@ from notifier.service.freshness import coverage
 from notifier.service.roll_call import call_the_roll
 from notifier.service.tile_watch import TileWatch
 from notifier.service.upgrade import load_memory, upgrade
-from notifier.service.watchdog import Signs, Watchdog
+from notifier.service.watchdog import Signs, Watchdog, no_longer_watched
 from notifier.sources.atom import entry_of_file
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
-from notifier.store import history, journal, mutes, outbox, records
+from notifier.store import dips, history, journal, mutes, outbox, records
 from notifier.store.database import Database
 from notifier.store.locks import PollerLock
 
@@ -97,7 +97,7 @@ class Poller:
         self._load_pipeline(setup)
         with self.lock.writing(term) as connection:
             rules = [*setup.project.rules, *setup.project.disabled_rules]
-            if trouble := call_the_roll(connection, rules, has_taken_over=self._was_standby):
+            if trouble := call_the_roll(connection, rules, self._clock(), has_taken_over=self._was_standby):
                 records.close_trouble(connection, trouble)  # the same rule can go twice in a day
                 Notices(connection, setup, self._clock()).raise_(trouble)
             self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
@@ -105,6 +105,8 @@ class Poller:
             tiles = records.load_document(connection, "tiles")
             lasting = (row for row in records.load_troubles(connection) if row["lasting"])
             told = {row["kind"]: Trouble(row["kind"], row["subject"]) for row in lasting}
+            for kind in no_longer_watched(settings) & told.keys():
+                records.close_trouble(connection, told.pop(kind))  # which is no recovery
         if self._term is None and self.is_long_running:
             self._notes.append(Note(self._clock(), START))
         told.pop(BROKEN, None)  # the dispatcher's own
@@ -165,6 +167,7 @@ class Poller:
             self._last_poll = float("-inf")
         with self.lock.session.reading() as connection:
             self._mutes = mutes.in_force(connection, self._clock())
+            self._pipeline.engine.allow_for(dips.load(connection))
         return True
 
     def poll(self) -> None:

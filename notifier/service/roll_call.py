@@ -1,15 +1,20 @@
-"""Notices rules that have gone, and an instance whose rules are not those of the last poller."""
+"""Notices rules that have changed or gone, and an instance whose rules are not those of the last poller."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 
 from sqlalchemy import Connection
 
 from notifier.delivery.notices import some
+from notifier.model.note import EDIT, Note
 from notifier.model.notification import Trouble
 from notifier.model.rule import Rule
 from notifier.model.timing import Calendar
-from notifier.store import records
+from notifier.store import journal, records
+
+_MOST_EDITS_NOTED = 200  # of one reload
 
 
 def _days(calendar: Calendar) -> object:
@@ -36,11 +41,24 @@ def _digest(rule: Rule) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 
-def call_the_roll(connection: Connection, rules: Sequence[Rule], *, has_taken_over: bool) -> Trouble | None:
+def _edits(before: Mapping[str, str], after: Mapping[str, str], rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
+    yield from ((name, "removed") for name in sorted(before.keys() - after.keys()))
+    for rule in (rule for rule in rules if before.get(rule.name) != after[rule.name]):
+        if not rule.is_enabled:
+            yield rule.name, "turned_off"
+        elif before.get(rule.name) == _digest(replace(rule, is_enabled=False)):
+            yield rule.name, "turned_on"
+        else:
+            yield rule.name, "edited" if rule.name in before else "added"
+
+
+def call_the_roll(connection: Connection, rules: Sequence[Rule], now: float, *, has_taken_over: bool) -> Trouble | None:
     before, after = records.load_document(connection, "rules"), {rule.name: _digest(rule) for rule in rules}
     if before == after:
         return None
     records.save_documents(connection, {"rules": after})
+    edits = islice(_edits(before, after, rules), _MOST_EDITS_NOTED) if before else ()
+    journal.write(connection, [Note(now, EDIT, rule=name, reason=how) for name, how in edits])
     if has_taken_over and before:
         differing = sorted(name for name in before.keys() | after.keys() if before.get(name) != after.get(name))
         return Trouble("rules_differ", some(differing))

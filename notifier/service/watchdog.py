@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from notifier.areas.table import city_of, full_name
+from notifier.config.settings import Settings
 from notifier.delivery.notices import some
 from notifier.model.notification import Trouble
 from notifier.model.telegram import PLACE_PREFIX, SNAPSHOT
@@ -26,6 +27,16 @@ class Signs(NamedTuple):
     tile_fault: str
     inbox_fault: str | None  # None until it has been looked at
     reload_fault: str
+
+
+def no_longer_watched(settings: Settings) -> set[str]:
+    """The kinds of trouble whose source has been turned off."""
+    sources = {
+        ("feed_unreachable", "download_failed", "gap_unfilled"): settings.feed.enabled,
+        ("inbox_unreadable",): settings.inbox,
+        ("tiles_failed",): settings.kikikuru.tiles,
+    }
+    return {kind for kinds, is_on in sources.items() if not is_on for kind in kinds}
 
 
 class Watchdog:

@@ -15,7 +15,7 @@ from sqlalchemy.engine import URL
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
 from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError, StoreError, cause_of
+from notifier.model.errors import ConfigError, NoStateYet, StoreError, cause_of
 from notifier.store.tables import READABLE, VERSION, journal, metadata, schema_version
 
 # PostgreSQL ends a lock-holding session that is silent this long, which frees the locks of a frozen instance.
@@ -73,7 +73,7 @@ class Database:
 
     def prepare(self, *, create: bool = True) -> bool:
         """Checks that the state is ours and of a version that we can read. True where it had to be made."""
-        nothing_yet = StoreError(tr("{name}: no state yet; start `notifier run` first", name=self.name))
+        nothing_yet = NoStateYet(tr("{name}: no state yet; start `notifier run` first", name=self.name))
         if self.path and not create and not self.path.exists():
             raise nothing_yet
         if self.path:

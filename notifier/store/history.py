@@ -27,7 +27,8 @@ def recent(connection: Connection, limit: int, rule: str | None = None, since: f
     for ids in in_chunks(list(found)):
         for one in connection.execute(select(outbox).where(outbox.c.id.in_(ids)).order_by(outbox.c.seq)).mappings():
             order.setdefault(one["id"], one["seq"])
-            deliveries[one["id"]].append({key: one[key] for key in ("destination", "state", "attempts", "error")})
+            fate = {key: one[key] for key in ("destination", "state", "attempts", "error", "finished")}
+            deliveries[one["id"]].append(fate)
     newest = sorted(order, key=order.__getitem__, reverse=True)[:limit]
     bodies = load_messages(connection, [found[identity]["key"] for identity in newest])
     for identity in newest:

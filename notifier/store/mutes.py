@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from notifier.model.mute import Mute
 from notifier.store import records
-
-_LOCK = 0x6A6D61FF
 
 
 def load(connection: Connection) -> list[Mute]:
@@ -20,8 +18,7 @@ def in_force(connection: Connection, now: float) -> list[Mute]:
 
 
 def load_to_change(connection: Connection) -> list[Mute]:
-    if connection.dialect.name == "postgresql":  # SQLite has only one writer anyway
-        connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+    records.lock_shared_documents(connection)
     return load(connection)
 
 

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, delete, func, select
 
 from notifier.model.notification import Trouble
 from notifier.store.database import in_chunks, insert_statement, put
@@ -13,6 +13,7 @@ from notifier.store.tables import VERSION, documents, kept, schema_version, seen
 
 MAX_KEPT = 50
 _KEPT_BYTES = 8 * 2**20
+_SHARED_DOCUMENTS_LOCK = 0x6A6D61FF
 _to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -34,6 +35,12 @@ def load_document(connection: Connection, path: str) -> dict[str, Any]:
         connection.scalar(select(documents.c.body).where(documents.c.path == path)) or "{}"
     )
     return document
+
+
+def lock_shared_documents(connection: Connection) -> None:
+    """Those that any process may change, until the transaction ends."""
+    if connection.dialect.name == "postgresql":  # SQLite has only one writer anyway
+        connection.execute(select(func.pg_advisory_xact_lock(_SHARED_DOCUMENTS_LOCK)))
 
 
 def save_documents(connection: Connection, changes: Mapping[str, Any]) -> None:

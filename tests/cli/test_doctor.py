@@ -89,3 +89,12 @@ def test_it_keeps_to_its_budget(well, monkeypatch):
 def test_a_spoilt_state_and_no_rule(well):
     (well.folder / "state.db").write_text("junk")
     assert faults(well.configure("areas: 茂原市, enabled: false")) == ["rules", "state"]
+
+
+def test_postgresql_is_tried_and_left_empty(well, postgres):
+    well.state = postgres.new_database()
+    assert faults(well.configure("areas: 茂原市")) == []
+    assert "no state yet" in cli("status", cwd=well.folder, expect=1).stderr
+    well.state = f"postgresql://bot:{SECRET}@127.0.0.1:{free_port()}/x"
+    said = cli("doctor", cwd=well.configure("areas: 茂原市").folder, expect=1).stdout
+    assert "FAULT   state" in said and SECRET not in said

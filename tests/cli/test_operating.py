@@ -171,3 +171,29 @@ def test_a_rule_that_is_renamed_under_a_mute_leaves_nothing_behind(bot, scope):
     bot.rain({MOBARA: "43"}), bot.step(), bot.rain({}), bot.step()
     bot.configure(HOME.replace("home", "house")).reload(), bot.step()
     assert "Unmuted" in say(bot, "unmute", *scope) and bot.step() == []
+
+
+def test_the_story_shows_edits_each_hold_once_and_what_became_of_it(bot):
+    say(start(bot, HOME), "mute", "--for", "1h", "--rule", "home", "--even-level-5")
+    bot.rain({MOBARA: "43"}), bot.step(), bot.open().step(), bot.open().step()
+    bot.rain({}), bot.step()
+    for rule in (HOME + ", enabled: false", HOME, HOME + ", repeat: 1h", HOME.replace("home", "house")):
+        bot.configure(rule).open().step()
+    story = say(bot, "history", "--why")
+    edits = ("turned off", "turned on", "was edited", "home: the rule was removed", "house: the rule was added")
+    steps = ("the rule home, until", "Level 5 is held too", "by a mute", "has been undone", *edits)
+    assert sorted(steps, key=story.index) == list(steps) and story.count("by a mute") == 1
+
+
+def test_each_hold_has_its_own_end_and_a_late_message_says_when_it_went(bot):
+    start(bot, HOME + ", cooldown: 1h, repeat: 2h").receiver.always["/hook"] = 503, ""
+    bot.rain({MOBARA: "43"}), bot.step()
+    first = bot.now
+    bot.receiver.always.clear()
+    bot.rain({MOBARA: "43", TOGANE: "43"}), bot.step(300)
+    second = bot.now
+    bot.rain({MOBARA: "03", TOGANE: "03"}), bot.step()
+    story = say(bot, "history", "--why")
+    for name, told in (("茂原市", first), ("東金市", second)):
+        assert f"{name} → held until {jst(told + 3600):%m/%d %H:%M}" in story
+    assert f"hook: sent {jst(second):%Y-%m-%d %H:%M}" in story

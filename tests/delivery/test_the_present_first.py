@@ -253,3 +253,21 @@ def test_after_a_start_an_end_waits_for_the_first_poll(bot):
         assert wait_until(lambda: chat(bot))[0].startswith("【レベル５")
     finally:
         bot.service.stop()
+
+
+HOLDS = ["cooldown: 1h", "digest: 1h", "active: {hours: '11:00-12:02'}"]
+
+
+@pytest.mark.parametrize("dip", ["03", None])
+@pytest.mark.parametrize("hold", HOLDS)
+def test_a_dip_that_only_a_recap_showed_is_followed_by_the_return(bot, hold, dip):
+    channels = f"{CHAT}\nother: {{type: webhook, url: URL/other}}"
+    bot.start(f"{HOME}, {hold}, notify: [hook, other]", channels=channels).receiver.always["/google_chat"] = 503, ""
+    play(bot, "43"), bot.step(120), play(bot, dip)
+    bot.receiver.always.clear()
+    bot.step(200)
+    assert not chat(bot)[0].startswith("【レベル４")
+    bot.configure(f"{HOME}, {hold.replace('12:02', '23:00')}, notify: [hook, other]", channels=channels)
+    bot.rain({MOBARA: "43"}), bot.open().wait(1.1 * HOUR, {MOBARA: "43"})
+    assert len(chat(bot)) == 2 and "レベル４" in chat(bot)[1].splitlines()[0]
+    assert [one["level"] for one in bot.news("/other")] == [4, 4]

@@ -196,3 +196,13 @@ def test_a_long_feed_that_never_answers_is_told(bot):
     for _ in range(15):
         bot.snapshot({}), bot.step(500)
     assert bot.troubles() == ["+gap_unfilled"]
+
+
+def test_turning_a_dead_feed_off_is_no_recovery(bot):
+    bot.start(HOME, config="inbox: rules").feed.faults["*"] = 503, b""
+    for _ in range(8):
+        bot.step()
+    assert "+feed_unreachable" in bot.troubles()
+    bot.config.write_text(bot.config.read_text().replace("feed: {", "feed: {enabled: false, "))
+    bot.open().step()
+    assert bot.troubles() == []

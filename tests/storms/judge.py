@@ -103,6 +103,8 @@ class Judge:
         rule = self.rules[data["rule"]]
         if data["status"] != "通常":
             require(rule.drills and "【訓練】" in data["title"], "drills", data["title"])
+        elif rule.channel:
+            self._believe(rule, data)
         elif "result" in data:
             self._hear_report(rule, data)
         elif data["items"] and data["items"][0]["source"] == "bulletin" and not rule.digest:
@@ -243,7 +245,7 @@ class Judge:
                 belief = self._without_what_is_left_out(rule, spot)
                 self._review_rise(rule, spot, belief)
                 self._review_end(rule, spot, belief)
-            for event, issued in self.bulletins.items():
+            for event, issued in () if rule.channel else self.bulletins.items():
                 is_owed = self.now - issued < 55 * MINUTE and rule.wants_record_rain and rule.may_speak(self.now)
                 is_owed = is_owed and not self._waits_for_the_digest(rule)
                 require(not is_owed or self.told_bulletins[rule.name, event], 1, rule.name, "never got", event)

@@ -7,15 +7,18 @@ from collections import Counter
 from sqlalchemy import select
 
 from notifier.config.mailing_list import alias_of
+from notifier.model.mute import Mute
 from notifier.model.timing import wall_clock
+from notifier.store import mutes
 from notifier.store.database import Session
 from notifier.store.tables import messages
 from tests.storms.judge import Broken, Judge
 from tests.storms.weather import LASTS, MINUTE, STARTS, Weather
-from tests.storms.wishes import SHOPS, company_wish, edited, wish
+from tests.storms.wishes import SHOPS, company_wish, edited, muted_wish, wish
 from tests.support.bot import Bot
 
 SHORT_FEED_HOLDS = 12 * MINUTE
+CHANNELS = "line: {type: line, token: t, to: U9, api_url: URL/line/}\nown: {type: webhook, url: URL/own}"
 
 
 class Storm:
@@ -28,7 +31,8 @@ class Storm:
         # With a chance of its own, so that the rest of a seed's storm is the same with or without it.
         self.company_chance = random.Random(f"company {seed}")
         self.company, self.routed = company_wish(self.company_chance), set()
-        self.lines_read = 0
+        self.muted = muted_wish(random.Random(f"muted {seed}"))
+        self.mutes_to_come, self.lines_read = list(self.muted.mutes), 0
         self.long_feed_every = chance.choice([1, 60 * MINUTE])
         self.waiting, self.offered, self.story = list(self.weather.postings), Counter(), []
         self.listed, self.untaken, self.last_poll = [], [], STARTS
@@ -92,13 +96,22 @@ class Storm:
             self.routed.add(data["id"])
             yield data | {"rule": f"company/{whom}"}
 
+    def _mute_when_due(self):
+        while self.mutes_to_come and self.mutes_to_come[0].since <= self.bot.now:
+            since, until, even_level_5 = self.mutes_to_come.pop(0)
+            scope = (None, self.muted.channel) if self.muted.channel else (self.muted.name, None)
+            with Session(self.bot.service.database) as session, session.writing() as connection:
+                mutes.save(connection, [*mutes.load(connection), Mute(since, until, *scope, "", even_level_5)])
+            self.note(f"muted {scope} until {wall_clock(until)[11:16]}" + ", even level 5" * even_level_5)
+
     def poll(self, *, reachable=True):
         bot, judge = self.bot, self.judge
         self._bring_the_feed_up_to_date()
         if not reachable:
             bot.feed.faults = {"*": (503, b"")}
         bot.feed.requests.clear()
-        sent = bot.step(0) + list(self._routed())
+        self._mute_when_due()
+        sent = bot.step(0) + bot.news("/own") + list(self._routed())
         self.last_poll = bot.now if reachable else self.last_poll
         judge.is_cut_off = bot.now - self.last_poll > 45 * MINUTE
         taken = self._taken() if reachable else []
@@ -120,8 +133,8 @@ class Storm:
         self.story.append(f"{wall_clock(self.bot.now)[11:16]}:{self.bot.now % 60:02.0f} {line}")
 
     def configure(self):
-        rules, line = [*self.rules, self.company], "line: {type: line, token: t, to: U9, api_url: URL/line/}"
-        self.bot.configure(*(rule.written() for rule in rules), channels=line, config=f"places: {{{SHOPS}}}")
+        rules = [*self.rules, self.company, self.muted]
+        self.bot.configure(*(rule.written() for rule in rules), channels=CHANNELS, config=f"places: {{{SHOPS}}}")
         self.judge.adopt([heard for rule in rules for heard in rule.as_heard()], self.bot.now)
         self.note("rules: " + " | ".join(rule.written() for rule in rules))
 

@@ -1,6 +1,7 @@
 """Random rules, and what the manual says that each one means."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from tests.storms.weather import CITIES, MINUTE, RIVERS, STARTS
 
@@ -16,6 +17,15 @@ SHOPS = ", ".join(f"s{n}: {{address: {name}, columns: {{to: U{n} U2}}}}" for n, 
 
 def _clock(minutes):
     return f"{12 + minutes // 60}:{minutes % 60:02}"
+
+
+class Pause(NamedTuple):
+    since: float
+    until: float
+    even_level_5: bool
+
+    def holds(self, now, level=0):
+        return self.since <= now < self.until and (self.even_level_5 or level < 5)
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,8 @@ class Wish:
     drills: bool = False
     digest: int = 0
     routed: bool = False  # to the manager of each city's shop, and to one who has both
+    mutes: tuple = ()  # of Pause
+    channel: str = ""  # its own, which is what gets muted; it then hears recaps
 
     def written(self):
         keys = {"name": self.name, "areas": [CITIES[city] for city in self.cities], "level": self.level}
@@ -45,6 +57,7 @@ class Wish:
             hours = f"{_clock(self.closed[1])}-{_clock(self.closed[0])}"
             keys["active"] = {"hours": hours, "hold_level_5": self.hold_level_5}
         keys |= {"schedule": list(map(_clock, self.reports)), "status": ["通常", "訓練"] * self.drills}
+        keys["notify"] = self.channel
         if self.routed:
             keys |= {"areas": [], "places": "all", "route": "{line: to}"}
         return ", ".join(f"{key}: {value}" for key, value in keys.items() if value)
@@ -81,7 +94,8 @@ class Wish:
 
     def may_speak(self, now, level=0):
         is_closed = self.closed and self.closed[0] <= (now - STARTS) / MINUTE < self.closed[1]
-        return not is_closed or (level == 5 and not self.hold_level_5)
+        is_open = not is_closed or (level == 5 and not self.hold_level_5)
+        return is_open and not any(pause.holds(now, level) for pause in self.mutes)
 
 
 def _what(chance):
@@ -119,6 +133,14 @@ def company_wish(chance):
     """A digest, a route, or both."""
     digest, routed = chance.choice([(10, False), (30, False), (0, True), (10, True)])
     return Wish("company", tuple(CITIES), **_what(chance), **_when(chance), digest=digest, routed=routed)
+
+
+def muted_wish(chance):
+    """The rule is muted three times, or else its channel is."""
+    starts = (STARTS + (hour * 60 + chance.randint(5, 30)) * MINUTE for hour in range(3))
+    mutes = tuple(Pause(at, at + chance.randint(3, 30) * MINUTE, chance.random() < 0.3) for at in starts)
+    timing = _when(chance) | {"digest": chance.choice([0, 0, 10])}
+    return Wish("muted", tuple(CITIES), **_what(chance), **timing, mutes=mutes, channel=chance.choice(["", "own"]))
 
 
 def edited(chance, old):
