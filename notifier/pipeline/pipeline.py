@@ -84,7 +84,8 @@ class Pipeline:
         if batch.settling:
             notifications += self.engine.introduce(now)
         for one in notifications:
-            is_old_news = batch.catching_up and any(now - (item.since or now) > LATE_AFTER for item in one.items)
+            ages = (now - (item.since or now) for item in one.items if not item.is_told)
+            is_old_news = batch.catching_up and max(ages, default=0) > LATE_AFTER
             if one.heading and one.reason is not Reason.ALREADY_IN_FORCE:
                 one.late |= one.heading in late or is_old_news
             one.partial = batch.partial and not any(item.bulletin for item in one.items)

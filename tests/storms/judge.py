@@ -210,6 +210,8 @@ class Judge:
                 continue
             follows = rule.matches(spot, level) or (rule.reaches(spot, level) and (spot in items or old.follows))
             follows = follows or item.get("unchanged", False)  # a digest shows what it follows from before an edit
+            if data["reason"] == "recap" and not rule.matches(spot, level):
+                follows = False  # the limit that docs/delivery.md states
             word = old.word if unknown or data["reminder"] else self.oldest[spot]
             beliefs[spot] = Belief(level * follows, word, self.latest[spot], self.now, unknown, follows)
 
@@ -241,6 +243,8 @@ class Judge:
             if rule.reports:
                 self._review_reports(rule, was_running)
                 continue
+            if rule.channel:
+                self._allow_for_unseen_digests(rule)
             for spot in SPOTS:
                 belief = self._without_what_is_left_out(rule, spot)
                 self._review_rise(rule, spot, belief)
@@ -249,6 +253,12 @@ class Judge:
                 is_owed = self.now - issued < 55 * MINUTE and rule.wants_record_rain and rule.may_speak(self.now)
                 is_owed = is_owed and not self._waits_for_the_digest(rule)
                 require(not is_owed or self.told_bulletins[rule.name, event], 1, rule.name, "never got", event)
+
+    def _allow_for_unseen_digests(self, rule):
+        """Behind a muted channel the rule goes on, and the judge cannot know when a period began."""
+        self.highest_in_digest[rule.name] = 4
+        if rule.digest and any(pause.holds(self.now) for pause in rule.mutes):
+            self.last_message[rule.name] = self.now
 
     def _without_what_is_left_out(self, rule, spot):
         """What the condition leaves out when it happens is not owed after a later edit."""
