@@ -67,13 +67,14 @@ def _likeliest_first(areas: Iterable[Area]) -> list[Area]:
 
 
 @cache
-def _names() -> tuple[dict[str, list[Area]], ...]:
-    indexes: tuple[dict[str, list[Area]], ...] = (defaultdict(list), defaultdict(list))
+def _names(*, loose: bool) -> dict[str, list[Area]]:
+    """The loose ones take some 6 MB, and most configs never need them."""
+    index = defaultdict(list)
     for area in all_areas().values():
-        for index, spellings in zip(indexes, _spellings(area), strict=True):
-            for key in {fold(spelling) for spelling in spellings if spelling}:
-                index[key].append(area)
-    return indexes
+        own, looser = _spellings(area)
+        for key in {fold(spelling) for spelling in (looser if loose else own) if spelling}:
+            index[key].append(area)
+    return index
 
 
 def _has_check_digit(code: str) -> bool:
@@ -102,7 +103,7 @@ def search(query: str) -> list[Area]:
     if key.isdecimal():
         found = [_by_code(key), _by_code("0" + key), *(a for c, a in all_areas().items() if c.startswith(key))]
         return list(dict.fromkeys(area for area in found if area))
-    exact, loose = _names()
+    exact, loose = _names(loose=False), _names(loose=True)
     names = [name for index in (exact, loose) for name in index if key in name]
     names.sort(key=len)
     names = names or difflib.get_close_matches(key, [*exact, *loose], n=8, cutoff=0.6)
@@ -114,8 +115,10 @@ def search(query: str) -> list[Area]:
 def _named(key: str) -> list[Area]:
     if key.isdecimal():
         return [area] if (area := _by_code(key)) else []
-    keys = key, _DISTRICT.sub(r"\1", key)
-    return next((index[one] for one in keys for index in _names() if one in index), [])
+    for spelling in (key, _DISTRICT.sub(r"\1", key)):
+        if found := _names(loose=False).get(spelling) or _names(loose=True).get(spelling):
+            return found
+    return []
 
 
 def resolve_all(typed: str) -> list[Area]:
