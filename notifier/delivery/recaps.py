@@ -13,6 +13,7 @@ from notifier.decide.memory import Memory
 from notifier.decide.recap import dips_shown, is_outdated, recap
 from notifier.decide.reports import DROPPED_AFTER
 from notifier.decide.unsent import Unsent
+from notifier.delivery import dips
 from notifier.delivery.notices import Notices
 from notifier.model.message import RECAP_PREFIX, Letter, Message
 from notifier.model.notification import Trouble
@@ -20,7 +21,7 @@ from notifier.model.rule import Rule
 from notifier.model.vocabulary import Status
 from notifier.pipeline.setup import Setup
 from notifier.render.renderer import wording_of
-from notifier.store import dips, outbox
+from notifier.store import outbox
 from notifier.store.outbox import Row
 
 log = logging.getLogger(__name__)

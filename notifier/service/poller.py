@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from notifier.decide.notes import is_routine, note_of
+from notifier.delivery import dips
 from notifier.delivery.dispatcher import Dispatcher
 from notifier.delivery.notices import BROKEN, Notices, some
 from notifier.model.errors import StoreError
@@ -28,7 +29,7 @@ from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
-from notifier.store import dips, history, journal, mutes, outbox, records
+from notifier.store import history, journal, mutes, outbox, records
 from notifier.store.database import Database
 from notifier.store.locks import PollerLock
 
