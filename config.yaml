@@ -13,7 +13,7 @@ feed:
 
 # `console` always exists. Add your own, and name them in a rule's `notify`.
 channels:
-  # slack: {type: slack, url: "${SLACK_WEBHOOK_URL}"}
+  # slack: {type: slack, url: "${SLACK_URL}"}
   # ops: {type: slack, token: "${SLACK_BOT_TOKEN}", channel: "#bousai"}
   # staff: {type: email, host: smtp.example.jp, username: bot, password: "${SMTP_PASSWORD}", from: bot@example.jp, to: [staff@example.jp]}
   # api: {type: webhook, url: "https://example.jp/jma", secret: "${WEBHOOK_SECRET}"}

@@ -23,7 +23,7 @@ from notifier.demo.telegrams import warning
 from notifier.model.notification import Trouble
 from notifier.pipeline.setup import Setup
 from notifier.rehearsal.drills import rehearse
-from notifier.render.renderer import wording_of
+from notifier.render.wording import wording_of
 from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
 from tests.support.browser import chromium, chromium_program
 from tests.support.data import ROOT, unavailable

@@ -8,6 +8,7 @@ from notifier.areas.shapes import KM_PER_DEGREE, Box, boxes, main_box, outline
 
 Pixel = tuple[int, int]
 _LEAST_SPAN = 0.22  # degrees of latitude, so that one town has its surroundings
+_JAPAN = Box(128, 30, 146, 46)  # where nothing is watched
 
 
 class View(NamedTuple):
@@ -19,7 +20,7 @@ class View(NamedTuple):
     def around(cls, areas: Iterable[str], points: Iterable[tuple[float, float]], width: int) -> Self:
         """`points` are latitudes and longitudes. Far islands stay off it unless they are all that there is."""
         spots = [*map(main_box, areas), *(Box(lon, lat, lon, lat) for lat, lon in points)]
-        spots = [spot for spot in spots if not (spot.west > 140.5 and spot.north < 30)] or spots
+        spots = [spot for spot in spots if not (spot.west > 140.5 and spot.north < 30)] or spots or [_JAPAN]
         wests, souths, easts, norths = zip(*spots, strict=True)
         lon, lat = (min(wests) + max(easts)) / 2, (min(souths) + max(norths)) / 2
         squeeze = math.cos(math.radians(lat))

@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 
 from notifier import __version__
-from notifier.cli import inspecting, messaging, muting, past, replaying, running, starting, state, translating
+from notifier.cli import (
+    checking,
+    inspecting,
+    messaging,
+    muting,
+    past,
+    replaying,
+    running,
+    starting,
+    state,
+    templating,
+    translating,
+)
 from notifier.model.catalogue import language, tr
 from notifier.model.errors import ConfigError, NotifierError, cause_of
 
@@ -35,10 +47,10 @@ def _options(
 
 for _command in (
     starting.init,
-    starting.template,
+    templating.template,
     running.run,
     running.demo,
-    inspecting.check,
+    checking.check,
     replaying.replay,
     replaying.explain,
     replaying.test,
@@ -49,7 +61,7 @@ for _command in (
     past.history,
     muting.mute,
     muting.unmute,
-    inspecting.doctor,
+    checking.doctor,
     state.kept,
     state.copy_state,
     inspecting.schema,

@@ -13,7 +13,7 @@ from notifier.channels import settings_for
 from notifier.channels.email.settings import names_a_file, split_host
 from notifier.channels.settings import ChannelSettings
 from notifier.config.conditions import area_codes
-from notifier.config.fields import KeyFault, as_list, one_of
+from notifier.config.fields import KeyFault, as_list, one_of, parse_path
 from notifier.model.catalogue import N_, tr
 
 SECRET_KEYS = ("url", "token", "password", "secret", "topic")
@@ -87,7 +87,7 @@ def parse_sender(typed: str) -> str:
 
 def _list_file(typed: str, folder: Path) -> str:
     """Dragged into the window, it has quotes around it. It may lie here or in the new folder."""
-    file = Path(typed).expanduser()
+    file = parse_path(typed)
     return str((file if file.exists() or not (folder / file).exists() else folder / file).resolve())
 
 

@@ -43,7 +43,7 @@ def _deliver(setup: "Setup", notifications: list["Notification"]) -> None:
     from notifier.model.notification import Trouble
     from notifier.project.glossary import answer
     from notifier.project.loading import destination_name
-    from notifier.render.renderer import wording_of
+    from notifier.render.wording import wording_of
 
     project, working, failures, faults = setup.project, [], [], list[Trouble]()
     outcomes: dict[str, dict[str | None, list[str]]] = defaultdict(lambda: defaultdict(list))  # by channel and reason

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from notifier.cli.options import DEFAULT_CONFIG, Config, load
-from notifier.cli.stored import option, writing
+from notifier.cli.options import DEFAULT_CONFIG, Config, load, option
+from notifier.cli.stored import writing
 from notifier.model.catalogue import language, tr
 from notifier.model.errors import ConfigError
 

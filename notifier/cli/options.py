@@ -3,16 +3,23 @@
 import io
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
+
+from notifier.model.errors import ConfigError
 
 if TYPE_CHECKING:
     from notifier.pipeline.setup import Setup
 
+T = TypeVar("T")
+
 DEFAULT_CONFIG = Path("config.yaml")
 Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The config file.")]
+# So that a script can give every command the same flags.
+UnusedConfig = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="Accepted, but not needed here.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -32,3 +39,10 @@ def print_json(value: object, *, indent: int | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     print(json.dumps(value, ensure_ascii=False, indent=indent))
+
+
+def option(flag: str, parse: Callable[[str], T], typed: str) -> T:
+    try:
+        return parse(typed)
+    except ValueError as error:
+        raise ConfigError(f"{flag}: {error}") from None

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
-from notifier.cli.stored import clock, option, reading, whom
+from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, option, print_json
+from notifier.cli.stored import clock, reading, whom
 from notifier.model.catalogue import N_, language, tr
 from notifier.model.errors import ConfigError
 

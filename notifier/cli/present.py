@@ -11,8 +11,8 @@ from notifier.decide.engine import decide, quiet_of
 from notifier.decide.findings import examine
 from notifier.decide.items import area_name
 from notifier.decide.notes import notes_of, subject_of
+from notifier.decide.occasion import Quiet
 from notifier.decide.told import Told
-from notifier.decide.why import Quiet
 from notifier.model.catalogue import language, tr
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
-from notifier.cli.stored import option
+from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, option, print_json
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError, DecodeError, NotifierError
 
@@ -74,7 +73,7 @@ def replay(
     from notifier.model.notification import Trouble
     from notifier.pipeline.pipeline import Pipeline
     from notifier.rehearsal.replay import files_in, play
-    from notifier.render.renderer import Wording
+    from notifier.render.wording import Wording
 
     try:
         ends = parse_moment(until) if until else None

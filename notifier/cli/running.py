@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from notifier.cli.options import DEFAULT_CONFIG, Config, load
+from notifier.cli.options import DEFAULT_CONFIG, Config, UnusedConfig, load
 from notifier.model.catalogue import tr
 from notifier.model.errors import AlreadyRunning, NotifierError, StoreError
 
@@ -113,7 +113,7 @@ def _stop_on_a_signal(service: "Service", stop_signals: list[int]) -> None:
 
 
 def demo(
-    config: Config = DEFAULT_CONFIG,
+    config: UnusedConfig = DEFAULT_CONFIG,
     english: Annotated[bool, typer.Option("--english", help="Messages in English.")] = False,
 ) -> None:
     """Play a made-up storm through the real service, offline. It uses none of your config and sends nothing."""

@@ -1,29 +1,19 @@
 """init and template: the commands that write files."""
 
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from notifier.cli.options import DEFAULT_CONFIG, Config
+from notifier.cli.options import DEFAULT_CONFIG, Config, option
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.spelling import narrow
 
 if TYPE_CHECKING:
     from notifier.cli.answers import Answers, Channel
-
-T = TypeVar("T")
-
-
-def _flag(name: str, parse: Callable[[str], T], typed: str) -> T:
-    try:
-        return parse(typed)
-    except ValueError as error:
-        raise ConfigError(f"{name}: {error}") from None
 
 
 def _channel_from(typed: str | None, url: str | None, settings: list[str], folder: Path) -> "Channel | None":
@@ -38,10 +28,10 @@ def _channel_from(typed: str | None, url: str | None, settings: list[str], folde
         if url or settings:
             raise ConfigError(tr("--url and --set need --channel, such as --channel slack"))
         return None
-    channel = Channel(_flag("--channel", parse_channel_type, typed), {"url": url} if url else {})
+    channel = Channel(option("--channel", parse_channel_type, typed), {"url": url} if url else {})
     for setting in settings:
         key, _, value = setting.partition("=")
-        channel.values |= _flag("--set", partial(tidied, channel.type, key, folder=folder), value)
+        channel.values |= option("--set", partial(tidied, channel.type, key, folder=folder), value)
     return channel
 
 
@@ -99,9 +89,9 @@ def _send_a_test(config: Path, answers: "Answers") -> None:
 
     settings = answers.channel.settings if answers.channel else None
     is_public = answers.purpose == "school" or bool(settings and settings.lists)
-    names = [audience_name(answers)] * (not is_public) + [
-        name for name in [operator_name(answers)] if name != "console"
-    ]
+    names = [] if is_public else [audience_name(answers)]
+    if (operator := operator_name(answers)) != "console":
+        names.append(operator)
     for name in dict.fromkeys(names):
         send_test(name, config)
 
@@ -140,11 +130,11 @@ def init(
         )
     audience = _channel_from(channel, url, settings or [], path.parent)
     answers = Answers(
-        _flag("--language", parse_language, language) if language else "",
-        _flag("--for", parse_purpose, purpose) if purpose else "",
-        _flag("--area", parse_areas, area) if area else [],
-        _flag("--level", parse_level, level) if level else None,
-        _flag("--sender", parse_sender, sender or ""),
+        option("--language", parse_language, language) if language else "",
+        option("--for", parse_purpose, purpose) if purpose else "",
+        option("--area", parse_areas, area) if area else [],
+        option("--level", parse_level, level) if level else None,
+        option("--sender", parse_sender, sender or ""),
         audience,
     )
     is_all_given = area and audience and (audience.values or audience.type == "console")
@@ -157,7 +147,7 @@ def init(
             tr("Subscribe to this topic in the ntfy app, and keep it secret: {topic}", topic=audience.values["topic"])
         )
     if operator:
-        answers.operator = _flag("--operator", lambda typed: _operator_from(typed, answers.channel), operator)
+        answers.operator = option("--operator", lambda typed: _operator_from(typed, answers.channel), operator)
     if answers.purpose == "school" and (answers.level or not answers.areas):
         raise ConfigError(tr("--for school needs --area, and takes no --level: its rule names the warnings"))
     answers.language = answers.language or "ja"
@@ -170,37 +160,3 @@ def init(
             _send_a_test(path, answers)
     finally:
         _say_what_comes_next(path, answers)
-
-
-def template(
-    name: Annotated[str | None, typer.Argument(help="Such as alert, or alert.en. Without it, lists them.")] = None,
-    config: Config = DEFAULT_CONFIG,
-) -> None:
-    """Copy a built-in template into your project, to edit."""
-    from notifier.config.text import read_text
-    from notifier.model.spelling import suggest
-    from notifier.project.loading import load_project
-    from notifier.render.copies import is_unedited
-    from notifier.words import built_in_templates
-
-    settings, built_in = load_project(config, with_rules=False).settings, built_in_templates()
-
-    def is_edited(file: Path) -> bool:
-        return file.exists() and not is_unedited(file.name, read_text(file))
-
-    if name is None:
-        for known in built_in:
-            print(f"{known:<16}" + (tr("yours") if is_edited(settings.templates / known) else tr("built-in")))
-        return
-    typed = narrow(name).lower()
-    spellings = (typed + ending for ending in ("", ".j2", f".{settings.language}.j2", ".html.j2"))
-    found = next((spelling for spelling in spellings if spelling in built_in), None)
-    if found is None:
-        raise ConfigError(tr("no built-in template {name!r}; {mend}", name=name, mend=suggest(typed, built_in)))
-    file = settings.templates / found
-    if is_edited(file):
-        raise ConfigError(tr("{file}: has your edits, and is never overwritten; rename it first", file=file))
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(built_in[found], encoding="utf-8")
-    print(tr("wrote {file}", file=file))
-    print(tr("Once you edit it, it replaces the built-in one. Then run: notifier check"))

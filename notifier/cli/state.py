@@ -46,7 +46,7 @@ def _print_outlook(state: dict[str, Any]) -> None:
         print("\n" + tr("Outlook (no warning yet)"), *lines, sep="\n  ")
 
 
-def _print_health(health: dict[str, Any]) -> None:
+def _print_health(health: dict[str, Any], *, uses_the_feed: bool) -> None:
     from notifier.project.glossary import answer
     from notifier.words import phrases
 
@@ -55,7 +55,10 @@ def _print_health(health: dict[str, Any]) -> None:
         print(f"{words['not_arriving']}{tr('. ')}{words['failing_channels']}{', '.join(failing)}")
     print(words["fresh"] if health["fresh"] else f"{tr('STALE.')} {words[health['problem']]} {words['see_jma']}")
     times = {"polled": clock(health["polled"]), "pulse": clock(health["pulse"])}
-    print("  " + tr("last poll {polled}, last snapshot {pulse} (JST)", **times))
+    if uses_the_feed:
+        print("  " + tr("last poll {polled}, last snapshot {pulse} (JST)", **times))
+    else:
+        print("  " + tr("the feed is off; newest file {pulse} (JST)", pulse=times["pulse"]))
     if health["poll_error"]:
         print("  " + tr("the last poll FAILED: {reason}", reason=answer(health["poll_error"])))
     if health["downloads_waiting"]:
@@ -90,7 +93,7 @@ def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     if as_json:
         print_json(state)
         return
-    _print_health(state["health"])
+    _print_health(state["health"], uses_the_feed=setup.settings.feed.enabled)
     for mute in state["mutes"]:
         print(mute_words(mute, language()))
     print_in_force(state)

@@ -1,19 +1,16 @@
 """What the commands share that work on the stored state, beside a running service."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from notifier.pipeline.setup import Setup
     from notifier.store.database import Database
-
-T = TypeVar("T")
 
 
 def database_of(setup: "Setup") -> "Database":
@@ -42,13 +39,6 @@ def writing(setup: "Setup") -> Iterator["Connection"]:
     database.prepare()
     with Session(database) as session, session.writing() as connection:
         yield connection
-
-
-def option(flag: str, parse: Callable[[str], T], typed: str) -> T:
-    try:
-        return parse(typed)
-    except ValueError as error:
-        raise ConfigError(f"{flag}: {error}") from None
 
 
 def clock(time: str | None) -> str:

@@ -21,6 +21,11 @@ def url_is_loopback(url: str) -> bool:
     return is_loopback(urlsplit(url).hostname)
 
 
+def without_login(url: str) -> str:
+    parts = urlsplit(url)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+
+
 def parse_url(typed: str) -> str:
     try:
         parts = urlsplit(typed)

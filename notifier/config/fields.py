@@ -1,5 +1,6 @@
 """Value types that accept what people type, and the base of every config model."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -26,6 +27,7 @@ from notifier.model.spelling import fold, narrow, suggest, unknown
 T = TypeVar("T")
 Model = TypeVar("Model", bound="Section")
 
+MAX_FAULTS_SHOWN = 30
 SCALAR: dict[str, Any] = {"type": ["string", "number"]}
 _SEPARATORS = re.compile(r"\s*[、，]\s*")
 _UNITS = {
@@ -34,6 +36,7 @@ _UNITS = {
     **dict.fromkeys(("h", "hr", "hour", "hours", "時間"), 3600),
     **dict.fromkeys(("d", "day", "days", "日"), 86400),
 }
+_AS_GOOD_AS_FOREVER = 3650 * _UNITS["d"]  # much longer, and a date cannot hold the sum
 _TIME_OF_DAY = re.compile(
     r"(?P<before>午前|午後|朝|夕方|夜|am|pm)?\s*(?P<hours>\d{1,2})"
     r"(?P<clock>:(?P<minutes>\d\d)(?::00)?|\s*時\s*(?:(?P<fun>\d{1,2})\s*分?|(?P<half>半))?)?\s*(?P<after>[ap]\.?m\.?)?"
@@ -175,7 +178,7 @@ def parse_duration(typed: str) -> float:
         raise ValueError(
             tr("{typed!r} is not a length of time; write it with a unit, as in 20s, 30m or 2h", typed=typed[:40])
         )
-    return sum(float(amount) * _UNITS[unit] for amount, unit in parts)
+    return min(sum(float(amount) * _UNITS[unit] for amount, unit in parts), _AS_GOOD_AS_FOREVER)
 
 
 def parse_number(typed: str) -> float:
@@ -190,6 +193,13 @@ def parse_whole(typed: str) -> int:
     return int(narrow(typed))
 
 
+def _hour_of_the_night(hours: int, minutes: int) -> int:
+    """夜12時 is midnight, and 夜1時 comes after it."""
+    if hours == 12:
+        return 0 if minutes else 24
+    return hours + 12 if 5 <= hours < 12 else hours
+
+
 def parse_time_of_day(typed: str) -> int:
     if found := _TIME_OF_DAY.fullmatch(narrow(typed).lower().replace("正午", "12時")):
         hours, minutes = int(found["hours"]), 30 if found["half"] else int(found["minutes"] or found["fun"] or 0)
@@ -197,7 +207,10 @@ def parse_time_of_day(typed: str) -> int:
         if half_day in ("am", "pm") and hours == 12:
             hours = 0
         is_doubtful = half_day in ("午前", "午後") and hours == 12  # people use 午前12時 for both noon and midnight
-        hours += 12 * (half_day in ("pm", "午後", "夕方", "夜") and hours < 12)
+        if half_day in ("pm", "午後", "夕方") and hours < 12:
+            hours += 12
+        if half_day == "夜":
+            hours = _hour_of_the_night(hours, minutes)
         has_a_form = found["clock"] or found["after"]
         if has_a_form and not is_doubtful and minutes < 60 and hours * 60 + minutes <= 24 * 60:
             return hours * 3600 + minutes * 60
@@ -225,9 +238,14 @@ parse_language = one_of(
 )
 
 
+def parse_path(typed: str) -> Path:
+    """Path's own `expanduser` fails on a name such as ~inbox, where there is no such user."""
+    return Path(os.path.expanduser(typed.replace("\\", "/")))
+
+
 def _relative_path(value: Any, info: ValidationInfo) -> Path:
     base: Path = (info.context or {}).get("base", Path())
-    return base / Path(scalar(value).replace("\\", "/")).expanduser()
+    return base / parse_path(scalar(value))
 
 
 Text = Annotated[str, parsed(str), hinted()]

@@ -96,7 +96,7 @@ def load_boundaries(path: Path) -> dict[str, list[Polygon]]:
             polygons = polygons_in(feature)
         except ValueError as error:
             raise ConfigError(f"{path}: feature {number}: {error}") from None
-        properties = feature.get("properties") or {}
+        properties = feature["properties"] if isinstance(feature.get("properties"), dict) else {}
         code = next((str(properties[key]).strip() for key in _CODE_PROPERTIES if key in properties), "")
         if code.isdecimal() and polygons:
             shapes[code.zfill(5) + "00" if len(code) <= 5 else code.zfill(7)] += polygons

@@ -16,7 +16,7 @@ from notifier.model.spelling import fold, narrow, suggest
 MAX_ADDRESSES = 10_000
 ALIAS_MARK = "#"
 _HEADING = re.compile("めーる|めあど|あどれす|mail")
-_NOT_IN_USE = re.compile("旧|以前|停止|解除|不要|不可|備考|めも|^(?:notes?|remarks?|old|former)")
+_NOT_IN_USE = re.compile("旧|以前|停止|解除|不要|不可|備考|めも|^(?:notes?|remarks?|old|former)(?![\\w.+-]*@)")
 _ADDRESS = re.compile(r"[\w.+!#$%&'*/=?^`{|}~-]{1,64}@(?:[A-Za-z0-9][A-Za-z0-9-]*\.)+[A-Za-z]{2,}", re.ASCII)
 _MEANS_BLANK = re.compile(
     r"[-―—─/〃×*\s]*|(?:メール|アドレス)?(?:なし|無し?|ナシ)|同[上左]|未(?:登録|提出|記入)|n/?a|none|0", re.IGNORECASE
@@ -118,11 +118,13 @@ def _columns(block: _Block, wanted: Sequence[str]) -> Iterator[int]:
     for at in range(max((len(row.cells) for row in block.rows), default=0)):
         heading = block.headings.get(at, "")
         if wanted:
-            yield from [at] * bool(names & {fold(heading), fold(_letter(at)), fold(_letter(at) + "列")})
+            if names & {fold(heading), fold(_letter(at)), fold(_letter(at) + "列")}:
+                yield at
         elif not _NOT_IN_USE.search(fold(heading)):
             cells = [row.cells[at] for row in block.rows if any(row.cells[at : at + 1])]
             count = sum(map(_has_an_address, cells))
-            yield from [at] * bool(count and (_is_a_heading(heading) or count * 2 >= len(cells)))
+            if count and (_is_a_heading(heading) or count * 2 >= len(cells)):
+                yield at
 
 
 def _read_block(found: MailingList, block: _Block, wanted: Sequence[str], sheet: str) -> None:

@@ -81,8 +81,10 @@ def _joined(values: dict[str, Any]) -> dict[str, Any]:
     if address and area.endswith(tuple("市区町村")) and not (stands_alone or names_the_area):
         values["address"] = area + address
     for key in ("area", "address"):
-        if prefecture and not values.get(key, "0").isascii() and not PREFECTURE.match(values[key]):
-            values[key] = prefecture + values[key]
+        value = values.get(key, "")
+        is_in_japanese = not value.isascii()  # as against empty, a code or `auto`
+        if prefecture and is_in_japanese and not PREFECTURE.match(value):
+            values[key] = prefecture + value
     return values
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
 from notifier.areas.shapes import Locator
-from notifier.config.fields import KeyFault, Number, Section, Text, validate
+from notifier.config.fields import MAX_FAULTS_SHOWN, KeyFault, Number, Section, Text, validate
 from notifier.config.geojson import check_position, polygons_in, read_geojson
 from notifier.config.locating import Clues, locate
 from notifier.config.place_sheets import places_in
@@ -18,7 +18,6 @@ from notifier.model.place import Place, Polygon
 from notifier.model.spelling import fold
 
 MAX_RADIUS_KM = 50
-MAX_FAULTS_SHOWN = 30
 
 
 def _outline(value: Any, info: ValidationInfo) -> tuple[Polygon, ...]:

@@ -12,6 +12,7 @@ from notifier.areas.rivers import ground_of
 from notifier.config import terms
 from notifier.config.conditions import ConditionSpec, OverrideSpec
 from notifier.config.fields import (
+    MAX_FAULTS_SHOWN,
     SCALAR,
     Duration,
     Flag,
@@ -38,7 +39,6 @@ from notifier.model.schedule import Result
 from notifier.model.spelling import fold, narrow, unknown
 from notifier.model.vocabulary import Change, Status
 
-MAX_FAULTS_SHOWN = 30
 MAX_ENTRIES = 50
 _OCCASIONS_OF_ALERTS = (Change.RISING, Change.FALLING, Change.CLEARED, Change.ONGOING, Result.UNKNOWN)
 _parse_occasion = one_of(N_("result or change"), terms.OCCASIONS)
@@ -134,7 +134,7 @@ class RuleSpec(ConditionSpec):
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
         if self.schedule:
-            for key in self.model_fields_set & {"condition", "repeat", "cooldown", "active", "digest"}:
+            if key := min(self.model_fields_set & {"condition", "repeat", "cooldown", "active", "digest"}, default=""):
                 raise KeyFault(key, tr("has no effect beside `schedule`; remove it, or make a second rule for alerts"))
         elif self.overrides:
             raise KeyFault("overrides", tr("works only in a report; add `schedule` or remove it"))

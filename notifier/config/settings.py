@@ -1,7 +1,6 @@
 """config.yaml, apart from its channels and places."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, SecretStr, ValidationInfo, model_validator
@@ -19,6 +18,7 @@ from notifier.config.fields import (
     Words,
     hinted,
     parse_flag,
+    parse_path,
     parsed,
     scalar,
 )
@@ -84,7 +84,7 @@ def _state(value: Any, info: ValidationInfo) -> SecretStr:
         return SecretStr(typed)
     if re.search(r"://|^postgres(ql)?:|:.*@|\b(host|dbname|user|password)\s*=", typed, re.IGNORECASE):
         raise ValueError(tr("expected a file's path or postgresql://…"))
-    return SecretStr(str((info.context or {})["base"] / Path(typed.replace("\\", "/")).expanduser()))
+    return SecretStr(str((info.context or {})["base"] / parse_path(typed)))
 
 
 class Settings(Section):

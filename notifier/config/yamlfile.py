@@ -10,6 +10,9 @@ from typing import Any
 
 import yaml
 
+from notifier.config.mending import (
+    mend_typing,
+)
 from notifier.config.text import read_text
 from notifier.model.catalogue import language, tr
 from notifier.model.errors import ConfigError
@@ -19,20 +22,6 @@ MAX_DEPTH = 32
 MAX_NODES = 1_000_000  # with aliases expanded
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_INDENT = re.compile(r"[ \t\u3000\u00a0]*(?:[-－][ \t\u3000\u00a0]+)*")
-_KEY = re.compile(r"([\w\-]+)[ \u3000]*(?:：[ \t\u3000\u00a0]*|:[ \t\u3000\u00a0]+|:$)")
-_TIGHT_KEY = re.compile(r"([A-Za-z_]{2,}):(?!//)")
-_FLOW_KEY = re.compile(r"([{,]\s*\w+)(?:：|:\u3000)\s*")
-# An input method gives the closing quote for both ends.
-_QUOTED_WHOLE = re.compile(r"^(?P<lead>)[“”‘’＂](?P<words>.*?)[“”‘’＂](?=\s*$|\s+#)")
-_QUOTED_IN_FLOW = re.compile(
-    r"""  "[^"]*" | '[^']*' | (?P<lead>[\[{,]\s*|:\s+) [“”‘’＂] (?P<words>[^“”‘＂]*?) [“”‘’＂] (?=\s*[,\]}])""",
-    re.VERBOSE,
-)
-_COMMA_BEFORE_A_KEY = re.compile(r"[、，]\s*(?=[a-z_]{2,}(?:：|: ))")
-_BLOCK_SCALAR = re.compile(r"[|>][+\-\d]*\s*(#.*)?$")
-_WIDE_SPACES = str.maketrans({"\u3000": "  ", "\t": "  ", "\u00a0": " ", "－": "-"})
-_WIDE_BRACKETS = str.maketrans("［］｛｝，", "[]{},")
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -44,45 +33,6 @@ class Map(dict[str, Any]):
 class Seq(list[Any]):
     line: int
     lines: list[int]
-
-
-def _straightened(found: re.Match[str]) -> str:
-    """What is already in plain quotes stays as it is."""
-    if found["words"] is None:
-        return found[0]
-    return found["lead"] + "'" + found["words"].replace("'", "''") + "' "
-
-
-def _mend_value(value: str) -> str:
-    if value.startswith(("［", "｛")):
-        value = value.translate(_WIDE_BRACKETS)
-    if value.startswith(("{", "[")):
-        value = _QUOTED_IN_FLOW.sub(_straightened, _FLOW_KEY.sub(r"\1: ", _COMMA_BEFORE_A_KEY.sub(", ", value)))
-    if value.startswith("＃"):
-        return "#" + value[1:]
-    value = _QUOTED_WHOLE.sub(_straightened, value)
-    return value if value[:1] in "\"'" else re.sub("[\u3000\u00a0]+#", " #", value)
-
-
-def _mend_typing(text: str) -> str:
-    """Undoes what a Japanese input method does to YAML's punctuation. Prose in values is left alone."""
-    lines, prose_deeper_than = [], None
-    for line in text.split("\n"):
-        lead = _INDENT.match(line)
-        assert lead
-        indent, rest = lead[0].translate(_WIDE_SPACES), line[lead.end() :].rstrip()
-        if prose_deeper_than is not None and (not rest or len(indent) > prose_deeper_than):
-            spaces = len(line) - len(line.lstrip(" \t\u3000"))
-            lines.append(line if line.startswith(" ") else line[:spaces].translate(_WIDE_SPACES) + line[spaces:])
-            continue
-        if key := _KEY.match(rest) or _TIGHT_KEY.match(rest):
-            value = rest[key.end() :]
-            prose_deeper_than = len(indent) if _BLOCK_SCALAR.match(value) else None
-            lines.append(f"{indent}{key[1]}: {_mend_value(value)}")
-        else:
-            prose_deeper_than = None
-            lines.append(indent + _mend_value(rest))
-    return "\n".join(lines)
 
 
 def _too_deep(path: Path, line: int) -> str:
@@ -225,7 +175,7 @@ def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
 
 
 def load_documents(path: Path) -> list[Any]:
-    text = _mend_typing(read_text(path))
+    text = mend_typing(read_text(path))
     builder = _Builder(path)
     try:
         for event in yaml.parse(text, Loader=_LOADER):

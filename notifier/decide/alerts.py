@@ -6,6 +6,7 @@ from math import inf
 from notifier.decide import scope, why
 from notifier.decide.draft import Draft
 from notifier.decide.items import event_items, make_item, standing_item
+from notifier.decide.occasion import NOT_MUTED, Occasion, Quiet
 from notifier.decide.told import Decision, Told, Word
 from notifier.decide.unsent import Move, Unsent
 from notifier.model.notification import Item, Notification, Reason
@@ -21,7 +22,7 @@ from notifier.situation.timeline import Spell
 
 
 def decide_alert(
-    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, quiet: why.Quiet = why.NOT_MUTED
+    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, quiet: Quiet = NOT_MUTED
 ) -> Decision:
     """`news` narrows the look to what some telegrams touched, and gives their headings."""
     return _Look(rule, told, situation, now, news, quiet).decide()
@@ -39,12 +40,12 @@ def _word_after(compared: why.Comparison, verdict: why.Verdict) -> Word:
     following = scope.stays_within(compared.rule, compared.key, reading)
     word = Word(reading, before, state.since, state.heard_at, following, heard_unknown=bool(state.doubt))
     if verdict.is_wanted:
-        return word._replace(shown=True, known_rank=reading.rank * following, sent_at=compared.occasion.now)
+        return word._replace(shown=True, known_rank=reading.rank if following else 0, sent_at=compared.occasion.now)
     lowest = min(compared.known_rank, reading.rank, (before or CALM).rank)
     known_rank = reading.rank if reason is Reason.CONTINUED else lowest
     if last and reason is Reason.LOWER:
         word = word._replace(as_of=last.as_of)  # a telegram that comes late may yet show that it had ended
-    return word._replace(known_rank=known_rank * following, sent_at=last.sent_at if last else 0)
+    return word._replace(known_rank=known_rank if following else 0, sent_at=last.sent_at if last else 0)
 
 
 def _as_it_stands(word: Word, compared: why.Comparison) -> Word | None:
@@ -57,7 +58,7 @@ def _as_it_stands(word: Word, compared: why.Comparison) -> Word | None:
         return word._replace(unconfirmed=True, known_rank=0)  # so that any level restated is told
     if word.following and compared.key.source is Source.OUTLOOK and state.has_a_word:
         # Hours that shift are no news, but the next change is measured from them.
-        rank = state.reading.rank * compared.matches
+        rank = state.reading.rank if compared.matches else 0
         word = word._replace(reading=state.reading, following=compared.matches, known_rank=rank, as_of=state.heard_at)
     if word.following and word.unconfirmed != compared.has_lapsed:
         return word._replace(unconfirmed=compared.has_lapsed)
@@ -66,7 +67,7 @@ def _as_it_stands(word: Word, compared: why.Comparison) -> Word | None:
 
 class _Look:
     def __init__(
-        self, rule: Rule, told: Told, situation: Situation, now: float, news: News | None, quiet: why.Quiet
+        self, rule: Rule, told: Told, situation: Situation, now: float, news: News | None, quiet: Quiet
     ) -> None:
         self.rule, self.situation, self.now, self.news = rule, situation, now, news or News()
         self.is_new = told.fingerprint != rule.fingerprint
@@ -74,7 +75,7 @@ class _Look:
         needs_all = any(clause.require_all for clause in rule.clauses)
         self.is_whole = news is None or self.is_new or needs_all or bool(rule.digest)
         self.told = told._replace(began=now if self.is_new else min(told.began, now), removed_at=None)
-        self.occasion = why.Occasion(rule, situation, now, self.told.began, told, quiet)
+        self.occasion = Occasion(rule, situation, now, self.told.began, told, quiet)
         self.words, self.bulletins = dict(told.words), dict(told.bulletins)
         self.reasons: dict[Key | None, Reason] = {}
         self.held_until: dict[Key, float] = {}
@@ -144,7 +145,7 @@ class _Look:
 
     def _listed_before(self) -> Iterator[tuple[Key, Item]]:
         for key, word in self.words.items():
-            if reading := word.reading if word.following else word.before if word.shown else None:
+            if reading := word.last_listed:
                 yield key, make_item(self.situation, self.rule, key, Change.ONGOING, reading, None, word.since)
 
     def _settle(self, draft: Draft, keys: Collection[Key], *, take_held: bool) -> None:
@@ -272,7 +273,8 @@ class _Look:
             has_waited = self.rule.digest and self.told.last_sent <= event.received < self.occasion.period_ends
             if reason is None or (reason is Reason.MISSED and not (has_waited or name in self.news.bulletins)):
                 continue
-            if may_wait and self.occasion.waits_for_the_digest(event.reading.level * (reason is Reason.FIRST)):
+            rises_to = event.reading.level if reason is Reason.FIRST else 0
+            if may_wait and self.occasion.waits_for_the_digest(rises_to):
                 self._hold(keys, Reason.HELD_BY_DIGEST, self.occasion.period_ends)
                 continue
             if reason is self.occasion.held_by:

@@ -32,7 +32,8 @@ class Draft:
         self.listed: list[tuple[Key, Item]] = []  # in earlier digests, so that what is worse there stays in view
         self.unsent = Unsent({}, {})
         self.is_reminder = False
-        self._remaining: tuple[list[tuple[Key, Item]], dict[Key, Item]] = [], {}  # for which items, and what
+        self._remaining: dict[Key, Item] = {}
+        self._remaining_beside: list[tuple[Key, Item]] = []  # the items for which that was worked out
         self._beside: dict[str, list[tuple[Key, State]]] = {}
 
     @property
@@ -68,9 +69,10 @@ class Draft:
 
     def remaining(self) -> dict[Key, Item]:
         """Beside a fall, an end or what came and went, all that still holds. Beside anything else, what is worse."""
-        if self._remaining[0] != (subjects := [*self.items.items(), *self.missed, *self.listed]):
-            self._remaining = subjects, dict(self._find_remaining())
-        return self._remaining[1]
+        subjects = [*self.items.items(), *self.missed, *self.listed]
+        if subjects != self._remaining_beside:
+            self._remaining_beside, self._remaining = subjects, dict(self._find_remaining())
+        return self._remaining
 
     def _find_remaining(self) -> Iterator[tuple[Key, Item]]:
         said = {key for key, item in self.items.items() if item.change is not Change.CLEARED}

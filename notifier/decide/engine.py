@@ -8,10 +8,10 @@ from math import inf
 from notifier.decide.alerts import decide_alert
 from notifier.decide.memory import Memory
 from notifier.decide.notes import notes_of
+from notifier.decide.occasion import NOT_MUTED, Quiet
 from notifier.decide.reports import decide_report
 from notifier.decide.scope import RuleIndex
 from notifier.decide.told import Decision, Dip, Told
-from notifier.decide.why import NOT_MUTED, Quiet
 from notifier.model.mute import Mute
 from notifier.model.note import Note
 from notifier.model.notification import Notification, Purpose, Reason, Trouble

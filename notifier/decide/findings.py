@@ -208,6 +208,9 @@ def _doubts(rule: Rule, situation: Situation, now: float, moment: float) -> Iter
         if doubt is Doubt.NOT_HEARD and source is Source.WARNING and (Source.RISK, hazard) in rule.criteria.topics:
             doubt = situation.doubt_about(Source.RISK, hazard, where, now, moment)
         yield name, doubt
+    if all(source is not Source.KIKIKURU for source, _ in rule.criteria.topics):
+        # Coordinates alone give only the grids.
+        yield from ((place.name, Doubt.NOT_FETCHED) for place in rule.places if not place.areas)
     for key in _watched(rule, situation):
         state = situation.state(key, now, as_of=moment)
         is_open = state.spells and not (state.has_a_word or state.doubt is Doubt.REDRAWN)
@@ -244,6 +247,14 @@ def _spells(rule: Rule, situation: Situation, now: float, moment: float) -> Iter
                 yield _Held(key, spell.reading, item, spell.since, ends)
 
 
+def _first_held_together(rule: Rule, held: Sequence[_Held], start: float) -> list[_Held]:
+    for moment in sorted({max(one.begins, start) for one in held}):
+        together = [one for one in held if one.begins <= moment < one.ends]
+        if _is_met(rule, together):
+            return together
+    return []
+
+
 def _look_back(
     rule: Rule, situation: Situation, now: float, moment: float, start: float, at_the_end: Finding
 ) -> Finding:
@@ -253,9 +264,7 @@ def _look_back(
     held += [one for one in bulletins if rule.criteria.matches(*one.key[:2], one.reading)]
     if unseen:  # what began earlier may have ended before we learnt of it
         held = [one for one in held if one.begins >= start or one.ends == inf]
-    moments = {max(one.begins, start) for one in held} if rule.require_all else ()
-    together = ([one for one in held if one.begins <= at < one.ends] for at in sorted(moments))
-    if met := next((some for some in together if _is_met(rule, some)), []) if rule.require_all else held:
+    if met := _first_held_together(rule, held, start) if rule.require_all else held:
         standing = {(item.subject, item.name) for item in at_the_end.items}
         ended = [one.item for one in met if (one.item.subject, one.item.name) not in standing]
         return at_the_end._replace(result=Result.MET, earlier=ended, unknown={})

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from notifier.decide import scope
 from notifier.decide.draft import Draft
 from notifier.decide.items import event_items, make_item
+from notifier.decide.occasion import Occasion
 from notifier.decide.told import Dip, Told, Word
 from notifier.decide.unsent import Unsent
-from notifier.decide.why import Comparison, Occasion
+from notifier.decide.why import Comparison
 from notifier.model.notification import Item, Notification, Purpose, Reason, worst_first
 from notifier.model.rule import Rule
 from notifier.model.telegram import CALM, Reading
@@ -62,8 +63,9 @@ def _subjects(
     following = set(told.following)
     for key in following | unsent.moves.keys():
         followed = told.words[key].reading if key in following else None
-        move = unsent.moves.get(key)
-        heard = move.heard if move else None if unsent.from_nothing else followed
+        heard = None if unsent.from_nothing else followed
+        if move := unsent.moves.get(key):
+            heard = move.heard
         is_in_step = heard and followed and heard.rank == followed.rank
         # Told now, a fall would be told again when the cooldown ends.
         if not (is_in_step and _is_relief_held(rule, told, situation, key, now)):
@@ -93,8 +95,10 @@ def _item(
 ) -> Item | None:
     rule, state = draft.rule, draft.situation.state(key, draft.now)
     reading, last = state.reading, followed or heard
-    if not state.has_a_word and state.doubt is not Doubt.REDRAWN and (reading := last or peak or CALM).level:
-        reading = heard if heard and state.doubt is Doubt.WITHDRAWN else reading
+    is_unknown = not state.has_a_word and state.doubt is not Doubt.REDRAWN
+    last_known = last or peak or CALM
+    if is_unknown and last_known.level:
+        reading = heard if heard and state.doubt is Doubt.WITHDRAWN else last_known
         return make_item(draft.situation, rule, key, Change.ONGOING, reading, reading, state.since, unconfirmed=True)
     if last is None or not state.has_a_word:
         return None

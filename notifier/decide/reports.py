@@ -164,7 +164,8 @@ class _Look:
         (due, closes), now, last = opening, self.now, self.told.last_report
         last = last if last and last.due == due else None
         is_same_rule = last is not None and last.fingerprint == self.rule.fingerprint
-        if now > closes + CORRECTED_FOR * is_same_rule or not (last or self._earlier_stages(due) is not Result.NOT_MET):
+        is_over = now > (closes + CORRECTED_FOR if is_same_rule else closes)
+        if is_over or (last is None and self._earlier_stages(due) is Result.NOT_MET):
             return None
         ruling, moment = self._judge(due, now), min(now, closes)
         # Silence tells readers that nothing came, so it must not stand for a feed that was down.

@@ -29,6 +29,13 @@ class Word(NamedTuple):
     unconfirmed: bool = False  # it is unknown just now
     heard_unknown: bool = False  # and that is the last that readers heard
 
+    @property
+    def last_listed(self) -> Reading | None:
+        """The last level that a message showed as in force."""
+        if self.following:
+            return self.reading
+        return self.before if self.shown else None
+
     def is_all_there_is_to(self, spell: Spell) -> bool:
         """Whether readers already know of this spell."""
         is_the_same = spell.start <= self.as_of and spell.reading.says_the_same_as(self.reading)

@@ -1,28 +1,27 @@
-"""Why an alert goes, waits or is left out. Every reason for one is given here.
+"""Why an alert goes, waits or is left out.
 
 For a state, `Comparison.verdict` takes three steps: what differs from the last word (`difference`), whether the rule
 wants to hear of that (`_is_wanted`), and whether something holds it back (`_hold`). Bulletins and reminders follow.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import takewhile
 from math import inf
 from typing import NamedTuple
 
 from notifier.areas.table import overlap
 from notifier.decide import forecasts, scope
-from notifier.decide.findings import spots_of, where_all_hold
+from notifier.decide.occasion import Occasion
 from notifier.decide.told import Told, Word
 from notifier.model.detail import Detail
 from notifier.model.notification import Reason
 from notifier.model.outlook import SHARE_A_VALUE, leading, outlook_of
-from notifier.model.rule import Rule
 from notifier.model.telegram import CALM, Reading
-from notifier.model.timing import DAY, HOUR, MINUTE
+from notifier.model.timing import HOUR, MINUTE
 from notifier.model.vocabulary import Change, Source
 from notifier.situation.bulletins import Event
 from notifier.situation.claims import LIFETIMES, Doubt, Key
-from notifier.situation.state import Situation, State
+from notifier.situation.state import State
 from notifier.situation.timeline import Spell, Timeline
 
 NEW_RULE_LOOKS_BACK = HOUR  # for bulletins
@@ -30,66 +29,6 @@ _FORECAST_OVERTAKEN_WITHIN = 30 * MINUTE
 # These go whatever the rule's condition: without them, readers would be left with a false picture.
 _ALWAYS_WANTED = (Reason.ALREADY_IN_FORCE, Reason.AMENDED, Reason.UNKNOWN)
 _ENDINGS = (Reason.LOWER, Reason.ENDED, Reason.UNKNOWN)
-
-
-class Quiet(NamedTuple):
-    """Until when a rule is muted. It acts as a closed window does."""
-
-    until: float = 0
-    level_5_until: float = 0
-
-
-NOT_MUTED = Quiet()
-
-
-class Occasion:
-    """One rule at one moment. `began` is when the rule was added or last edited."""
-
-    def __init__(
-        self,
-        rule: Rule,
-        situation: Situation,
-        now: float,
-        began: float,
-        told: Told | None = None,
-        quiet: Quiet = NOT_MUTED,
-    ) -> None:
-        self.rule, self.situation, self.now, self.began = rule, situation, now, began
-        self.quiet = quiet
-        self.opens = rule.next_open(max(now, quiet.until)) or now + DAY
-        self.held_by = Reason.HELD_BY_MUTE if quiet.until > now else Reason.HELD_BY_WINDOW
-        self._completed: dict[Rule, set[str]] = {}
-        self.period_ends, self._highest_told = now, 0
-        if rule.digest and told and told.last_sent <= now:
-            self.period_ends = told.last_sent + rule.digest
-            self._highest_told = max(self._levels_in_the_last_digest(told), default=0)
-
-    def _levels_in_the_last_digest(self, told: Told) -> Iterator[int]:
-        yield from (word.reading.level for word in told.words.values() if word.known_rank)
-        for event in filter(None, map(self.situation.events.get, told.bulletins)):
-            if not event.is_over(self.now) and _matching(self, event):
-                yield event.reading.level
-
-    def opens_for(self, level: int) -> float:
-        if level < 5:
-            return self.opens
-        unmuted = max(self.now, self.quiet.level_5_until)
-        return unmuted if self.rule.emergency_passes else self.rule.next_open(unmuted) or self.opens
-
-    def waits_for_the_digest(self, rises_to: int = 0) -> bool:
-        return self.period_ends > self.now and rises_to < 5 and rises_to <= self._highest_told
-
-    def matches(self, key: Key, reading: Reading) -> bool:
-        for clause in self.rule.clauses:
-            fits = scope.matches(clause, self.situation, key, reading)
-            if fits and not (clause.require_all and self._complete(clause).isdisjoint(spots_of(clause, key))):
-                return True
-        return False
-
-    def _complete(self, clause: Rule) -> set[str]:
-        if clause not in self._completed:
-            self._completed[clause] = where_all_hold(clause, self.situation, self.now)
-        return self._completed[clause]
 
 
 class Difference(NamedTuple):
@@ -149,11 +88,12 @@ class Comparison:
 
     def was_undone(self, before: Timeline | None) -> bool:
         """For a key with no difference: whether a telegram has just taken back a change that was being held."""
-        previous, last = before.spells[-1] if before and before.spells else None, self.last
+        previous, last = before.spells[-1] if before else None, self.last
         if previous is None or previous.doubt or not self.state.has_a_word or self.key.source is Source.OUTLOOK:
             return False
         if last and last.following:
-            return previous.reading.rank != last.reading.rank == self.state.reading.rank
+            had_moved = previous.reading.rank != last.reading.rank
+            return had_moved and self.state.reading.rank == last.reading.rank
         return self.occasion.matches(self.key, previous.reading)
 
     def _has_a_new_time(self, last: Word) -> bool:
@@ -261,7 +201,7 @@ class Comparison:
         level, is_amendment = difference.reading.level, difference.reason is Reason.AMENDED
         is_a_rise = difference.reason not in _ENDINGS and difference.change is not Change.WITHDRAWN
         is_news = is_a_rise or (difference.reason is Reason.LOWER and difference.reading.rank > self.known_rank)
-        if self.occasion.waits_for_the_digest(level * is_news):
+        if self.occasion.waits_for_the_digest(rises_to=level if is_news else 0):
             return Reason.HELD_BY_DIGEST, self.occasion.period_ends
         if is_amendment:  # it goes wherever the original went, so no window holds it
             unmuted = self.occasion.quiet.level_5_until if level == 5 else self.occasion.quiet.until
@@ -308,8 +248,7 @@ def peak_within_the_period(occasion: Occasion, key: Key, last: Word | None) -> S
 def reminder_due(occasion: Occasion, told: Told, standing: Iterable[Word]) -> float:
     """`standing` is what the rule follows and is known to hold."""
     rule, now = occasion.rule, occasion.now
-    issued = max((word.since for word in standing), default=None) if rule.repeat else None
-    if rule.repeat is None or issued is None:
+    if not rule.repeat or (issued := max((word.since for word in standing), default=None)) is None:
         return inf
     last = max(min(told.last_sent, now), issued)
     return rule.next_open(max(last + rule.repeat, occasion.period_ends, occasion.quiet.until, now)) or inf
@@ -320,11 +259,11 @@ def weigh_bulletin(occasion: Occasion, event: Event, told_revision: int | None) 
     if told_revision is not None:
         if event.withdrawn or event.revision > told_revision:
             # A 訂正 may have moved the event away from this rule's areas; its readers must hear that too.
-            return Reason.AMENDED, _matching(occasion, event) or event.keys
+            return Reason.AMENDED, occasion.keys_matched(event) or event.keys
         return None, []
     is_recent = event.received > occasion.began or event.heading.reported > occasion.began - NEW_RULE_LOOKS_BACK
     is_wanted = is_recent and not event.withdrawn and Change.RISING in occasion.rule.changes
-    if not (is_wanted and (keys := _matching(occasion, event))):
+    if not (is_wanted and (keys := occasion.keys_matched(event))):
         return None, []
     is_closed = occasion.opens > occasion.now
     if event.is_over(occasion.now):
@@ -334,15 +273,11 @@ def weigh_bulletin(occasion: Occasion, event: Event, told_revision: int | None) 
     return occasion.held_by if is_closed else Reason.FIRST, still_news
 
 
-def _matching(occasion: Occasion, event: Event) -> list[Key]:
-    return [key for key in event.keys if occasion.matches(key, event.reading)]
-
-
 def _not_overtaken(occasion: Occasion, event: Event, keys: list[Key]) -> list[Key]:
     """A forecast of a rainband is no news to those who hear of the rainband itself."""
     if event.bulletin.hazard != "rainband_forecast":
         return keys
     rainbands = (one for one in occasion.situation.events.values() if one.bulletin.hazard == "rainband")
     recent = (one for one in rainbands if one.heading.reported > event.heading.reported - _FORECAST_OVERTAKEN_WITHIN)
-    formed = [key.area for one in recent if not one.withdrawn for key in _matching(occasion, one)]
+    formed = [key.area for one in recent if not one.withdrawn for key in occasion.keys_matched(one)]
     return [key for key in keys if not any(overlap(area, key.area) for area in formed)]

@@ -24,7 +24,7 @@ from notifier.model.mute import Mute
 from notifier.model.timing import Clocks
 from notifier.pipeline.pipeline import LATE_AFTER
 from notifier.pipeline.setup import Setup
-from notifier.render.renderer import marked_late
+from notifier.render.wording import marked_late
 from notifier.store import outbox, receipts, records
 from notifier.store.database import Database
 from notifier.store.locks import Claims
@@ -163,9 +163,12 @@ class Dispatcher:
             self._must_look |= bool(tidied)
             ready = {name: queues for name, queues in ready.items() if name not in tidied}
             sends = list(self._start(connection, setup, ready, waiting))
+            # Before anything else can fail: their lanes stay busy until they come back.
+            self._in_flight += len(sends)
+            self._workers.submit(
+                (next(iter(one.queues.values())).urgency, partial(self._attempt, one)) for one in sends
+            )
             self._claims.release(connection, {name for name in wanted if not self._is_sending(name)})
-        self._in_flight += len(sends)
-        self._workers.submit((next(iter(one.queues.values())).urgency, partial(self._attempt, one)) for one in sends)
         started = {send.lane.name for send in sends if send.settings.connections == 1}
         dues = (self._due_at(name, queues, setup, now) for name, queues in waiting.items() if name not in started)
         self._next_due = max(min(dues, default=inf), now + 0.05)  # what is due but not ours is another instance's

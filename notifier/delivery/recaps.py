@@ -20,7 +20,7 @@ from notifier.model.notification import Trouble
 from notifier.model.rule import Rule
 from notifier.model.vocabulary import Status
 from notifier.pipeline.setup import Setup
-from notifier.render.renderer import wording_of
+from notifier.render.wording import wording_of
 from notifier.store import outbox
 from notifier.store.outbox import Row
 

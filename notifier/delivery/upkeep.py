@@ -16,7 +16,7 @@ from notifier.model.note import UNMUTE, Note
 from notifier.model.notification import Trouble
 from notifier.model.timing import MINUTE, Clocks, Steps
 from notifier.pipeline.setup import Setup
-from notifier.render.renderer import wording_of
+from notifier.render.wording import wording_of
 from notifier.store import journal, mutes, outbox, receipts, records
 from notifier.store.database import Session
 from notifier.store.outbox import Queue, Row, Settled, Standing

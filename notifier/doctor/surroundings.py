@@ -52,10 +52,9 @@ def examine(setup: Setup) -> Iterator[Finding]:
         yield Finding(part, Grade.FAULT, tr("uses a variable that is not set"), tr("`notifier check` names it"))
     if not setup.project.rules:
         yield Finding("rules", Grade.FAULT, tr("all are turned off"), tr("remove an `enabled: false` from one"))
-    if "://" not in (state := setup.settings.state.get_secret_value()):
-        yield from _state_file(Path(state))
-    elif "state" not in setup.project.unset:
-        yield _database(state)
+    if "state" not in setup.project.unset:
+        state = setup.settings.state.get_secret_value()
+        yield from [_database(state)] if "://" in state else _state_file(Path(state))
     yield _network(setup.settings.feed.url)
     if inbox := setup.settings.inbox:
         if inbox.is_dir() and os.access(inbox, os.R_OK | os.X_OK):

@@ -1,1 +1,1 @@
-"""The 1 km risk grids. Only this package needs numpy, so it is imported on demand."""
+"""The 1 km risk grids, and pictures. They need numpy, so they are imported on demand."""

@@ -29,7 +29,6 @@ class Field:
     time: float
     production_status: int
     geometry: Geometry
-    template: int
     category: int
     number: int
     forecast_time: int
@@ -103,7 +102,7 @@ def _geometry(section: memoryview) -> Geometry:
 def _field(sections: dict[int, memoryview]) -> Field:
     year, month, day, hour, minute, second, status = struct.unpack_from(">H6B", sections[1], 12)
     geometry = _geometry(sections[3])
-    template, category, number, forecast_time = struct.unpack_from(">HBB7xI", sections[4], 7)
+    category, number, forecast_time = struct.unpack_from(">2xBB7xI", sections[4], 7)
     points, packing, bits, highest, count, scale = struct.unpack_from(">IHBHHB", sections[5], 5)
     if packing != 200 or bits != 8 or sections[6][5] != 255:
         raise DecodeError("not JMA's 8-bit run-length packing (template 5.200, without a bitmap)")
@@ -116,7 +115,6 @@ def _field(sections: dict[int, memoryview]) -> Field:
         time=datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp(),
         production_status=status,
         geometry=geometry,
-        template=template,
         category=category,
         number=number,
         forecast_time=_signed(forecast_time, 32),

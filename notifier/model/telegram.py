@@ -11,6 +11,7 @@ SNAPSHOT = "VPWS50"
 OLD_WARNING_TYPES = frozenset({"VPWW50", "VPWW53", "VPWW54", "VXWW50"})
 GRID_TYPES = frozenset({"GRIB2", "TILES"})
 # A place stands wherever an area code can, under a prefix that no code has.
+_SURGE_EMERGENCY = "38"  # the Kind code of 高潮特別警報
 PLACE_PREFIX = "@"
 
 
@@ -36,7 +37,8 @@ class Reading(NamedTuple):
     @property
     def rank(self) -> int:
         """The level, refined: 中 and 高 share one, as 高潮警報 and 高潮特別警報 did before the reform."""
-        return self.level * 2 + (self.kind == LIKELY or (self.level == 4 and self.kind == "38"))
+        is_the_upper = self.kind == LIKELY or (self.level == 4 and self.kind == _SURGE_EMERGENCY)
+        return self.level * 2 + is_the_upper
 
     def says_the_same_as(self, other: "Reading") -> bool:
         return self.rank == other.rank and self.news == other.news

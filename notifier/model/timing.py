@@ -21,7 +21,7 @@ _SEARCH_DAYS = 400
 
 
 class Clocks(NamedTuple):
-    """The wall clock can jump either way, so every interval within a process goes by the steady one."""
+    """The wall clock can jump either way, so an interval goes by the steady one, or is shifted after a jump."""
 
     wall: Clock = time.time
     steady: Clock = time.monotonic

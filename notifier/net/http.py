@@ -58,7 +58,9 @@ class _Connections(threading.local):
 
     def transport(self, url: httpx.URL) -> httpx.HTTPTransport:
         # Plain HTTP never uses the context, and loading the authorities costs time and memory.
-        key = context, proxy = route.tls() if url.scheme == "https" else _UNUSED, route.proxy_for(url.scheme, url.host)
+        context = route.tls() if url.scheme == "https" else _UNUSED
+        proxy = route.proxy_for(url.scheme, url.host)
+        key = context, proxy
         if key not in self.transports:
             self.transports[key] = httpx.HTTPTransport(verify=context, proxy=proxy)
         return self.transports[key]
@@ -127,7 +129,7 @@ def _request(
             except (NetError, httpx.HTTPError, zlib.error):
                 if method == "GET":
                     raise
-                body = b"\0"  # for most, the status already says whether the message was taken
+                body = b"\0"  # no service says this, so only a channel that goes by the status takes it as sent
             finally:
                 response.close()
     except (httpx.HTTPError, httpx.InvalidURL, SOCKSError, zlib.error, OSError, ValueError) as error:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from notifier.channels import CHANNEL_TYPES, settings_for
 from notifier.channels.settings import ChannelSettings, secrets_in
@@ -105,6 +106,8 @@ class Project:
 
     def secrets(self) -> Iterator[str]:
         yield from secrets_in({**self.channels, "": self.settings.heartbeat})
+        sources = self.settings.feed.url, self.settings.kikikuru.tiles or ""
+        yield from filter(None, (urlsplit(url).password for url in sources))
 
     def signature(self) -> list[tuple[Path, int, int]]:
         """Differs once any file that the project is made of has been edited, added or removed."""

@@ -12,7 +12,7 @@ from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
 from notifier.rehearsal.made_up import telegrams_of
 from notifier.rehearsal.replay import play
-from notifier.render.renderer import Wording
+from notifier.render.wording import Wording
 
 
 def _differences(expected: Expectation, got: Notification, text: str) -> list[str]:

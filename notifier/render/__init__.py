@@ -1,1 +1,1 @@
-"""Notifications → words and pictures."""
+"""Notifications → messages in words."""

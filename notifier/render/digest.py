@@ -48,10 +48,12 @@ def _units(notification: Notification, language: str) -> list[_Unit]:
     units: dict[object, _Unit] = {}
 
     def units_of(item: Item) -> Iterator[tuple[object, _Unit]]:
-        prefecture, area = spot(item, language, with_places=False)
-        for name in item.places or [item.place] if item.places or item.place else ():
-            yield name, _Unit(str(name), True)
-        if not (item.places or item.place):
+        if item.places:
+            yield from ((name, _Unit(name, True)) for name in item.places)
+        elif item.place:
+            yield item.place, _Unit(item.place, True)
+        else:
+            prefecture, area = spot(item, language, with_places=False)
             yield item.area, _Unit(say(language, "where", "in_prefecture", prefecture=prefecture, area=area), False)
 
     for item in (item for item in notification.items if not item.is_outlook):
@@ -60,8 +62,9 @@ def _units(notification: Notification, language: str) -> list[_Unit]:
             has_ended = item.change is Change.CLEARED or not (item.level or item.has_lapsed)
             (unit.ended if has_ended else unit.holding).append(item)
             has_not_moved = item.is_told or item.previous_level == item.level
-            was_followed = has_not_moved or item.change in (Change.FALLING, Change.CLEARED, Change.CORRECTED)
-            unit.before = max(unit.before, (item.level if item.is_told else item.previous_level or 0) * was_followed)
+            if has_not_moved or item.change in (Change.FALLING, Change.CLEARED, Change.CORRECTED):
+                followed_at = item.level if item.is_told else item.previous_level or 0
+                unit.before = max(unit.before, followed_at)
     for item in notification.remaining:
         for key, new in units_of(item):
             unit = units.setdefault(key, new)
@@ -117,7 +120,7 @@ def sections_of(notification: Notification, language: str) -> list[Section]:
     sections = []
     for (kind, level, label, name), rows in found.items():
         lines = [
-            f"{mark} " * bool(mark) + (area + colon) * bool(area) + comma.join(unit.name for unit in units) + note
+            f"{mark} {area and area + colon}{comma.join(unit.name for unit in units)}{note}".lstrip(" ")
             for (mark, area, note), units in sorted(rows.items(), key=lambda row: row[0][0] != "▲")
         ]
         every = [unit for units in rows.values() for unit in units]

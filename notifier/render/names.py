@@ -6,16 +6,13 @@ from functools import lru_cache
 from itertools import accumulate
 
 from notifier.areas.rivers import all_sections
-from notifier.areas.table import all_areas, municipalities, offices_of, prefecture_of
+from notifier.areas.table import all_areas, prefecture_of
 from notifier.model.notification import Item
-from notifier.model.rule import NATIONWIDE, Rule
 from notifier.model.telegram import Rainfall, River
 from notifier.model.vocabulary import GRID_WORDS_EN, HAZARDS, KINDS, LEVEL_WORDS_EN, Source
 from notifier.words import phrases, say
 
 _KINDS_BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, kind.current_name)}
-_JMA = "https://www.jma.go.jp/bosai/"
-_MAP_LAYERS = {"landslide": "land", "inundation": "inund", "flood": "flood", "heavy_rain": "inund"}
 _NAMES_IN_A_TITLE = 3
 _ROOM_FOR_NAMES = {"ja": 45, "en": 90}  # characters
 
@@ -26,7 +23,8 @@ def warning_name(item: Item, name: str, level: int, language: str) -> str:
         return name
     subject = HAZARDS[item.hazard].en
     if item.is_outlook:
-        return outlook_name(name[:-3], name[-2], language)
+        label, _, likelihood = name.removesuffix("］").rpartition("［")
+        return outlook_name(label, likelihood, language)
     if item.source is Source.BULLETIN:
         return subject + " (sighted)" * bool(item.bulletin and item.bulletin.sighted)
     if item.source in (Source.RISK, Source.KIKIKURU):
@@ -101,7 +99,9 @@ def in_brief(spots: Sequence[tuple[str, str]], language: str) -> str:
         return say(language, "where", form, prefectures=joiner.join(prefectures[:_NAMES_IN_A_TITLE]), count=len(spots))
     shared = prefectures[0] if len(prefectures) == 1 else ""
     lengths = accumulate(len(name) for _, name in spots[:_NAMES_IN_A_TITLE])
-    named = sum(length <= _ROOM_FOR_NAMES[language] for length in lengths) or all(prefectures)
+    named = sum(length <= _ROOM_FOR_NAMES[language] for length in lengths)
+    if not named and all(prefectures):
+        named = 1  # an area is named however long that is; a place is only counted
     if not named:
         return say(language, "where", "places", count=len(spots))
     names = joiner.join(
@@ -127,27 +127,3 @@ def rainfall_words(rain: Rainfall, item: Item, language: str, *, in_a_title: boo
         place = (known and known.en) or _english_name_of(rain.place, prefecture) or rain.place * (not in_a_title)
         place = re.sub(r"^(\w+), ", r"the \1 part of ", place)
     return say(language, "rain", "at", place=place, amount=amount) if place else amount
-
-
-def grid_link(item: Item, layer: str, rule: Rule | None) -> str:
-    place = next((one for one in rule.places if one.name == item.place), None) if rule else None
-    centre = f"zoom:12/lat:{place.lat:.4f}/lon:{place.lon:.4f}/colordepth:normal/" if place else ""
-    return f"{_JMA}risk/#{centre}elements:{layer}"
-
-
-def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:
-    """JMA's own page for the narrowest area that holds them all."""
-    first = items[0] if items else None
-    if first and first.river:
-        return _JMA + "flood/"
-    if first and first.source is Source.KIKIKURU:
-        return grid_link(first, _MAP_LAYERS[first.hazard], rule)
-    codes = {item.area.code for item in items if item.area} or set(rule.watched_areas if rule else ())
-    offices = {office for code in codes for office in offices_of(code)}
-    leaves = municipalities(next(iter(codes))) if len(codes) == 1 else ()
-    if len(leaves) == 1:
-        kind, code = "class20s", min(leaves)
-    else:
-        kind, code = ("offices", min(offices)) if len(offices) == 1 else ("japan", NATIONWIDE)
-    page = "probability" if items and all(item.is_outlook for item in items) else "warning"
-    return f"{_JMA}{page}/#area_type={kind}&area_code={code}" + "&lang=en" * (language == "en")

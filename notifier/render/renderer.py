@@ -5,8 +5,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from notifier.channels.fitting import clip_title
 from notifier.channels.webhook import WebhookSettings
@@ -23,6 +22,7 @@ from notifier.render.groups import group
 from notifier.render.templates import TemplateFault, Templates, built_in
 from notifier.render.titles import mark
 from notifier.render.variables import variables_for
+from notifier.render.wording import Wording, marked_late, wording_of
 from notifier.words import say
 
 log = logging.getLogger(__name__)
@@ -30,33 +30,6 @@ log = logging.getLogger(__name__)
 MAX_TITLE = 250
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e]")
 _BLANK_LINES = re.compile(r"\n\s*\n")
-
-
-class Wording(NamedTuple):
-    """Channels that share one get the same stored message."""
-
-    language: str
-    form: str = ""  # html, thread, or the name of a webhook that has its own template
-
-    @property
-    def name(self) -> str:
-        return f"{self.language}:{self.form}"
-
-
-def wording_of(project: Project, channel: str) -> Wording:
-    settings = project.channels[channel]
-    form = "html" if settings.type == "email" else "thread" if settings.keeps_threads else ""
-    return Wording(project.language_of(channel), f"body:{channel}" if settings.body_template else form)
-
-
-def marked_late(message: Message) -> Message:
-    """For a message that has waited in the outbox."""
-    if message.document["data"]["late"]:
-        return message
-    title = mark("late", message.language) + message.title
-    data = message.document["data"] | {"late": True, "title": title, "text": f"{title}\n{message.body}"}
-    own_body = message.late_body or message.custom_body
-    return replace(message, title=title, document=message.document | {"data": data}, custom_body=own_body)
 
 
 def _tidy(text: str) -> str:

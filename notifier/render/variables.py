@@ -12,7 +12,8 @@ from notifier.render.advice import advice_for, worse_elsewhere
 from notifier.render.details import level_4_lines
 from notifier.render.digest import digest_title, sections_of
 from notifier.render.groups import Group, group, still_matching_elsewhere, with_only_eased_places
-from notifier.render.names import area_words, grid_link, kind_name, link_for, office_name
+from notifier.render.links import grid_link, link_for
+from notifier.render.names import area_words, kind_name, office_name
 from notifier.render.titles import title_of
 from notifier.words import say
 

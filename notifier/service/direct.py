@@ -13,7 +13,7 @@ from notifier.model.errors import ConfigError
 from notifier.model.notification import Trouble
 from notifier.pipeline.setup import Setup
 from notifier.project.loading import Project, load_project
-from notifier.render.renderer import wording_of
+from notifier.render.wording import wording_of
 
 
 def digest(text: object) -> str:

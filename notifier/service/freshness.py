@@ -15,6 +15,7 @@ from notifier.model.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, HOUR, LIST
 from notifier.model.vocabulary import RAIN_HAZARDS, Source, Status
 from notifier.pipeline.setup import Setup
 from notifier.service.upgrade import load_memory
+from notifier.situation.claims import FORGOTTEN_AFTER
 from notifier.situation.coverage import Coverage, Loss, Unread
 from notifier.situation.state import Situation
 from notifier.sources.atom import Entry
@@ -29,7 +30,7 @@ _GAP_CLOSED_SOONER_BY = 10 * MINUTE
 _STILL_FOR_AT_MOST = 3 * HOUR  # the longest seen, in eleven real days, is 107 minutes
 _SURELY_LISTED_WITHIN = 5 * MINUTE
 _PRINTED_AHEAD = 90  # seconds by which a warning's printed time may be later than its entry
-_LOST_MATTERS_FOR = 3 * HOUR
+_LOST_BULLETIN_MATTERS_FOR = 3 * HOUR
 _OUTLOOK_SENT_WITHIN = HOUR  # one that was issued since then is that round's
 _WARNINGS = frozenset(TYPES[SNAPSHOT].topics)
 _NOT_IN_SNAPSHOTS = frozenset(
@@ -80,11 +81,18 @@ def _in_the_gap(gap: Gap) -> list[Unread]:
 def _unread(entries: Iterable[Entry], situation: Situation) -> list[Unread]:
     # The current format says all that these would.
     needless = {SNAPSHOT, *(OLD_WARNING_TYPES if situation.snapshot_time else ())}
-    return [
-        Unread(frozenset(TYPES[one.type].topics) if one.type in TYPES else _WARNINGS, one.office, *[one.updated] * 2)
-        for one in entries
-        if one.type not in needless
-    ]
+    needed = (one for one in entries if one.type not in needless)
+    return [Unread(_topics_of(one), one.office, since=one.updated, until=one.updated) for one in needed]
+
+
+def _topics_of(entry: Entry) -> frozenset[tuple[Source, str]]:
+    return frozenset(TYPES[entry.type].topics) if entry.type in TYPES else _WARNINGS
+
+
+def _matters_for(lost: Entry) -> float:
+    """A bulletin would soon be over. A level may stand, so it is unknown for as long as any other unknown is."""
+    is_a_bulletin = all(source is Source.BULLETIN for source, _ in _topics_of(lost))
+    return _LOST_BULLETIN_MATTERS_FOR if is_a_bulletin else FORGOTTEN_AFTER
 
 
 def _unseen(setup: Setup, cursor: Cursor, situation: Situation) -> Iterator[Unread]:
@@ -102,7 +110,7 @@ def _unseen(setup: Setup, cursor: Cursor, situation: Situation) -> Iterator[Unre
 
 def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> Coverage:
     is_stale = data_trouble(setup, cursor, situation, now) is not None
-    lately_lost = (entry for entry in cursor.lost if entry.updated > now - _LOST_MATTERS_FOR)
+    lately_lost = (entry for entry in cursor.lost if entry.updated > now - _matters_for(entry))
     unread = _unread((*(item.entry for item in cursor.queue.values()), *lately_lost), situation)
     unseen = tuple(_unseen(setup, cursor, situation))
     if not setup.settings.feed.enabled:

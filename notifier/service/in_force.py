@@ -8,9 +8,9 @@ from notifier.areas.table import divisions_of, municipalities
 from notifier.decide.items import area_name
 from notifier.model.outlook import OUTLOOK_HAZARDS
 from notifier.model.place import Place
-from notifier.model.telegram import PLACE_PREFIX
+from notifier.model.telegram import PLACE_PREFIX, Reading
 from notifier.model.timing import HOUR, iso
-from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, HAZARDS, Source
+from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, HAZARDS, RAIN_HAZARDS, Source
 from notifier.pipeline.setup import Setup
 from notifier.render.names import area_words
 from notifier.situation.claims import Doubt, Key
@@ -18,6 +18,12 @@ from notifier.situation.state import Situation, State
 
 MARKED_FOR = HOUR
 _UNKNOWN = {"level": None, "name": "", "mark": "unknown", "since": None, "source": None, "doubted": True}
+
+
+def _how_it_came(reading: Reading, before: Reading | None) -> str:
+    if before is None:
+        return "new" if reading.announced else "continuing"
+    return "new" if reading.rank > before.rank else "lowered"
 
 
 def _cell(situation: Situation, key: Key, state: State, now: float) -> dict[str, Any] | None:
@@ -28,8 +34,7 @@ def _cell(situation: Situation, key: Key, state: State, now: float) -> dict[str,
     if state.doubt is Doubt.REDRAWN or reading.ward_item or key.source is Source.OUTLOOK:
         return None
     if reading.level and state.doubt is not Doubt.WITHDRAWN:
-        rose = reading.rank > before.rank if before else reading.announced
-        mark = "continuing" if not is_recent else "new" if rose else "lowered" if before else "continuing"
+        mark = _how_it_came(reading, before) if is_recent else "continuing"
     elif is_doubted:
         return _UNKNOWN if state.spells else None
     elif before and before.level and is_recent:
@@ -92,6 +97,9 @@ def areas_and_places(situation: Situation, setup: Setup, now: float) -> dict[str
         hazards = {hazard: cells[hazard] for hazard in HAZARDS if hazard in cells}
         rows.append({"area": area, "place": None if area else code.removeprefix(PLACE_PREFIX), "hazards": hazards})
     rows.sort(key=lambda row: -max(cell["level"] or 0 for cell in row["hazards"].values()))
+    for name in (PLACE_PREFIX + place.name for place in setup.places if not place.areas):
+        if not (name in on_grids and setup.grid_hazards):  # so nothing at all is heard of it
+            found[name] = dict.fromkeys(RAIN_HAZARDS, _UNKNOWN)
     places = [_place(situation, place, found) for place in setup.places]
     places.sort(key=lambda place: sorted(map(_weight, place["hazards"].values()), reverse=True), reverse=True)
     return {"areas": rows, "other_areas": len(setup.watched_leaves) + len(on_grids) - len(rows), "places": places}

@@ -36,8 +36,9 @@ class Reloader:
         try:
             setup = Setup.load(self._project.path)
             setup.project.require()
-        except ConfigError as error:
-            known, self.error = self.error, logs.scrub(str(error))
+        except Exception as error:  # even for a fault of ours, the operator must hear that the edit is not in use
+            words = str(error) if isinstance(error, ConfigError) else f"internal error ({type(error).__name__})"
+            known, self.error = self.error, logs.scrub(words)
             if self.error != known:
                 log.error("%s\n%s", tr("the previous rules keep running:"), self.error)
             return None

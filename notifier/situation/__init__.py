@@ -2,8 +2,8 @@
 
 For one hazard in one area according to one source (a **key**) the answer is a level, calm, or unknown and why.
 
-1. `gate` judges a telegram's times. `intake` then turns it into dated **claims**, and is the only module here that
-   knows one format from another.
+1. `gate` judges a telegram's times. `intake` then turns it into dated **claims**, which have the same form whatever
+   the telegram's type.
 2. A key's claims are kept in JMA's order on a **timeline**. Its history is worked out from them afresh each time one
    is added, so it is the same whatever the order of arrival, and a repeat or a twin adds nothing.
 3. That history is a row of **spells**, in each of which one reading held. A run of spells above calm is an

@@ -236,7 +236,7 @@ class _Intake:
             if is_news:
                 keys = [Key(topic.source, topic.hazard, area, topic.river) for area in members]
                 news.before.update({key: old for key in keys if key not in news.before})
-                has_moved = old is None or old.spells[-1][1:] != new.spells[-1][1:]
+                has_moved = old is None or not old.spells[-1].began_as(new.spells[-1])
                 has_new_details = old and claim.reading.details and new.last is claim
                 if has_new_details or (has_moved and new.spells[-1].opening.received == self.now):
                     news.headings.update(dict.fromkeys(keys, self.telegram.heading))

@@ -31,6 +31,9 @@ class Spell(NamedTuple):
     def since(self) -> float:
         return self.amends or self.opening.reported or self.opening.time
 
+    def began_as(self, other: "Spell") -> bool:
+        return (self.doubt, self.opening, self.amends) == (other.doubt, other.opening, other.amends)
+
 
 def _weighed(claim: Claim, last: Claim | None) -> Claim:
     """What a claim comes to, given the one before it."""
@@ -78,9 +81,11 @@ def _gist(claim: Claim) -> object:
 
 def _thinned(claims: Sequence[Claim]) -> list[Claim]:
     kept: list[Claim] = []
-    run, gist = 0, None
+    run, previous = 0, None
     for claim in claims:
-        run, gist = run + 1 if (this := _gist(claim)) == gist else 1, this
+        gist = _gist(claim)
+        run = run + 1 if gist == previous else 1
+        previous = gist
         if run > _KEPT_OF_A_RUN:
             del kept[-2]
         kept.append(claim)

@@ -53,7 +53,7 @@ class Cursor:
     gap: Gap | None = None
     outlook_gap: float = 0  # until the long feed reaches this time, the newest outlook may not have been listed to us
     queue: dict[str, Queued] = field(default_factory=dict)
-    # Given up on. What they would have said stays unknown until something newer says it.
+    # Given up on. What they would have said stays unknown until something newer says it, or for a day.
     lost: list[Entry] = field(default_factory=list)
     # When the last gap that could not be filled was found, and up to when it hides warnings and rivers.
     loss: tuple[float, float, float] = (0, 0, 0)

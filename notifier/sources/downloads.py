@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
+from notifier.config.addresses import without_login
 from notifier.jma import decode
 from notifier.jma.document import MAX_BYTES
 from notifier.model.errors import DecodeError
@@ -52,7 +53,7 @@ class Downloads:
                 continue
             if url := own_link(feed_url, entry.link):
                 started.append(self._pool.submit(http.download, url, timeout=TIMEOUT, limit=MAX_BYTES))
-                self._running[started[-1]] = entry.id, url
+                self._running[started[-1]] = entry.id, without_login(url)
             else:
                 self.arrived[entry.id] = Arrival(error="its link leaves the feed's host, so it is not followed")
         return started

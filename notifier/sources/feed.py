@@ -204,9 +204,10 @@ class Feed:
     def _look_back(self, long: Listing | None, wanted: list[Entry]) -> list[Entry]:
         """For the reports that ask what has held since some earlier time."""
         needed = needed_to_look_back(wanted, self.interest.offices_looked_back_on, self._now)
+        if not (long and long.entries):
+            return needed
         heard_since = self.cursor.heard_since
-        for office in self.interest.offices_looked_back_on if long and long.entries else ():
-            assert long
+        for office in self.interest.offices_looked_back_on:
             since = heard_since.get(office, self._now)
             # An earlier start may have passed some over, and those are not fetched again.
             passed = [one.updated for one in needed if one.office == office and one.id in self.seen]

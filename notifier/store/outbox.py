@@ -97,6 +97,8 @@ _QUEUES = (
     .outerjoin(threads, and_(threads.c.destination == outbox.c.destination, threads.c.episode == outbox.c.episode))
     .order_by(outbox.c.seq)
 )
+# Those columns are in the order of `Queue`. There can be thousands of rows, and by position is quicker.
+_NAME_AT, _THREAD_AT = Queue._fields.index("destination"), Queue._fields.index("thread")
 _ROWS = select(*outbox.c[Row._fields[:7]], *messages.c[Row._fields[7:]]).select_from(_WITH_MESSAGES)
 _SETTLE = update(outbox).where(outbox.c.seq == bindparam("at_seq"), outbox.c.state != "sent")
 _BODIES = select(messages.c.key, messages.c.body).where(messages.c.key.in_(bindparam("keys", expanding=True)))
@@ -126,8 +128,9 @@ def rewrite(connection: Connection, key: str, message: Message) -> None:
 def queues(connection: Connection) -> list[Queue]:
     found = []
     for row in connection.execute(_QUEUES):
-        standing = Standing(row[7]) if row[14] is None else Standing(row[7], *row[14:])
-        found.append(Queue._make((*row[:13], row[13] and json.loads(row[13]), standing)))
+        name, own, thread, stored = row[_NAME_AT], row[:_THREAD_AT], row[_THREAD_AT], row[_THREAD_AT + 1 :]
+        standing = Standing(name) if stored[0] is None else Standing(name, *stored)
+        found.append(Queue._make((*own, thread and json.loads(thread), standing)))
     return found
 
 

@@ -13,7 +13,7 @@ from notifier.demo.telegrams import snapshot
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
 from notifier.rehearsal.replay import play
-from notifier.render.renderer import wording_of
+from notifier.render.wording import wording_of
 from notifier.sources.batch import Batch
 from tests.support.bot import MOBARA, NOON, write_project
 from tests.support.data import DATA, needs_real_data

@@ -161,3 +161,23 @@ def test_no_one_recipient_holds_up_a_shared_mail(bot, mailbox, fault):
     for _ in range(4):
         bot.step(1)
     assert {len(mailbox.to(whom)) for whom in parents(60) if whom != bad} == {1}
+
+
+def test_a_misspelt_server_or_user_keeps_the_alert_waiting(bot, mailbox):
+    right = channel(mailbox, parents(1), "username: ｕ, password: pw")
+    bot.start(HOME, channels=right.replace("ｕ", "事務室"))
+    alert(bot, "33")
+    assert "misspelt" in cli("doctor", cwd=bot.folder, expect=1).stdout
+    bot.configure(
+        HOME, channels=right.replace("127.0.0.1", "127.0.0..1").replace("tls: none", "tls: tls")
+    ).open().step()
+    assert not mailbox.mails and "+message_refused" not in bot.troubles()
+    bot.configure(HOME, channels=right).open().step()
+    assert len(mailbox.mails) == 1
+
+
+def test_recipients_who_would_overrun_the_time_go_on_the_next_envelope(bot, mailbox, monkeypatch):
+    monkeypatch.setattr("notifier.channels.email._SHARE_FOR_RECIPIENTS", 0)
+    bot.start(HOME, channels=channel(mailbox, parents(3), LOGIN + ", recipients_per_mail: 1000"))
+    alert(bot)
+    assert sorted(mail.recipients for mail in mailbox.mails) == [[one] for one in parents(3)]

@@ -55,6 +55,8 @@ def test_a_bad_first_address_of_a_pasted_column_is_no_title(tmp_path):
         *((f"{A}{mark}{B}", [A, B]) for mark in (", ", "、", "\n", "／", "　")),
         (f"父：{A}（携帯）\n母：{B}", [A, B]),
         (f"mailto:{A}", [A]),
+        *((cell, [cell]) for cell in ("oldham@example.jp", "note.taro@example.jp")),
+        (f"old: {A}", [None]),
         ("hana..ko.@docomo.ne.jp", ["hana..ko.@docomo.ne.jp"]),
         ("aーb＠example。jp", ["a-b@example.jp"]),
         *(

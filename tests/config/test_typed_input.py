@@ -59,6 +59,7 @@ def test_a_doubtful_area_is_refused_with_the_likeliest_first(typed, first):
         ("正午", "12:00"),
         ("午前0時", "00:00"),
         ("12am", "00:00"),
+        *[("夜9時", "21:00"), ("夜12時半", "00:30"), ("夜0時", "00:00"), ("夜1時", "01:00")],
     ],
 )
 def test_times(typed, time):
@@ -185,3 +186,14 @@ def test_a_rule_in_a_schools_own_phrasing(tmp_path):
     assert [kind.label for kind in rule.criteria.kinds] == ["暴風警報", "暴風雪警報", "特別警報"]
     assert str(*rule.schedule.calendar.skip_dates) == "2026-12-26"
     assert rule.schedule.stages[0].instructions == {"met": ("休校", "本日は、休校です")}
+
+
+@pytest.mark.parametrize("keys", ["active: 朝7時から夜12時", "repeat: 9999999d, active: 00:00-23:00"])
+def test_odd_times_do_not_hold_an_alert(bot, keys):
+    bot.start(f"areas: 茂原市, {keys}").rain({"1221000": "43"})
+    assert len(bot.step()) == 1 and bot.troubles() == []
+
+
+def test_a_folder_may_start_with_a_tilde(bot):
+    (bot.folder / "~inbox").mkdir()
+    assert bot.start("areas: 茂原市", config="inbox: ~inbox").troubles() == []

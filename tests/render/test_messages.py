@@ -7,7 +7,7 @@ import pytest
 from notifier.delivery.notices import operator_notice
 from notifier.model.notification import Trouble
 from notifier.rehearsal.replay import play
-from notifier.render.renderer import Wording
+from notifier.render.wording import Wording
 from tests.support.bot import MOBARA, NOON, TOGANE
 from tests.support.data import DATA, ROOT, needs_real_data
 

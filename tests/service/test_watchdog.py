@@ -1,18 +1,22 @@
 """The bot watches itself."""
 
 import gzip
+import json
 import os
 import sqlite3
 import zipfile
 
+import httpx
 import pytest
 
-from notifier.demo.telegrams import warning
-from notifier.model.errors import NotifierError
+from notifier.demo.telegrams import river, warning
+from notifier.model.errors import NotifierError, StoreError
 from notifier.model.timing import DAY
 from notifier.service.runner import Service
 from notifier.store import outbox
-from tests.support.bot import CHIBA, MOBARA, TOGANE, changes
+from notifier.store.locks import Claims
+from notifier.web.server import serving
+from tests.support.bot import CHIBA, MOBARA, TOGANE, TONE_RIVER, changes, cli
 
 HOME = "areas: 茂原市"
 
@@ -206,3 +210,38 @@ def test_turning_a_dead_feed_off_is_no_recovery(bot):
     bot.config.write_text(bot.config.read_text().replace("feed: {", "feed: {enabled: false, "))
     bot.open().step()
     assert bot.troubles() == []
+
+
+def test_a_river_that_could_not_be_read_is_unknown_for_a_day(bot):
+    bot.start(f"rivers: '{TONE_RIVER}', level: 3, schedule: ['13:00', '16:00']")
+    built = river(TONE_RIVER, "40", bot.now)
+    bot.feed.publish(built._replace(data=built.data.replace("（予報区域）".encode(), b"X")))
+    assert [report["result"] for report in bot.wait(1.1 * DAY)] == ["unknown", "unknown", "not_met"]
+
+
+def test_a_place_that_its_rule_cannot_see_is_unknown(bot):
+    bot.start("places: all, kinds: 大雨警報, schedule: '12:05'", config="places: {A: {lat: 35.4285, lon: 140.288}}")
+    assert [report["result"] for report in bot.wait(600, every=200)] == ["unknown"]
+    assert [place["level"] for place in json.loads(cli("status", "--json", cwd=bot.folder).stdout)["places"]] == [None]
+
+
+def test_a_login_in_the_feeds_address_goes_no_further(bot):
+    bot.feed.url = bot.feed.url.replace("//", "//user:s3cretvalue@")
+    bot.start(HOME).rain({MOBARA: "43"})
+    assert bot.step()[0]["telegram"]["url"].startswith("http://127.0.0.1")
+    assert "s3cretvalue" not in "".join(sqlite3.connect(bot.folder / "state.db").iterdump())
+
+
+def test_a_claim_that_cannot_be_released_wedges_no_channel(bot, monkeypatch):
+    def lose_the_connection(*_):
+        monkeypatch.undo()
+        raise StoreError("connection lost")
+
+    bot.start(HOME).rain({MOBARA: "43"})
+    monkeypatch.setattr(Claims, "release", lose_the_connection)
+    assert len(bot.step() + bot.step()) == 1
+
+
+def test_the_page_works_with_every_rule_turned_off(bot):
+    with serving(bot.start(HOME + ", enabled: false").service, "127.0.0.1", 0) as url:
+        assert httpx.get(url, trust_env=False).status_code == 200

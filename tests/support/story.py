@@ -8,7 +8,7 @@ from notifier.decide.memory import Memory
 from notifier.demo.telegrams import Envelope, area_tag, report, snapshot, tag, warning, warning_items
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
-from notifier.render.renderer import Wording
+from notifier.render.wording import Wording
 from notifier.situation.coverage import Coverage
 from notifier.sources.batch import Batch
 from tests.support.bot import CHIBA, NOON, write_project

@@ -1,6 +1,7 @@
 """SMTP. One attempt is one envelope, and each recipient on it has a result of their own."""
 
 import smtplib
+import time
 
 from notifier.channels.base import Attempt, Outcome, Verdict
 from notifier.channels.email import connections, oauth, replies
@@ -10,6 +11,8 @@ from notifier.net.deadline import Deadline
 
 SETTINGS = EmailSettings
 _ALLOWED_FOR_A_RECIPIENT = 0.3  # seconds: each is a round trip
+_LONGEST_SEND = 60  # a service that is stopping waits no longer
+_SHARE_FOR_RECIPIENTS = 2 / 3  # of the time allowed; the rest is kept for the mail itself
 _CLOSING = 421
 _MOST_REFUSALS = 9  # on one envelope. From the tenth Postfix slows down, and at the twentieth it hangs up.
 
@@ -39,18 +42,28 @@ def _begin(settings: EmailSettings, now: float, using: list[smtplib.SMTP]) -> Ou
 
 
 def _name_recipients(
-    smtp: smtplib.SMTP, settings: EmailSettings, recipients: tuple[str, ...], own: dict[str, Outcome | None]
+    smtp: smtplib.SMTP,
+    settings: EmailSettings,
+    recipients: tuple[str, ...],
+    own: dict[str, Outcome | None],
+    until: float,
 ) -> None:
+    """Those who do not fit on this envelope are noted with no outcome, and go on the next."""
     for position, recipient in enumerate(recipients):
+        has_taken_one = position > len(own)
+        if has_taken_one and time.monotonic() > until:
+            own.update(dict.fromkeys(recipients[position:]))
+            return
         code, text = smtp.docmd("RCPT", f"TO:<{quoted(settings.address_of(recipient))}>")
         if code == _CLOSING:
             own[recipient] = replies.of_recipient(code, text)  # so that the next envelope goes without it
             raise smtplib.SMTPConnectError(code, text)
-        is_full = replies.is_envelope_full(code, text) and position > len(own)
+        is_full = replies.is_envelope_full(code, text) and has_taken_one
         if code not in (250, 251) and not is_full:
             own[recipient] = replies.of_recipient(code, text)
         if is_full or len(own) >= _MOST_REFUSALS:
-            own.update(dict.fromkeys(recipients[position + (not is_full) :]))
+            first_left = position if is_full else position + 1
+            own.update(dict.fromkeys(recipients[first_left:]))
             return
 
 
@@ -64,12 +77,13 @@ def send(settings: EmailSettings, attempt: Attempt) -> Outcome:
     mail = compose(settings, attempt)
     using: list[smtplib.SMTP] = []
     own: dict[str, Outcome | None] = {}
-    allowed = settings.timeout + _ALLOWED_FOR_A_RECIPIENT * (len(attempt.recipients) - 1)
+    allowed = min(settings.timeout + _ALLOWED_FOR_A_RECIPIENT * (len(attempt.recipients) - 1), _LONGEST_SEND)
+    names_until = time.monotonic() + allowed * _SHARE_FOR_RECIPIENTS
     with Deadline(allowed, lambda: [smtp.sock for smtp in using]) as deadline:
         try:
             if refusal := _begin(settings, attempt.now, using):
                 return refusal
-            _name_recipients(using[0], settings, attempt.recipients, own)
+            _name_recipients(using[0], settings, attempt.recipients, own, names_until)
             if len(own) < len(attempt.recipients):
                 _hand_over(using[0], mail)
             elif len(own) >= _MOST_REFUSALS:
@@ -77,7 +91,7 @@ def send(settings: EmailSettings, attempt: Attempt) -> Outcome:
             else:
                 using[0].rset()
             connections.keep(settings, using.pop())
-        except OSError as error:
+        except (OSError, UnicodeError) as error:
             if settings.oauth2 and isinstance(error, smtplib.SMTPAuthenticationError):
                 oauth.forget_token(settings.oauth2)
             taken = [whom for whom in attempt.recipients if whom not in own]
@@ -105,7 +119,7 @@ def probe(settings: EmailSettings, now: float) -> Outcome:
     with Deadline(settings.timeout, lambda: [smtp.sock for smtp in using]) as deadline:
         try:
             return _begin(settings, now, using) or Outcome(Verdict.SENT)
-        except OSError as error:
+        except (OSError, UnicodeError) as error:
             return replies.of_error(error, timed_out=deadline.passed, was_plain=True)
         finally:
             for smtp in using:

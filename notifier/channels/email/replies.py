@@ -38,19 +38,21 @@ def _of_message(code: int, text: bytes | str, was_plain: bool) -> Outcome:
     return Outcome(Verdict.BROKEN, reason)
 
 
-def of_sole_recipient(error: OSError) -> Outcome | None:
+def of_sole_recipient(error: Exception) -> Outcome | None:
     """For a server that says "no such recipient" only after the mail itself."""
     if isinstance(error, smtplib.SMTPDataError) and _status(error.smtp_error) in ("1.1", "1.2", "1.3", "1.10"):
         return of_recipient(error.smtp_code, b"")
     return None
 
 
-def blames_the_envelope(error: OSError) -> bool:
+def blames_the_envelope(error: Exception) -> bool:
     has_too_many = isinstance(error, smtplib.SMTPDataError) and _status(error.smtp_error) == "5.3"
     return has_too_many or of_sole_recipient(error) is not None
 
 
-def of_error(error: OSError, *, timed_out: bool, was_plain: bool) -> Outcome:
+def of_error(error: OSError | UnicodeError, *, timed_out: bool, was_plain: bool) -> Outcome:
+    if isinstance(error, UnicodeError):
+        return Outcome(Verdict.BROKEN, "the host or the user name is misspelt")
     if isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= 500:
         return _of_message(error.smtp_code, error.smtp_error, was_plain)
     if isinstance(error, smtplib.SMTPResponseException):

@@ -110,7 +110,7 @@ class EmailSettings(ChannelSettings):
         hinted("starttls", "tls", "none"),
     ] = None
     ca_file: FilePath | None = Field(None, description="Trust this certificate authority as well.")
-    username: Text | None = None
+    username: Annotated[str, parsed(narrow), hinted()] | None = None
     password: Secret | None = None
     oauth2: OAuthSettings | None = None
     sender: Annotated[tuple[str, str], parsed(_sender), hinted()] = Field(alias="from")
