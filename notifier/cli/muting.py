@@ -61,9 +61,10 @@ def mute(
 
 def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: ChannelName = None) -> None:
     """End every mute, or those of one rule or channel."""
+    from notifier.model.note import UNMUTE, Note
     from notifier.render.mutes import mute_words
     from notifier.service.overview import mutes_on
-    from notifier.store import mutes
+    from notifier.store import journal, mutes
 
     now = time.time()
     with writing(load(config, with_rules=False)) as connection:
@@ -74,6 +75,7 @@ def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: Chan
             one for one in stored if one.is_on(now) and rule in (None, one.rule) and channel in (None, one.channel)
         ]
         mutes.save(connection, (one._replace(until=0) if one in ending else one for one in stored))
+        journal.write(connection, [Note(now, UNMUTE, one.channel or "", one.rule) for one in ending])
         current = mutes_on(connection, now)
     print(tr("Unmuted. What still holds will be told.") if ending else tr("No such mute is in force."))
     for one in current:

@@ -70,14 +70,15 @@ def decision_words(note: "Note") -> str:
 
 
 def _note_words(note: "Note") -> str:
-    from notifier.model.note import DECISION, EDIT, FULL_MUTE, START, TELEGRAM, UNMUTE
+    from notifier.model.note import CALM_HERE, DECISION, EDIT, FULL_MUTE, START, TELEGRAM, UNMUTE
     from notifier.model.timing import iso
     from notifier.render.mutes import mute_words, scope_words
 
     if note.kind == START:
         return tr("began to watch")
     if note.kind == TELEGRAM:
-        return tr("arrived: {telegram}", telegram=note.subject)
+        calm = tr(" (it has nothing in force in your areas)") if note.reason == CALM_HERE else ""
+        return tr("arrived: {telegram}", telegram=note.subject) + calm
     if note.kind == DECISION:
         return f"{note.rule}: {decision_words(note)}"
     if note.kind == EDIT:
@@ -109,7 +110,7 @@ def _print_message(row: dict[str, Any]) -> None:
     print(f"{clock(row['created'])}  {row['title']}  [{why}]")
     for one in row["deliveries"]:
         failure = tr(" ({reason}; {count} tries)", reason=answer(one["error"] or ""), count=one["attempts"])
-        was_delayed = one["finished"] and clock(one["finished"]) != clock(row["created"])
+        was_delayed = one["state"] == "sent" and clock(one["finished"]) != clock(row["created"])
         when = f" {clock(one['finished'])}" if was_delayed else ""
         print(f"    {whom(one)}: {term(one['state'])}{when}{failure * bool(one['error'])}")
 
@@ -119,7 +120,8 @@ def _print_story(notes: list["Note"], rows: list[dict[str, Any]], as_json: bool)
     from notifier.model.timing import iso
 
     told = [(datetime.fromisoformat(row["created"]).timestamp() // 1, row) for row in reversed(rows)]
-    lines: list[tuple[float, Any]] = [*((note.at // 1, note) for note in notes), *told]
+    noted = [(note.at // 1, note) for note in sorted(notes, key=lambda note: note.at)]
+    lines: list[tuple[float, Any]] = [*noted, *told]
     for at, line in sorted(lines, key=lambda pair: pair[0]):
         if isinstance(line, dict):
             print_json({"kind": "message"} | line) if as_json else _print_message(line)

@@ -12,6 +12,7 @@ from notifier.decide.findings import examine
 from notifier.decide.items import area_name
 from notifier.decide.notes import notes_of, subject_of
 from notifier.decide.occasion import Quiet
+from notifier.decide.reports import what_is_ahead
 from notifier.decide.told import Told
 from notifier.model.catalogue import language, tr
 from notifier.model.rule import Rule
@@ -24,6 +25,7 @@ from notifier.render.mutes import mute_words
 from notifier.service.freshness import recall
 from notifier.service.health import health
 from notifier.service.overview import mutes_on
+from notifier.situation.claims import Doubt
 from notifier.situation.state import Situation
 from notifier.store import mutes, outbox
 from notifier.words import say
@@ -31,7 +33,7 @@ from notifier.words import say
 _MOST_LINES = 30
 
 
-def _believed(told: Told, situation: Situation) -> Iterator[str]:
+def _believed(rule: Rule, told: Told, situation: Situation, now: float) -> Iterator[str]:
     for key, word in sorted(told.words.items()):
         if word.following and word.shown:
             where = f"{situation.names.get(key.river, '')} {area_name(situation, key.area).name.lstrip('@')}".strip()
@@ -40,6 +42,9 @@ def _believed(told: Told, situation: Situation) -> Iterator[str]:
                 tr("{name} {where}, issued {time}", name=word.reading.name, where=where, time=wall_clock(word.since))
                 + doubt
             )
+    for event in filter(None, map(situation.events.get, told.bulletins)):
+        if keys := [key for key in event.keys if scope.covers(rule, key.area) and not event.is_over(now)]:
+            yield subject_of(keys, situation, now)
     if report := told.last_report:
         sent = "" if report.sent else " " + tr("(nothing is sent)")
         yield tr("the report of {time}: {result}", time=wall_clock(report.due), result=term(report.result)) + sent
@@ -53,7 +58,10 @@ def _holding(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
         state = situation.state(key, now)
         if state.reading.level and scope.covers(rule, key.area):
             fit = tr("matches") if scope.matches(rule, situation, key, state.reading) else tr("does not match")
-            yield f"{subject_of([key], situation, now)}: {fit}" + tr(" (unconfirmed)") * bool(state.doubt)
+            fit += tr(" (unconfirmed)") * bool(state.doubt)
+            if state.doubt is Doubt.WITHDRAWN:
+                fit = tr("withdrawn by JMA, so the present level is unknown")
+            yield f"{subject_of([key], situation, now)}: {fit}"
     for event in situation.events.values():
         if not event.is_over(now) and (keys := [key for key in event.keys if scope.covers(rule, key.area)]):
             fit = tr("matches") if scope.matches(rule, situation, keys[0], event.reading) else tr("does not match")
@@ -63,10 +71,17 @@ def _holding(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
 def _next(rule: Rule, told: Told, situation: Situation, now: float, quiet: Quiet) -> Iterator[str]:
     decision = decide(rule, told, situation, now, None, quiet)
     yield from map(decision_words, notes_of(rule, decision, situation, now))
-    if rule.schedule and (due := rule.schedule.next_after(now)):
-        yield tr("the next report is at {time}", time=wall_clock(due))
+    if rule.schedule:
+        closes, due = what_is_ahead(rule, decision.told, situation, now)
+        if closes:
+            yield tr(
+                "a stage is open until {time}: if it is met by then, that goes at once, and later stages run",
+                time=wall_clock(closes),
+            )
+        if due:
+            yield tr("the next report is at {time}", time=wall_clock(due))
     elif rule.repeat and decision.told.following:
-        due = rule.next_open(max(decision.told.last_sent + rule.repeat, now)) or now
+        due = rule.next_open(max(decision.told.last_sent + rule.repeat, quiet.until, now)) or now
         yield tr("a reminder at {time}, if it still holds", time=wall_clock(due))
     if (opens := rule.next_open(now)) and opens > now:
         yield tr("`active` is closed until {time}", time=wall_clock(opens))
@@ -84,7 +99,9 @@ def explain_rule(setup: Setup, rule: Rule) -> None:
         return
     with reading(setup) as connection:
         problem = health(connection, setup, time.time())["problem"]
-        muted = [one for one in mutes_on(connection, time.time()) if one["rule"] in (None, rule.name)]
+        channels = None, *rule.notify, *(channel for channel, _ in rule.routes)
+        of_the_rule = (one for one in mutes_on(connection, time.time()) if one["rule"] in (None, rule.name))
+        muted = [one for one in of_the_rule if one["channel"] in channels]
         waiting = Counter[str]()
         for queue in (queue for queue in outbox.queues(connection) if queue.rule == rule.name):
             waiting[queue.destination.partition(" → ")[0]] += queue.length
@@ -95,12 +112,10 @@ def explain_rule(setup: Setup, rule: Rule) -> None:
     print(f"{rule.name} ({rule.origin})")
     if problem:
         print(tr("STALE."), say(language(), "page", problem))
-    believed = [line for _, told in shares for line in _believed(told, situation)]
-    believed += (
-        tr("but {count} message(s) have yet to reach {channel}", count=count, channel=channel)
-        for channel, count in waiting.items()
-    )
+    believed = (line for share, told in shares for line in _believed(share, told, situation, now))
     _print_part(tr("Readers have been told"), believed, tr("of nothing that is still in force"))
+    for channel, count in waiting.items():
+        print("  " + tr("but {count} message(s) have yet to reach {channel}", count=count, channel=channel))
     _print_part(tr("What holds"), _holding(rule, situation, now), tr("nothing is in force where it watches"))
     coming = [mute_words(one, language()) for one in muted]
     coming += (line for share, told in shares for line in _next(share, told, situation, now, quiet))

@@ -6,15 +6,17 @@ from collections.abc import Collection, Iterable, Iterator
 from notifier.areas.table import municipalities
 from notifier.decide.items import area_name
 from notifier.decide.told import Decision
-from notifier.model.note import DECISION, TELEGRAM, Note
+from notifier.model.note import CALM_HERE, DECISION, TELEGRAM, Note
 from notifier.model.notification import Reason
 from notifier.model.rule import Rule
 from notifier.model.telegram import GRID_TYPES, PLACE_PREFIX, SNAPSHOT, Telegram
+from notifier.model.timing import jst
 from notifier.model.vocabulary import HAZARDS, InfoType, Source, Status
 from notifier.situation.claims import Key
 from notifier.situation.state import Situation
 
 _MOST_NAMES = 5
+_OF_A_RESULT = (Reason.DUE, Reason.AMENDED, Reason.NOT_THIS_CONDITION)
 _HOLDS = (Reason.HELD_BY_WINDOW, Reason.HELD_BY_COOLDOWN, Reason.HELD_BY_DIGEST, Reason.HELD_BY_MUTE)
 
 
@@ -47,7 +49,10 @@ def notes_of(rule: Rule, decision: Decision, situation: Situation, now: float) -
         keys_of[reason, until] += [key] if key else []
     mark = f"【{situation.status}】" * (situation.status is not Status.NORMAL)
     for (reason, until), keys in keys_of.items():
-        yield Note(now, DECISION, mark + subject_of(keys, situation, now), rule.name, reason.value, until)
+        subject, report = subject_of(keys, situation, now), decision.told.last_report
+        if rule.schedule and report and reason in _OF_A_RESULT:
+            subject = f"{jst(report.due):%H:%M} {report.result}"
+        yield Note(now, DECISION, mark + subject, rule.name, reason.value, until)
 
 
 def is_routine(telegram: Telegram) -> bool:
@@ -64,4 +69,12 @@ def note_of(telegram: Telegram, situation: Situation, watched: Collection[str], 
                 areas[reading.name].append(area)
     marks = (mark for mark in (telegram.status, telegram.info_type) if mark not in (Status.NORMAL, InfoType.ISSUE))
     heading = "".join(f"【{mark}】" for mark in marks) + f"{telegram.type} {telegram.heading.title}".strip()
-    return Note(now, TELEGRAM, ": ".join(filter(None, (heading, _in_brief(situation, areas)))))
+    subject = ": ".join(filter(None, (heading, _in_brief(situation, areas))))
+    return Note(now, TELEGRAM, subject, reason=CALM_HERE if not areas and _speaks_of(telegram, watched) else None)
+
+
+def _speaks_of(telegram: Telegram, watched: Collection[str]) -> bool:
+    """Of their levels, and so clearly that no level means calm."""
+    is_clear = telegram.is_real_issue and not (telegram.problems or is_routine(telegram))
+    listed = (area for block in telegram.blocks if block.source is not Source.OUTLOOK for area in block.areas)
+    return is_clear and any(leaf in watched for area in listed for leaf in municipalities(area))

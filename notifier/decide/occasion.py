@@ -21,6 +21,9 @@ class Quiet(NamedTuple):
     until: float = 0
     level_5_until: float = 0
 
+    def until_for(self, level: int) -> float:
+        return self.level_5_until if level == 5 else self.until
+
 
 NOT_MUTED = Quiet()
 

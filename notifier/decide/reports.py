@@ -55,6 +55,11 @@ def decide_report(rule: Rule, told: Told, situation: Situation, now: float) -> D
     return _Look(rule, told, situation, now).decide()
 
 
+def what_is_ahead(rule: Rule, told: Told, situation: Situation, now: float) -> tuple[float | None, float | None]:
+    """When the stage that is open closes, and when the next report that has anything to decide is due."""
+    return _Look(rule, told, situation, now).ahead()
+
+
 class _Look:
     def __init__(self, rule: Rule, told: Told, situation: Situation, now: float) -> None:
         assert rule.schedule
@@ -64,6 +69,14 @@ class _Look:
         if (due := self._due()) is not None:
             return self._first_look(due)
         return self._while_open() or self._correction() or self._done(None)
+
+    def ahead(self) -> tuple[float | None, float | None]:
+        opened, closes = self._open_stage() or (0, 0)
+        is_open = self.now < closes and self._earlier_stages(opened) is not Result.NOT_MET
+        due = self.schedule.next_after(self.now)
+        while due and self._earlier_stages(due) is Result.NOT_MET:
+            due = self.schedule.next_after(due)
+        return closes if is_open else None, due
 
     def _due(self) -> float | None:
         """The report that is waiting, or else the last that has fallen due."""

@@ -43,7 +43,7 @@ class Word(NamedTuple):
 
 
 class Dip(NamedTuple):
-    """A recap has left some readers believing less than the others, whose fall is still held. Stored as a list."""
+    """Some readers believe less than the rule has told, as when a recap shows a fall that is held. Stored as a list."""
 
     status: Status
     rule: str  # its key

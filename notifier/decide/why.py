@@ -197,21 +197,21 @@ class Comparison:
         return difference.reason is not Reason.CONTINUED and self._is_owed
 
     def _hold(self, difference: Difference) -> tuple[Reason | None, float]:
-        last, now = self.last, self.occasion.now
-        level, is_amendment = difference.reading.level, difference.reason is Reason.AMENDED
-        is_a_rise = difference.reason not in _ENDINGS and difference.change is not Change.WITHDRAWN
-        is_news = is_a_rise or (difference.reason is Reason.LOWER and difference.reading.rank > self.known_rank)
-        if self.occasion.waits_for_the_digest(rises_to=level if is_news else 0):
-            return Reason.HELD_BY_DIGEST, self.occasion.period_ends
-        if is_amendment:  # it goes wherever the original went, so no window holds it
-            unmuted = self.occasion.quiet.level_5_until if level == 5 else self.occasion.quiet.until
-            return (Reason.HELD_BY_MUTE, unmuted) if unmuted > now else (None, now)
-        if (opens := self.occasion.opens_for(difference.reading.level)) > now:
-            return self.occasion.held_by, opens
-        is_relief = difference.reason in (Reason.LOWER, Reason.ENDED) and difference.reading.rank <= self.known_rank
-        if last and is_relief and self._cools_at(last) > now:
-            return Reason.HELD_BY_COOLDOWN, self._cools_at(last)
-        return None, now
+        """Of all that hold it back, the one that lasts longest."""
+        occasion, (change, reason, reading, *_) = self.occasion, difference
+        is_a_rise = reason not in _ENDINGS and change is not Change.WITHDRAWN
+        is_news = is_a_rise or (reason is Reason.LOWER and reading.rank > self.known_rank)
+        is_relief = reason in (Reason.LOWER, Reason.ENDED) and reading.rank <= self.known_rank
+        holds: list[tuple[Reason | None, float]] = [(None, occasion.now)]
+        if occasion.waits_for_the_digest(rises_to=reading.level if is_news else 0):
+            holds.append((Reason.HELD_BY_DIGEST, occasion.period_ends))
+        if reason is Reason.AMENDED:  # it goes wherever the original went, so no window holds it
+            holds.append((Reason.HELD_BY_MUTE, occasion.quiet.until_for(reading.level)))
+        else:
+            holds.append((occasion.held_by, occasion.opens_for(reading.level)))
+        if self.last and is_relief:
+            holds.append((Reason.HELD_BY_COOLDOWN, self._cools_at(self.last)))
+        return max(holds, key=lambda hold: hold[1])
 
     def _cools_at(self, last: Word) -> float:
         was_clock_put_back = last.sent_at > self.occasion.now

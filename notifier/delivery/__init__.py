@@ -6,5 +6,6 @@ which keeps its order; the queue with the highest level goes first, and the oper
 
 People want the present. Where they are behind, have lost messages or are new, a **recap** stands for what they missed.
 
-`dispatcher` runs the loop, `results` says what an answer means, and `notices` tells the operator.
+`dispatcher` runs the loop, `results` says what an answer means, `upkeep` makes every other change to the outbox, and
+`notices` tells the operator.
 """

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 
 from notifier.channels import deliver
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict
-from notifier.delivery import results, upkeep
+from notifier.delivery import muting, results, upkeep
 from notifier.delivery.extras import Extras
 from notifier.delivery.lane import Lane
 from notifier.delivery.recaps import Recall
@@ -36,6 +36,7 @@ _RECORD_EVERY = 0.1  # in a burst, many results share one commit
 _STOPS_WITHIN = 62  # a little over the longest timeout
 _STALLED_AFTER, _SEND_HUNG_AFTER = 30, 150
 
+_ByChannel = dict[str, list[Queue]]
 _Finished = tuple[Send, Outcome | None, float]  # and how long it took
 
 
@@ -152,14 +153,15 @@ class Dispatcher:
                 self._next_due = now + 0.5
                 return
             self._mutes = self._upkeep.mutes_in_force(connection, setup)
-            waiting = self._waiting(connection, setup)
+            waiting, muted = self._waiting(connection, setup)
+            self._must_look |= self._upkeep.divert_muted(connection, setup, muted)
             wanted = [name for name, queues in waiting.items() if self._due_at(name, queues, setup, now) <= now]
             taken = self._claims.take(connection, wanted)
             if taken and session.database.is_shared:
-                waiting = self._waiting(connection, setup)  # another instance may have been quicker
+                waiting, _ = self._waiting(connection, setup)  # another instance may have been quicker
             ours = {name: waiting[name] for name in wanted if name in waiting and self._claims.holds(name)}
             ready = {name: self._ready(name, queues, now) for name, queues in ours.items() if name in self._lanes}
-            tidied = self._upkeep.tidy(setup, self._lanes, waiting, ours, ready)
+            tidied = self._upkeep.tidy(setup, self._lanes, waiting, ours, ready, self._mutes)
             self._must_look |= bool(tidied)
             ready = {name: queues for name, queues in ready.items() if name not in tidied}
             sends = list(self._start(connection, setup, ready, waiting))
@@ -177,13 +179,14 @@ class Dispatcher:
     def _is_sending(self, channel: str) -> bool:
         return channel in self._lanes and self._lanes[channel].in_flight > 0
 
-    def _waiting(self, connection: Connection, setup: Setup) -> dict[str, list[Queue]]:
-        """By channel. It brings their lanes up to date."""
-        waiting: dict[str, list[Queue]] = defaultdict(list)
+    def _waiting(self, connection: Connection, setup: Setup) -> tuple[_ByChannel, _ByChannel]:
+        """Those that may go, and those that are muted. It brings the lanes of the first up to date."""
+        waiting: _ByChannel = defaultdict(list)
+        muted: _ByChannel = defaultdict(list)
         for queue in outbox.queues(connection):
             channel = setup.channel_of.get(queue.destination) or queue.destination.partition(" → ")[0]
-            if not (self._mutes and upkeep.is_muted(queue, channel, self._mutes)):
-                waiting[channel].append(queue)
+            is_muted = self._mutes and muting.is_muted(queue, channel, self._mutes)
+            (muted if is_muted else waiting)[channel].append(queue)
         lists = [name for name, queues in waiting.items() if queues[0].destination != name]
         standings = outbox.standings(connection, lists)
         for name, queues in waiting.items():
@@ -195,7 +198,7 @@ class Dispatcher:
                     lane.standing = standings.get(name, Standing(name)) if is_list else queues[0].standing
             elif not self._is_sending(name):
                 self._lanes.pop(name, None)
-        return dict(waiting)
+        return dict(waiting), dict(muted)
 
     def _free(self, channel: str, queues: Sequence[Queue]) -> list[Queue]:
         lane, known = self._lanes.get(channel), self._upkeep.setup.channel_of
@@ -211,9 +214,7 @@ class Dispatcher:
     def _ready(self, channel: str, queues: Sequence[Queue], now: float) -> list[Queue]:
         return [queue for queue in self._free(channel, queues) if self._lanes[channel].opens_for(queue, now) <= now]
 
-    def _start(
-        self, connection: Connection, setup: Setup, ready: dict[str, list[Queue]], waiting: dict[str, list[Queue]]
-    ) -> Iterator[Send]:
+    def _start(self, connection: Connection, setup: Setup, ready: _ByChannel, waiting: _ByChannel) -> Iterator[Send]:
         now, generation = self._clocks.wall(), self._claims.session.generation
         ready = {name: self._lanes[name].next_few(queues) for name, queues in ready.items()}
         messages = self._upkeep.messages_for(connection, setup, ready)

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from notifier.decide.memory import Memory
 from notifier.decide.recap import dips_shown, is_outdated, recap
 from notifier.decide.reports import DROPPED_AFTER
+from notifier.decide.told import Dip
 from notifier.decide.unsent import Unsent
 from notifier.delivery import dips
 from notifier.delivery.notices import Notices
@@ -130,8 +131,16 @@ class Recaps:
                 outbox.close(self._connection, recaps, "merged", self._now)
                 self._follow(rule, status, unsent, [message for message in messages if not message.is_recap], recaps)
 
-    def _follow(self, rule: Rule, status: Status, unsent: Unsent, ahead: list[Message], rows: Sequence[Row]) -> None:
-        """A recap behind other alerts, unless they say all that it would."""
+    def _follow(
+        self,
+        rule: Rule,
+        status: Status,
+        unsent: Unsent,
+        ahead: list[Message],
+        rows: Sequence[Row],
+        dropped: Sequence[Message] = (),
+    ) -> None:
+        """A recap behind other alerts, unless they say all that it would. It takes over the thread of `dropped`."""
         channel, said = self._setup.channel_of[rows[0].destination], _unsent_in(ahead)
         if self._setup.project.channels[channel].wants_every_change and ahead:
             following = self._memory[0].told(status, rule.key).following if unsent.from_nothing else ()
@@ -139,13 +148,29 @@ class Recaps:
             if not (moves or unsent.bulletins or set(following) - said.moves.keys()):
                 return
             unsent = unsent._replace(moves=moves)
-        self._enqueue(self._letters(rule, status, unsent, channel, None), rows, self._now)
+        letters = self._letters(rule, status, unsent, channel, dropped[-1] if dropped else None)
+        self._enqueue(letters, rows, self._now)
+        if dropped:
+            self._close_thread(rows[0].destination, dropped, letters)
+
+    def _leave_owed(self, rows: Sequence[Row]) -> None:
+        """A rule that is off can give no recap. If it comes back, it must not take these alerts for told."""
+        memory, now = self._memory
+        for message in outbox.load_messages(self._connection, {row.message for row in rows}).values():
+            if message.rule_key and message.rule_key not in self._setup.rules:
+                status = Status(message.document["data"]["status"])
+                words = memory.told(status, message.rule_key).words
+                keys = _unsent_in([message]).moves.keys() & words.keys()
+                dips.add(
+                    self._connection, [Dip(status, message.rule_key, key, 0, words[key].sent_at, now) for key in keys]
+                )
 
     def expire(self, channel: str, destinations: Collection[str]) -> None:
         oldest = self._now - self._setup.settings.expire_after
         waiting = outbox.waiting_for(self._connection, destinations)
         lost = [row for row in waiting if row.created <= oldest]
         outbox.close(self._connection, lost, "expired", self._now)
+        self._leave_owed(lost)
         if titles := list(dict.fromkeys(row.title for row in lost if row.purpose in ("alert", "report"))):
             notices = Notices(self._connection, self._setup, self._now)
             notices.raise_(Trouble("message_expired", channel, "\n".join(titles[:10])))
@@ -155,7 +180,8 @@ class Recaps:
         for rule, status, messages, rows in self._alike(waiting):
             count = sum(row.seq in expired for row in rows[: len(messages)])
             if count and rows[0].destination in self._setup.channel_of:
-                self._follow(rule, status, _unsent_in(messages[:count]).without_peaks(), messages[count:], rows)
+                dropped, ahead = messages[:count], messages[count:]
+                self._follow(rule, status, _unsent_in(dropped).without_peaks(), ahead, rows, () if ahead else dropped)
 
     def drop_old_reports(self, rule_name: str, destinations: Collection[str]) -> None:
         """After a mute, only the last goes, and only while it is recent."""
@@ -168,13 +194,16 @@ class Recaps:
     def after_a_mute(self, rule_name: str, destinations: Collection[str]) -> None:
         """What came and went is left out."""
         waiting = outbox.waiting_for(self._connection, destinations, rule=rule_name)
+        self._leave_owed(waiting)
         if rule_name not in self._setup.rules:
             outbox.close(self._connection, waiting, "muted", self._now)
         for rule, status, messages, rows in self._alike(waiting):
             if alerts := [message for message in messages if message.purpose == "alert"]:
                 unsent = _unsent_in(alerts)
                 outbox.close(self._connection, rows, "muted", self._now)
-                self._follow(rule, status, unsent.without_peaks()._replace(bulletins=unsent.bulletins), [], rows)
+                self._follow(
+                    rule, status, unsent.without_peaks()._replace(bulletins=unsent.bulletins), [], rows, messages
+                )
 
     def welcome(self, channel: str, destinations: Collection[str], replaced: Sequence[Row]) -> None:
         """They are new, or their address has been corrected. `replaced` waited for addresses that have gone."""

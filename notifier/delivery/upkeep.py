@@ -5,19 +5,18 @@ from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from notifier.delivery import roster
+from notifier.delivery import muting, roster
 from notifier.delivery.lane import Lane
 from notifier.delivery.notices import Notices
 from notifier.delivery.recaps import Recall, Recaps
 from notifier.delivery.results import Send
 from notifier.model.message import RECAP_PREFIX, Message
 from notifier.model.mute import Mute
-from notifier.model.note import UNMUTE, Note
 from notifier.model.notification import Trouble
 from notifier.model.timing import MINUTE, Clocks, Steps
 from notifier.pipeline.setup import Setup
 from notifier.render.wording import wording_of
-from notifier.store import journal, mutes, outbox, receipts, records
+from notifier.store import mutes, outbox, receipts, records
 from notifier.store.database import Session
 from notifier.store.outbox import Queue, Row, Settled, Standing
 
@@ -28,10 +27,6 @@ _Queues = Mapping[str, Sequence[Queue]]  # by channel
 
 def is_stuck(lane: Lane | None, queues: Sequence[Queue]) -> bool:
     return lane is None or lane.standing.failing or all(queue.standing.failing for queue in queues)
-
-
-def is_muted(queue: Queue, channel: str, by: Sequence[Mute]) -> bool:
-    return any(mute.holds(queue.rule, channel, is_level_5=bool(queue.last_level_5)) for mute in by)
 
 
 class Upkeep:
@@ -86,26 +81,23 @@ class Upkeep:
         return True
 
     def mutes_in_force(self, connection: Connection, setup: Setup) -> list[Mute]:
-        """What waited under one that has ended gives way to a recap of what still holds."""
         now, stored = self._clocks.wall(), mutes.load(connection)
         if all(mute.is_on(now) for mute in stored):
             return stored
         with self._session.writing() as writing:
-            stored = mutes.load_to_change(writing)
-            lasting, ended = [one for one in stored if one.is_on(now)], [one for one in stored if not one.is_on(now)]
-            freed = defaultdict(list)
-            for queue in outbox.queues(writing):
-                channel = setup.channel_of.get(queue.destination)
-                if channel and queue.rule and is_muted(queue, channel, ended) and not is_muted(queue, channel, lasting):
-                    freed[channel, queue.rule].append(queue.destination)
-            recaps = self._recaps(writing, setup)
-            for (channel, rule), destinations in freed.items():
-                recaps.drop_old_reports(rule, destinations)
-                if any(mute.channel == channel for mute in ended):  # otherwise the rule itself held its alerts
-                    recaps.after_a_mute(rule, destinations)
-            mutes.save(writing, lasting)
-            journal.write(writing, [Note(now, UNMUTE, one.channel or "", one.rule) for one in ended])
-        return lasting
+            return muting.clear_those_that_ended(writing, setup, self._recaps(writing, setup), now)
+
+    def divert_muted(self, connection: Connection, setup: Setup, muted: _Queues) -> bool:
+        """A mute of a failing channel must not silence its fallback. True where that has been given something."""
+        names = [name for name in muted if name in setup.project.fallbacks]
+        standings = outbox.standings(connection, names) if names else {}
+        stranded = {name: _stranded(standings.get(name, Standing(name)), muted[name]) for name in names}
+        if not any(stranded.values()):
+            return False
+        with self._session.writing() as writing:
+            for name, destinations in stranded.items():
+                self._divert(writing, setup, name, outbox.waiting_for(writing, destinations))
+        return True
 
     def note_results(
         self,
@@ -139,7 +131,13 @@ class Upkeep:
             outbox.mark_diverted(connection, fresh)
 
     def tidy(
-        self, setup: Setup, lanes: Mapping[str, Lane], waiting: _Queues, ours: _Queues, ready: _Queues
+        self,
+        setup: Setup,
+        lanes: Mapping[str, Lane],
+        waiting: _Queues,
+        ours: _Queues,
+        ready: _Queues,
+        muted_by: Sequence[Mute],
     ) -> set[str]:
         """Returns the channels that need another look. The others go ahead, so that none can hold up the rest."""
         now = self._clocks.wall()
@@ -152,7 +150,7 @@ class Upkeep:
         stranded = {
             name: destinations
             for name in waiting.keys() & setup.project.fallbacks.keys()
-            if (destinations := self._stranded(lanes[name], waiting[name]))
+            if (destinations := _stranded(lanes[name].standing, waiting[name]))
         }
         oldest = now - setup.settings.expire_after
         expired = {
@@ -160,7 +158,7 @@ class Upkeep:
             for name, queues in ours.items()
             if (destinations := {one.destination for one in queues if one.created <= oldest} - _busy(lanes, name))
         }
-        behind = self._behind(lanes, ready, now)
+        behind = self._behind(lanes, ready, muted_by, now)
         if not (reviewable or stranded or expired or behind):
             return set()
         with self._session.writing() as connection:
@@ -171,6 +169,9 @@ class Upkeep:
             for name, destinations in expired.items():
                 recaps.expire(name, destinations)
             for (name, rule), queues in behind.items():
+                recaps.drop_old_reports(
+                    rule, [one.destination for one in queues if muting.has_a_backlog(one, name, muted_by)]
+                )
                 if lanes[name].settings.wants_every_change:
                     recaps.step_behind(name, rule)
                 else:
@@ -180,20 +181,20 @@ class Upkeep:
         self._tidied |= {_mark(queue, lanes[name]) for (name, _), queues in behind.items() for queue in queues}
         return {*reviewable, *stranded, *expired, *(name for name, _ in behind)}
 
-    @staticmethod
-    def _stranded(lane: Lane, queues: Sequence[Queue]) -> set[str]:
-        """The failing destinations that have something which their fallback has not been given."""
-        failing = (queue for queue in queues if lane.standing.failing or queue.standing.failing)
-        return {queue.destination for queue in failing if queue.undiverted}
-
-    def _behind(self, lanes: Mapping[str, Lane], ready: _Queues, now: float) -> dict[tuple[str, str], list[Queue]]:
+    def _behind(
+        self, lanes: Mapping[str, Lane], ready: _Queues, muted_by: Sequence[Mute], now: float
+    ) -> dict[tuple[str, str], list[Queue]]:
         behind = defaultdict(list)
         for name, queues in ready.items():
             lane = lanes[name]
             for queue in queues:
                 if queue.rule and _mark(queue, lane) not in self._tidied:
                     is_overtaken = queue.is_recap and queue.length > 1  # by alerts that are newer than it
-                    if is_overtaken or lane.is_behind(queue, len(queues), now):
+                    if (
+                        is_overtaken
+                        or muting.has_a_backlog(queue, name, muted_by)
+                        or lane.is_behind(queue, len(queues), now)
+                    ):
                         behind[name, queue.rule].append(queue)
         return behind
 
@@ -213,6 +214,12 @@ class Upkeep:
                         outbox.close(connection, outbox.rows_at(connection, spent), "merged", self._clocks.wall())
             self._renewed |= dict.fromkeys(messages.keys() & old, steady)
         return messages
+
+
+def _stranded(channel: Standing, queues: Sequence[Queue]) -> set[str]:
+    """The failing destinations that have something which their fallback has not been given."""
+    failing = (queue for queue in queues if channel.failing or queue.standing.failing)
+    return {queue.destination for queue in failing if queue.undiverted}
 
 
 def _mark(queue: Queue, lane: Lane) -> object:

@@ -18,6 +18,7 @@ from notifier.project.describe import listed
 from notifier.sources.atom import UNKNOWN_WARNING, Entry, Listing, own_link, parse_feed
 
 BUDGET = 4_500_000  # bytes, which leaves room for the other checks within 5 MB
+_A_PEEK = 100_000  # bytes; more than any error page
 _CLOCK_MAY_BE_OUT_BY = 2 * MINUTE
 _MOVES_WITHIN = {"extra": 3 * HOUR, "regular": FEED_STALE_AFTER}
 
@@ -32,6 +33,18 @@ class _Downloads:
         if reply.status != 200:
             raise http.NetError(f"HTTP {reply.status}")
         return reply
+
+    def peek(self, url: str) -> None:
+        """Raises NetError unless it begins to answer."""
+        self.left -= _A_PEEK
+        try:
+            status = http.get(url, timeout=15, limit=MAX_BYTES, most_received=_A_PEEK).status
+        except http.NetError as error:
+            if str(error).startswith("larger than"):
+                return
+            raise
+        if status != 200:
+            raise http.NetError(f"HTTP {status}")
 
 
 def _is_gzipped(reply: http.Reply) -> bool:
@@ -73,6 +86,16 @@ class _Examination:
             return Finding(check, Grade.FAULT, tr("answers, but has not moved since {time}", time=since), mend)
         return Finding(check, Grade.OK, tr("answers, and last moved at {time}", time=wall_clock(moved)))
 
+    def long_feed(self) -> Iterator[Finding]:
+        try:
+            if all(map(_is_gzipped, self.feeds.values())):
+                self.listing("extra_l")
+            else:  # whole, it would take most of the budget
+                self.downloads.peek(f"{self.url}extra_l.xml")
+        except (http.NetError, DecodeError) as error:
+            mend = tr("catching up needs it; let this machine reach all of `feed.url`")
+            yield failed("feed.extra_l", str(error), mend)
+
     def clock(self) -> Iterator[Finding]:
         """By the last reply, which has only just come."""
         if served := next(reversed(self.feeds.values())).served:
@@ -95,7 +118,11 @@ class _Examination:
                 return Finding(check, Grade.WARNING, tr("not tried, to stay under 5 MB"), tr("no mend is needed"))
             return failed(check, str(error), tr("try again in a minute, as a new file can be late"))
         except DecodeError as error:
-            return Finding(check, Grade.FAULT, f"{entry.name}: {error}", update)
+            is_a_page = b"<html" in self.telegrams[entry.type].body[:1000].lower()
+            mend = (
+                tr("a web page came in its place; let this machine past your proxy or filter") if is_a_page else update
+            )
+            return Finding(check, Grade.FAULT, f"{entry.name}: {error}", mend)
         if telegram is None:
             return Finding(check, Grade.FAULT, tr("{name} is of a type that is not read", name=entry.name), update)
         faults = [*telegram.problems]
@@ -138,10 +165,6 @@ def examine(setup: Setup) -> Iterator[Finding]:
     if not examination.feeds:
         return
     yield from examination.clock()
-    if all(map(_is_gzipped, examination.feeds.values())):  # or it would take most of the budget
-        try:
-            examination.listing("extra_l")
-        except (http.NetError, DecodeError) as error:
-            yield failed("feed.extra_l", str(error), tr("try again in a minute, as a new file can be late"))
+    yield from examination.long_feed()
     yield from map(examination.telegram, examination.one_of_each_type())
     yield from examination.traffic()

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 TELEGRAM, DECISION, EDIT, START = "telegram", "decision", "edit", "start"
+CALM_HERE = "calm"  # the reason of a telegram that has nothing in force in the watched areas
 MUTE, FULL_MUTE, UNMUTE = "mute", "mute_even_level_5", "unmute"
 
 

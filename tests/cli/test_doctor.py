@@ -98,3 +98,9 @@ def test_postgresql_is_tried_and_left_empty(well, postgres):
     well.state = f"postgresql://bot:{SECRET}@127.0.0.1:{free_port()}/x"
     said = cli("doctor", cwd=well.configure("areas: 茂原市").folder, expect=1).stdout
     assert "FAULT   state" in said and SECRET not in said
+
+
+def test_a_long_feed_that_is_refused_and_a_page_in_place_of_a_telegram(well):
+    well.feed.faults = {"extra_l.xml": (403, b""), well.rain({}): (200, b"<html>Sign in</html>")}
+    assert faults(well) == ["feed.extra_l", "telegram.VPWW55"]
+    assert "proxy or filter" in cli("doctor", cwd=well.folder, expect=1).stdout

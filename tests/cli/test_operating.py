@@ -8,13 +8,17 @@ import httpx
 import pytest
 from sqlalchemy import func, select
 
+from notifier.decide.reports import what_is_ahead
+from notifier.decide.told import Reported, Told
 from notifier.demo.telegrams import Envelope, flash
+from notifier.model.schedule import Result
 from notifier.model.timing import DAY, jst
+from notifier.situation.state import Situation
 from notifier.store import journal
 from notifier.store.database import Session
 from notifier.store.tables import journal as journal_table
 from notifier.web.server import serving
-from tests.support.bot import MOBARA, TOGANE, changes, cli, command
+from tests.support.bot import MOBARA, NOON, TOGANE, changes, cli, command
 
 HOME = "name: home, areas: [茂原市, 東金市], level: 3"
 
@@ -197,3 +201,69 @@ def test_each_hold_has_its_own_end_and_a_late_message_says_when_it_went(bot):
     for name, told in (("茂原市", first), ("東金市", second)):
         assert f"{name} → held until {jst(told + 3600):%m/%d %H:%M}" in story
     assert f"hook: sent {jst(second):%Y-%m-%d %H:%M}" in story
+
+
+def test_muting_a_failing_channel_leaves_its_fallback_alone(bot_on_each_database):
+    channels = "hook: {type: webhook, url: URL/hook, fallback: spare}\nspare: {type: webhook, url: URL/spare}"
+    bot = start(bot_on_each_database, HOME, channels=channels)
+    bot.receiver.always["/hook"] = 404, ""
+    bot.rain({MOBARA: "03"}), bot.step()
+    say(bot, "mute", "--for", "1h", "--channel", "hook")
+    bot.rain({MOBARA: "43"}), bot.step()
+    say(bot, "unmute"), bot.step(60)
+    assert [told["level"] for told in bot.news("/spare")] == [3, 4]
+
+
+def test_a_rise_that_was_dropped_while_its_rule_was_off_is_told_when_it_is_back(bot):
+    start(bot, HOME).rain({MOBARA: "03"}), bot.step()
+    say(bot, "mute", "--for", "1h", "--channel", "hook")
+    bot.rain({MOBARA: "43"}), bot.step()
+    bot.configure(HOME + ", enabled: false").reload(), say(bot, "unmute")
+    assert bot.step() == []
+    bot.configure(HOME).reload()
+    assert [told["level"] for told in bot.step() + bot.step()] == [4]
+
+
+def test_level_5_on_a_muted_chat_is_one_message(bot):
+    start(bot, HOME, channels="hook: {type: slack, url: URL/slack}")
+    say(bot, "mute", "--for", "1h", "--channel", "hook")
+    for in_force in ({MOBARA: "43"}, {}, {TOGANE: "33"}):
+        bot.rain(in_force), bot.step(0)
+    assert [post.json["text"][:5] for post in bot.receiver.accepted("/slack")] == ["【レベル５"]
+
+
+def test_a_level_5_report_brings_no_earlier_one_through_a_mute(bot):
+    times = ", ".join(f"'{jst(time.time() + ahead):%H:%M}'" for ahead in (300, 900))
+    say(start(bot, f"areas: 茂原市, schedule: [{times}]"), "mute", "--for", "1h")
+    assert bot.wait(600, every=100) == []
+    bot.rain({MOBARA: "33"})
+    assert [told["level"] for told in bot.wait(600, {MOBARA: "33"}, every=100)] == [5]
+
+
+def test_a_thread_whose_warning_ended_under_a_mute_is_closed(bot):
+    start(bot, HOME, channels="hook: {type: slack, token: xoxb-1, channel: '#a', api_url: URL/api/, pace: 0}")
+    bot.rain({MOBARA: "43"}), bot.step(), say(bot, "mute", "--for", "1h", "--channel", "hook")
+    bot.rain({}), bot.step(), say(bot, "unmute"), bot.step(), bot.running.close()
+    assert ["thread_ts" in post.json for post in bot.receiver.accepted("/api/chat.postMessage")] == [False, True]
+    assert bot.receiver.accepted("/api/chat.update")[-1].json["text"].startswith("【終了】")
+    assert "it has nothing in force in your areas" in say(bot, "history", "--why")
+
+
+def test_explain_knows_of_an_open_stage_and_of_one_that_will_not_run(story):
+    stages = "[{at: '12:10', until: '12:30', met: A}, {at: '13:00', met: B}]"
+    s = story(f"areas: 茂原市, schedule: {{stages: {stages}}}")
+    rule, situation = s.setup.project.rules[0], Situation()
+    told = Told(reported_until=NOON + 600, last_report=Reported(NOON + 600, NOON + 600, Result.NOT_MET, False, ""))
+    assert what_is_ahead(rule, told, situation, NOON + 900) == (NOON + 1800, NOON + 600 + DAY)
+    assert what_is_ahead(rule, told, situation, NOON + 2000) == (None, NOON + 600 + DAY)
+    met = told._replace(last_report=told.last_report._replace(result=Result.MET))
+    assert what_is_ahead(rule, met, situation, NOON + 900) == (None, NOON + 3600)
+
+
+def test_explain_names_a_bulletin_that_was_told_and_a_level_that_was_withdrawn(bot):
+    bot.now = time.time() // 1 - 100
+    bot.start(HOME).feed.publish(flash("記録雨", "120020", bot.now, Envelope(event_id="E1")))
+    bot.rain({MOBARA: "33"}), bot.step()
+    bot.rain({MOBARA: "33"}, info_type="取消", reported=bot.now - 20), bot.step()
+    told, holds = say(bot, "explain", "--rule", "home").split("What holds")
+    assert "記録的短時間大雨" in told and "withdrawn by JMA" in holds
