@@ -91,13 +91,10 @@ class Engine:
         self._mutes, self._offset = mutes, offset
 
     def allow_for(self, dips: Collection[Dip]) -> None:
-        """Readers know only as much as the least that any of them was shown."""
         for dip in (one for one in dips if one not in self._dips and one.rule in self.rules):
             told, rule = self.memory.told(dip.status, dip.rule), self.rules[dip.rule]
-            word = told.words.get(dip.key)
-            if word and word.sent_at == dip.sent_at and word.known_rank > dip.rank and dip.status in rule.statuses:
-                words = {**told.words, dip.key: word._replace(known_rank=dip.rank)}
-                self.memory.keep(dip.status, dip.rule, told._replace(words=words))
+            if dip.status in rule.statuses and (less := told.allowing_for(dip)) is not told:
+                self.memory.keep(dip.status, dip.rule, less)
                 self._wake[dip.status, rule] = -inf
         self._dips = set(dips)
 

@@ -43,13 +43,13 @@ class Word(NamedTuple):
 
 
 class Dip(NamedTuple):
-    """Some readers believe less than the rule has told, as when a recap shows a fall that is held. Stored as a list."""
+    """Some readers believe less than the rule has told, as when a recap shows a held fall. Stored as a list."""
 
     status: Status
     rule: str  # its key
-    key: Key
+    subject: Key | str  # or the name of a bulletin that they never got
     rank: int
-    sent_at: float  # of the word that it fell from
+    sent_at: float  # when the rule last spoke of it, so that a later word is not undone
     noted: float
 
 
@@ -82,6 +82,16 @@ class Told(NamedTuple):
     @property
     def following(self) -> list[Key]:
         return [key for key, word in self.words.items() if word.following]
+
+    def allowing_for(self, dip: Dip) -> "Told":
+        """Readers know only as much as the least that any of them was shown."""
+        if isinstance(dip.subject, str):
+            others = {name: revision for name, revision in self.bulletins.items() if name != dip.subject}
+            return self._replace(bulletins=others) if self.last_sent == dip.sent_at else self
+        word = self.words.get(dip.subject)
+        if word and word.sent_at == dip.sent_at and word.known_rank > dip.rank:
+            return self._replace(words={**self.words, dip.subject: word._replace(known_rank=dip.rank)})
+        return self
 
     def to_document(self) -> dict[str, Any]:
         keys_of = defaultdict(list)

@@ -162,6 +162,8 @@ class Comparison:
             netted_until = self._cools_at(last) if self.rule.cooldown else 0
             lasting = (reading for reading, end in since if end > netted_until)
             dips = [reading for reading in lasting if not scope.stays_within(self.rule, self.key, reading)]
+        if state.reading.rank > self.known_rank:  # some readers may have seen one that the rule would net out
+            dips += (reading for reading, _ in since if reading.rank <= self.known_rank < last.reading.rank)
         return min(dips, key=lambda reading: reading.rank, default=None)
 
     def _is_corrected(self, last: Word) -> bool:

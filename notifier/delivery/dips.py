@@ -13,10 +13,11 @@ from notifier.store import records
 
 def load(connection: Connection) -> list[Dip]:
     stored = records.load_document(connection, "dips").get("dips", ())
-    return [
-        Dip(Status(status), rule, Key(Source(source), *where), *rest)
-        for status, rule, (source, *where), *rest in stored
-    ]
+    return [Dip(Status(status), rule, _subject(subject), *rest) for status, rule, subject, *rest in stored]
+
+
+def _subject(stored: str | list[str]) -> Key | str:
+    return stored if isinstance(stored, str) else Key(Source(stored[0]), *stored[1:])
 
 
 def add(connection: Connection, dips: Sequence[Dip]) -> None:

@@ -89,6 +89,10 @@ class Notices:
                 whom = some([project.shown_as(name).partition(" → ")[2] for name in names])
                 error = failing.get(channel) or f"{failing[names[0]]}: {whom}"
                 failing = {channel: error} | {name: failing[name] for name in known & failing.keys()}
+            elif channel in known:
+                # The whole channel was at fault, so each recipient is tried again before being blamed.
+                outbox.forget_failures(self._connection, failing.keys() - known)
+                failing = {name: failing[name] for name in known & failing.keys()}
             self._tell_together({name: error for name, error in failing.items() if name not in known}, recovered=False)
             self._tell_together(dict.fromkeys(sorted(known - failing.keys()), ""), recovered=True)
 

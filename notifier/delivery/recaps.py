@@ -157,13 +157,15 @@ class Recaps:
         """A rule that is off can give no recap. If it comes back, it must not take these alerts for told."""
         memory, now = self._memory
         for message in outbox.load_messages(self._connection, {row.message for row in rows}).values():
-            if message.rule_key and message.rule_key not in self._setup.rules:
-                status = Status(message.document["data"]["status"])
-                words = memory.told(status, message.rule_key).words
-                keys = _unsent_in([message]).moves.keys() & words.keys()
-                dips.add(
-                    self._connection, [Dip(status, message.rule_key, key, 0, words[key].sent_at, now) for key in keys]
-                )
+            name = message.rule_key
+            if name and name not in self._setup.rules:
+                status, unsent = Status(message.document["data"]["status"]), _unsent_in([message])
+                told = memory.told(status, name)
+                keys = unsent.moves.keys() & told.words.keys()
+                bulletins = (one for one, was_heard in unsent.bulletins.items() if not was_heard)
+                owed = [Dip(status, name, key, 0, told.words[key].sent_at, now) for key in keys]
+                owed += [Dip(status, name, one, 0, told.last_sent, now) for one in bulletins]
+                dips.add(self._connection, owed)
 
     def expire(self, channel: str, destinations: Collection[str]) -> None:
         oldest = self._now - self._setup.settings.expire_after

@@ -28,23 +28,37 @@ class _Downloads:
         self.left = BUDGET
 
     def get(self, url: str) -> http.Reply:
-        reply = http.get(url, timeout=15, limit=MAX_BYTES, most_received=self.left)
+        try:
+            reply = http.get(url, timeout=15, limit=MAX_BYTES, most_received=self.left)
+        except http.NetError as error:
+            if _is_over_the_budget(error):
+                self.left = 0
+            raise
         self.left -= reply.received
         if reply.status != 200:
             raise http.NetError(f"HTTP {reply.status}")
         return reply
 
     def peek(self, url: str) -> None:
-        """Raises NetError unless it begins to answer."""
-        self.left -= _A_PEEK
+        """Raises an error unless it is a feed, or too long to be an error page."""
+        self.left = max(self.left - _A_PEEK, 0)
         try:
-            status = http.get(url, timeout=15, limit=MAX_BYTES, most_received=_A_PEEK).status
+            reply = http.get(url, timeout=15, limit=MAX_BYTES, most_received=_A_PEEK)
         except http.NetError as error:
-            if str(error).startswith("larger than"):
+            if _is_over_the_budget(error):
                 return
             raise
-        if status != 200:
-            raise http.NetError(f"HTTP {status}")
+        if reply.status != 200:
+            raise http.NetError(f"HTTP {reply.status}")
+        parse_feed(reply.body, time.time())
+
+
+def _is_over_the_budget(error: Exception) -> bool:
+    return str(error).startswith("larger than")
+
+
+def _not_tried(check: str) -> Finding:
+    return Finding(check, Grade.WARNING, tr("not tried, to stay under 5 MB"), tr("no mend is needed"))
 
 
 def _is_gzipped(reply: http.Reply) -> bool:
@@ -77,6 +91,8 @@ class _Examination:
         try:
             listing = self.listing(name)
         except (http.NetError, DecodeError) as error:
+            if _is_over_the_budget(error):
+                return _not_tried(check)
             return failed(check, str(error), tr("check `feed.url`, and that this machine may reach the internet"))
         dates = [entry.updated for entry in listing.entries if name == "extra" or entry.type == SNAPSHOT]
         moved = max(dates, default=listing.updated * (name == "extra"))
@@ -94,7 +110,7 @@ class _Examination:
                 self.downloads.peek(f"{self.url}extra_l.xml")
         except (http.NetError, DecodeError) as error:
             mend = tr("catching up needs it; let this machine reach all of `feed.url`")
-            yield failed("feed.extra_l", str(error), mend)
+            yield _not_tried("feed.extra_l") if _is_over_the_budget(error) else failed("feed.extra_l", str(error), mend)
 
     def clock(self) -> Iterator[Finding]:
         """By the last reply, which has only just come."""
@@ -113,9 +129,8 @@ class _Examination:
             reply = self.telegrams[entry.type] = self.downloads.get(link)
             telegram = decode(reply.body, url=link)
         except http.NetError as error:
-            if str(error).startswith("larger than"):
-                self.downloads.left = 0
-                return Finding(check, Grade.WARNING, tr("not tried, to stay under 5 MB"), tr("no mend is needed"))
+            if _is_over_the_budget(error):
+                return _not_tried(check)
             return failed(check, str(error), tr("try again in a minute, as a new file can be late"))
         except DecodeError as error:
             is_a_page = b"<html" in self.telegrams[entry.type].body[:1000].lower()

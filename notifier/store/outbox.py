@@ -163,6 +163,12 @@ def settle(connection: Connection, attempts: Sequence[Settled], channels: Sequen
     put(connection, threads, references, replace=True)
 
 
+def forget_failures(connection: Connection, names: Collection[str]) -> None:
+    for chunk in in_chunks(list(names)):
+        afresh = update(destinations).values(failures=0, failing=False, not_before=0, error=None)
+        connection.execute(afresh.where(destinations.c.name.in_(chunk)))
+
+
 def mark_sent(connection: Connection, sent: Iterable[tuple[int, str]], now: float) -> None:
     for seq, identity in sent:
         that_one = outbox.c.seq == seq, outbox.c.id == identity, WAITING

@@ -181,3 +181,15 @@ def test_recipients_who_would_overrun_the_time_go_on_the_next_envelope(bot, mail
     bot.start(HOME, channels=channel(mailbox, parents(3), LOGIN + ", recipients_per_mail: 1000"))
     alert(bot)
     assert sorted(mail.recipients for mail in mailbox.mails) == [[one] for one in parents(3)]
+
+
+@pytest.mark.parametrize("still_refused", [0, 1])
+def test_a_server_that_recovers_leaves_no_recipient_blamed_untried(bot, mailbox, still_refused):
+    mailbox.refuse["*"] = "554 5.7.1 Relay access denied"
+    bot.start(HOME, channels=channel(mailbox, parents(5)))
+    alert(bot), bot.step(1)
+    assert bot.troubles() == ["+destination_broken"]
+    mailbox.refuse = dict.fromkeys(parents(5)[5 - still_refused :], "550 5.1.1 No such user")
+    bot.step(40), bot.step(1)
+    assert len(mailbox.mails) == 5 - still_refused
+    assert sorted(bot.troubles()) == ["+destination_broken"] * still_refused + ["-destination_broken"]

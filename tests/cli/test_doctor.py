@@ -100,7 +100,8 @@ def test_postgresql_is_tried_and_left_empty(well, postgres):
     assert "FAULT   state" in said and SECRET not in said
 
 
-def test_a_long_feed_that_is_refused_and_a_page_in_place_of_a_telegram(well):
-    well.feed.faults = {"extra_l.xml": (403, b""), well.rain({}): (200, b"<html>Sign in</html>")}
+@pytest.mark.parametrize("answer", [(403, b""), (200, b"<html>Sign in</html>")])
+def test_a_long_feed_that_is_refused_and_a_page_in_place_of_a_telegram(well, answer):
+    well.feed.faults = {"extra_l.xml": answer, well.rain({}): (200, b"<html>Sign in</html>")}
     assert faults(well) == ["feed.extra_l", "telegram.VPWW55"]
     assert "proxy or filter" in cli("doctor", cwd=well.folder, expect=1).stdout

@@ -267,3 +267,11 @@ def test_explain_names_a_bulletin_that_was_told_and_a_level_that_was_withdrawn(b
     bot.rain({MOBARA: "33"}, info_type="取消", reported=bot.now - 20), bot.step()
     told, holds = say(bot, "explain", "--rule", "home").split("What holds")
     assert "記録的短時間大雨" in told and "withdrawn by JMA" in holds
+
+
+def test_a_bulletin_that_was_dropped_while_its_rule_was_off_is_told_once(bot):
+    say(start(bot, HOME), "mute", "--for", "1h", "--channel", "hook")
+    bot.feed.publish(flash("記録雨", "120020", bot.now, Envelope(event_id="E1"))), bot.step()
+    bot.configure(HOME + ", enabled: false").reload(), say(bot, "unmute"), bot.step()
+    bot.configure(HOME).reload()
+    assert [told["items"][0]["hazard"] for told in bot.step() + bot.open().step()] == ["record_rain"]

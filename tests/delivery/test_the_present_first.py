@@ -271,3 +271,11 @@ def test_a_dip_that_only_a_recap_showed_is_followed_by_the_return(bot, hold, dip
     bot.rain({MOBARA: "43"}), bot.open().wait(1.1 * HOUR, {MOBARA: "43"})
     assert len(chat(bot)) == 2 and "レベル４" in chat(bot)[1].splitlines()[0]
     assert [one["level"] for one in bot.news("/other")] == [4, 4]
+
+
+def test_after_a_recap_of_the_end_a_lower_level_is_a_rise(bot):
+    play(bot.start(f"{HOME}, cooldown: 1h", channels=CHAT), "03")
+    bot.receiver.always["/google_chat"] = 503, ""
+    play(bot, "43", None, seconds=20)
+    bot.receiver.always.clear(), bot.step(200), play(bot, "03", seconds=20)
+    assert [text.partition("】")[0] for text in chat(bot)] == ["【レベル３大雨警報", "【解除", "【レベル３大雨警報"]
