@@ -48,12 +48,12 @@ def _words_as_of_now(rule: Rule, told: Told, situation: Situation, now: float) -
             yield key, word._replace(reading=state.reading, since=state.since)
 
 
-def dips_shown(rule: Rule, told: Told, situation: Situation, now: float, unsent: Unsent) -> Iterator[Dip]:
-    """By a recap, or by the lack of one. A return from these is news, though the other readers never saw them."""
-    for key, _, followed in _subjects(rule, told, situation, now, unsent):
-        state = situation.state(key, now)
-        if followed and state.has_a_word and state.reading.rank < told.words[key].known_rank:
-            yield Dip(situation.status, rule.key, key, state.reading.rank, told.words[key].sent_at, now)
+def dips_shown(rule: Rule, told: Told, situation: Situation, now: float) -> Iterator[Dip]:
+    """Each that a recap may show, if only among what remains. A return is then news, though others never saw it."""
+    for key in told.following:
+        state, word = situation.state(key, now), told.words[key]
+        if state.has_a_word and state.reading.rank < word.known_rank:
+            yield Dip(situation.status, rule.key, key, state.reading.rank, word.sent_at, now)
 
 
 def _subjects(

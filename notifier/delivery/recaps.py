@@ -61,7 +61,7 @@ class Recaps:
         memory, now = self._memory
         told = memory.told(status, rule.key)
         situation = memory.situations[status]
-        dips.add(self._connection, list(dips_shown(rule, told, situation, now, unsent)))
+        dips.add(self._connection, list(dips_shown(rule, told, situation, now)))
         notification = recap(rule, told, situation, now, unsent)
         if notification is None:
             return []

@@ -12,7 +12,7 @@ from tests.storms.run import play
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(10), [*range(10, 14), 20, 155, 187, 352, 967, 973, 1213, 1356, 1711, 1726, 1782]]
+    "seeds", [range(10), [*range(10, 14), 20, 155, 187, 352, 967, 973, 1178, 1213, 1356, 1711, 1726, 1782]]
 )
 def test_the_promises_hold(tmp_path, seeds):
     checks = sum((play(tmp_path / str(seed), seed) for seed in seeds), Counter())
