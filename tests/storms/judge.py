@@ -244,7 +244,7 @@ class Judge:
                 self._review_reports(rule, was_running)
                 continue
             if rule.channel:
-                self._allow_for_unseen_digests(rule)
+                self._allow_for_unseen_messages(rule)
             for spot in SPOTS:
                 belief = self._without_what_is_left_out(rule, spot)
                 self._review_rise(rule, spot, belief)
@@ -254,10 +254,10 @@ class Judge:
                 is_owed = is_owed and not self._waits_for_the_digest(rule)
                 require(not is_owed or self.told_bulletins[rule.name, event], 1, rule.name, "never got", event)
 
-    def _allow_for_unseen_digests(self, rule):
-        """Behind a muted channel the rule goes on, and the judge cannot know when a period began."""
+    def _allow_for_unseen_messages(self, rule):
+        """Behind a muted channel the rule goes on, and the judge cannot know when a period or a cooldown began."""
         self.highest_in_digest[rule.name] = 4
-        if rule.digest and any(pause.holds(self.now) for pause in rule.mutes):
+        if any(pause.holds(self.now) for pause in rule.mutes):
             self.last_message[rule.name] = self.now
 
     def _without_what_is_left_out(self, rule, spot):
