@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test lint bench messages
+.PHONY: run demo test quick coverage newest lowest windows lint bench messages
 
 run: .venv/installed
 	$(BIN)/notifier run
@@ -11,6 +11,18 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 @tests/quick.txt
+
+coverage: .venv/installed-dev
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -q -n 2
+	$(BIN)/coverage combine -q
+	$(BIN)/coverage report
+
+newest lowest windows: .venv/installed-dev
+	.ci/installed $@
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@ FROM python:3.12-slim AS build
 COPY pyproject.toml README.md LICENSE config.yaml /src/
 COPY notifier /src/notifier
 COPY rules /src/rules
+COPY templates /src/templates
 COPY rule-tests /src/rule-tests
 RUN python -m venv /opt/jma-notifier && /opt/jma-notifier/bin/pip install --no-cache-dir '/src[postgres]'
 

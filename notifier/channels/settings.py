@@ -29,9 +29,11 @@ class ChannelSettings(Section):
     connections: ClassVar[int] = 1  # sends in flight
     # A program does. People who are behind want the present instead.
     wants_every_change: ClassVar[bool] = False
+    reads_mrkdwn: ClassVar[bool] = False
 
     type: Text
     language: Language | None = None
+    template: Text | None = Field(None, description="A template for its messages. A rule's own comes first.")
     fallback: Text | None = Field(None, description="A channel that also gets this one's messages while it fails.")
     timeout: Duration = Field(15, description="For one whole request.")
     pace: Duration | None = Field(None, description="The least time between messages.")

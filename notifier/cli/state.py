@@ -128,6 +128,7 @@ def kept(
 
 def copy_state(
     target: Annotated[str, typer.Argument(help="A new file, or an empty postgresql://user@host/name.")],
+    replace: Annotated[bool, typer.Option("--replace", help="Replace an earlier backup of this name.")] = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Copy the state: to a file as a backup, or to PostgreSQL once the service is stopped."""
@@ -135,7 +136,8 @@ def copy_state(
     from notifier.store.database import Database
 
     destination = Database(target)
-    copied = transfer.copy_state(database_of(load(config, with_rules=False)), destination)
+    copy = transfer.replace_backup if replace else transfer.copy_state
+    copied = copy(database_of(load(config, with_rules=False)), destination)
     print(
         tr(
             "Copied {count} rows to {name}. To use the copy, point `state` at it.",

@@ -1,7 +1,7 @@
 """template: copies a built-in one out, to edit."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,32 +10,41 @@ from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.spelling import narrow
 
-if TYPE_CHECKING:
-    pass
-
 
 def template(
-    name: Annotated[str | None, typer.Argument(help="Such as alert, or alert.en. Without it, lists them.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="Such as alert, alert.en, slack or webhook. Without it, lists them.")
+    ] = None,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Copy a built-in template into your project, to edit."""
     from notifier.config.text import read_text
     from notifier.model.spelling import suggest
     from notifier.project.loading import load_project
+    from notifier.project.shipped import built_in_templates, example_templates
     from notifier.render.copies import is_unedited
-    from notifier.words import built_in_templates
 
-    settings, built_in = load_project(config, with_rules=False).settings, built_in_templates()
+    settings = load_project(config, with_rules=False).settings
+    examples = example_templates()
+    built_in = built_in_templates() | examples
 
     def is_edited(file: Path) -> bool:
-        return file.exists() and not is_unedited(file.name, read_text(file))
+        if not file.exists():
+            return False
+        return not is_unedited(file.name, read_text(file))
 
     if name is None:
         for known in built_in:
-            print(f"{known:<16}" + (tr("yours") if is_edited(settings.templates / known) else tr("built-in")))
+            if is_edited(settings.templates / known):
+                whose = tr("yours")
+            else:
+                whose = tr("example") if known in examples else tr("built-in")
+            print(f"{known:<16}{whose}")
         return
     typed = narrow(name).lower()
-    spellings = (typed + ending for ending in ("", ".j2", f".{settings.language}.j2", ".html.j2"))
+    if typed == "slack":
+        typed = "alert.mrkdwn"
+    spellings = (typed + ending for ending in ("", ".j2", f".{settings.language}.j2", ".html.j2", ".json.j2"))
     found = next((spelling for spelling in spellings if spelling in built_in), None)
     if found is None:
         raise ConfigError(tr("no built-in template {name!r}; {mend}", name=name, mend=suggest(typed, built_in)))
@@ -45,4 +54,7 @@ def template(
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(built_in[found], encoding="utf-8")
     print(tr("wrote {file}", file=file))
-    print(tr("Once you edit it, it replaces the built-in one. Then run: notifier check"))
+    if found in examples:
+        print(tr("Its first lines say how it is used. Then run: notifier check"))
+    else:
+        print(tr("Once you edit it, it replaces the built-in one. Then run: notifier check"))

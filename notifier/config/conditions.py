@@ -80,7 +80,7 @@ class ConditionSpec(Section):
     since: TimeOfDay | None = Field(None, description="In a report: at any time since then.")
 
     @property
-    def area_codes(self) -> tuple[str, ...]:
+    def watched_areas(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(chain(*self.areas)))
 
     @property
@@ -100,7 +100,7 @@ class ConditionSpec(Section):
 
     def applied_to(self, rule: Rule) -> Rule:
         """The rule, watching what these keys say. It keeps its own areas and rivers where they name none."""
-        areas, rivers = self.area_codes or rule.areas, frozenset(chain(*self.rivers)) or rule.rivers
+        areas, rivers = self.watched_areas or rule.areas, frozenset(chain(*self.rivers)) or rule.rivers
         grid_codes = not terms.GRID_ONLY_CODES.isdisjoint(self.codes)
         names_the_grids = grid_codes or Source.KIKIKURU in self.sources
         since = None if self.since is None or not rule.schedule else rule.schedule.look_back(self.since % DAY)
@@ -129,10 +129,9 @@ class ConditionSpec(Section):
         if self.rivers and outer.rivers:
             clause = replace(clause, rivers=clause.rivers.intersection(chain(*outer.rivers)))
         if self.areas and (outer.areas or rule.places):
-            places = [one for one in rule.places if any(overlap(*pair) for pair in product(self.area_codes, one.areas))]
-            clause = replace(
-                clause, areas=tuple(_common_ground(self.area_codes, outer.area_codes)), places=tuple(places)
-            )
+            areas = self.watched_areas
+            places = [place for place in rule.places if any(overlap(*pair) for pair in product(areas, place.areas))]
+            clause = replace(clause, areas=tuple(_common_ground(areas, outer.watched_areas)), places=tuple(places))
         if (self.rivers and not clause.rivers) or not (clause.areas or clause.places):
             raise ValueError(
                 tr("an entry of `any_of` lies outside the rule's own areas or rivers; name them in one place")
@@ -150,7 +149,7 @@ class OverrideSpec(ConditionSpec):
             clauses = [self.applied_to(clause) for clause in grounds.values()]
         else:
             own = self.applied_to(rule)
-            clauses = [replace(one, since=own.since, areas=self.area_codes or one.areas) for one in rule.clauses]
+            clauses = [replace(one, since=own.since, areas=self.watched_areas or one.areas) for one in rule.clauses]
         wide = {clause.areas for clause in clauses if not clause.rivers}
         distinct = {
             one.fingerprint: one for one in clauses if not (one.rivers and not self.rivers and one.areas in wide)

@@ -12,7 +12,8 @@ from notifier.model.catalogue import tr
 from notifier.model.errors import NoStateYet, NotifierError
 from notifier.net import route
 from notifier.pipeline.setup import Setup
-from notifier.store.database import Database
+from notifier.store.database import Database, Session
+from notifier.store.rights import missing_right
 
 
 def _network(feed_url: str) -> Finding:
@@ -40,8 +41,13 @@ def _state_file(path: Path) -> Iterator[Finding]:
 
 def _database(address: str) -> Finding:
     try:
+        database = Database(address)
+        with Session(database) as session, session.reading() as connection:
+            missing = missing_right(connection)
+        if missing:
+            return Finding("state", Grade.FAULT, *missing)
         with suppress(NoStateYet):
-            Database(address).prepare(create=False)
+            database.prepare(create=False)
     except NotifierError as error:
         return Finding("state", Grade.FAULT, str(error), tr("check `state`, and that the server lets this user in"))
     return Finding("state", Grade.OK, tr("its server answers, and takes the login"))

@@ -31,6 +31,9 @@ class Message:
     late_body: str | None = None  # `custom_body` as it is once the message is late
     unsent: dict[str, Any] | None = None  # what a recap must say in its place
     share: str | None = None  # the key of a routed rule's share
+    # `text` and `summary` in Slack's markup, where a template gave any.
+    markup: str | None = None
+    summary_markup: str | None = None
 
     @property
     def is_recap(self) -> bool:
@@ -45,7 +48,8 @@ class Message:
         return f"{self.title}\n{self.body}" if self.body else self.title
 
     def to_json(self) -> str:
-        return json.dumps({name: getattr(self, name) for name in self.__slots__}, ensure_ascii=False)
+        fields = {name: getattr(self, name) for name in self.__slots__}
+        return json.dumps({name: value for name, value in fields.items() if value is not None}, ensure_ascii=False)
 
     @classmethod
     def from_json(cls, text: str) -> Self:

@@ -9,6 +9,7 @@ from functools import cache, lru_cache
 import certifi
 
 from notifier.config.addresses import is_loopback
+from notifier.net.trust import verifying_context
 
 _PROXIES = {"http_proxy", "https_proxy", "all_proxy", "no_proxy"}
 _AUTHORITIES = {"SSL_CERT_FILE": "cafile", "SSL_CERT_DIR": "capath"}
@@ -35,7 +36,7 @@ def adopt(saved: Mapping[str, str]) -> None:
 
 @cache
 def tls() -> ssl.SSLContext:
-    context = ssl.create_default_context(cafile=certifi.where())
+    context = verifying_context(certifi.where())
     context.load_default_certs()  # a company's own authority is in the system's store
     for name, argument in _AUTHORITIES.items():
         if path := os.environ.get(name):

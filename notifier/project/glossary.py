@@ -4,7 +4,7 @@ import re
 
 from notifier.model.catalogue import language, tr, translations
 from notifier.model.vocabulary import HAZARDS
-from notifier.words import built_in_templates
+from notifier.project.shipped import built_in_templates
 
 _VARIABLE = re.compile(r"\b\d{3}\b|(?<=^internal error \()\w+|^SSL_CERT_\w+")
 

@@ -22,6 +22,7 @@ from notifier.model.rule import Rule
 from notifier.model.spelling import fold, unknown
 from notifier.net import route
 from notifier.project.routing import Routing, route_rules
+from notifier.project.shipped import built_in_files
 
 parse_channel_type = one_of(
     N_("channel type"),
@@ -112,7 +113,7 @@ class Project:
     def signature(self) -> list[tuple[Path, int, int]]:
         """Differs once any file that the project is made of has been edited, added or removed."""
         settings = self.settings
-        files = [self.path, self.path.parent / ".env", *self.other_files]
+        files = [self.path, self.path.parent / ".env", *self.other_files, *built_in_files()]
         return list(_stat([*files, *yaml_files(settings.rules), *sorted(settings.templates.glob("*"))]))
 
 

@@ -3,6 +3,7 @@
 import re
 import time
 import uuid
+from collections.abc import Iterator
 from dataclasses import replace
 
 from notifier.decide.findings import examine
@@ -10,6 +11,7 @@ from notifier.decide.memory import Memory
 from notifier.decide.reports import report_of
 from notifier.decide.told import Reported
 from notifier.model.catalogue import tr
+from notifier.model.message import Message
 from notifier.model.notification import Notification, Trouble
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
@@ -20,6 +22,8 @@ from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
 from notifier.rehearsal.made_up import calm_drill, drill_for
 from notifier.rehearsal.replay import play
+from notifier.render.unused import markup_shown_as_text, unused_files
+from notifier.render.wording import wording_of
 from notifier.situation.coverage import Coverage
 from notifier.situation.intake import News, take_in
 from notifier.situation.state import Situation
@@ -87,42 +91,36 @@ def rehearse(
     raise ValueError(tr("can never fire; `notifier check` says why"))
 
 
+def _advice_on(rule: Rule, alert: Message, release: Message) -> Iterator[str]:
+    if alert.title == release.title and Change.CLEARED in rule.changes and not rule.schedule:
+        yield tr(
+            "{origin}: its template gives a release the title of an alert; start with {{{{ title }}}}",
+            origin=rule.origin,
+        )
+    if not re.search("気象庁|JMA|Meteorological", alert.text):
+        yield tr("{origin}: its template does not credit JMA, as JMA's terms ask; add 出典：気象庁", origin=rule.origin)
+
+
 def template_faults(setup: Setup) -> list[str]:
-    """Tries each of the user's own templates on one rule that uses it."""
-    project, faults = setup.project, list[Trouble]()
-    with_bodies = {name for name, channel in project.channels.items() if channel.body_template}
-    samples = {
-        (
-            rule.template,
-            rule.schedule and rule.schedule.is_staged,
-            bool(rule.digest),
-            tuple(sorted(with_bodies.intersection(rule.notify))),
-        ): rule
-        for rule in setup.running_rules
-    }
-    advice = []
+    """Try each of the user's own templates on one rule that uses it, and return what is wrong with them."""
+    samples = {}
+    for rule in setup.running_rules:
+        wordings = frozenset(wording_of(setup.project, name) for name in rule.notify)
+        samples[rule.template, rule.schedule and rule.schedule.is_staged, bool(rule.digest), wordings] = rule
+    faults: list[Trouble] = []
+    warnings: list[str] = []
     for rule in samples.values():
         try:
             rise = rehearse(setup, rule, time.time())
         except ValueError:
             continue  # the rule's own warnings say so
-        release = replace(rise, items=[item._replace(change=Change.CLEARED, level=0) for item in rise.items])
-        first, second = (setup.renderer.letters(one, faults)[0].message for one in (rise, release))
-        if first.title == second.title and Change.CLEARED in rule.changes and not rule.schedule:
-            advice.append(
-                tr(
-                    "{origin}: its template gives a release the title of an alert; start with {{{{ title }}}}",
-                    origin=rule.origin,
-                )
-            )
-        if not re.search("気象庁|JMA|Meteorological", first.text):
-            advice.append(
-                tr(
-                    "{origin}: its template does not credit JMA, as JMA's terms ask; add 出典：気象庁",
-                    origin=rule.origin,
-                )
-            )
-    return [
-        *advice,
-        *(tr("{fault}; the built-in template would be used", fault=fault.detail) for fault in dict.fromkeys(faults)),
-    ]
+        end = replace(rise, items=[item._replace(change=Change.CLEARED, level=0) for item in rise.items])
+        for alert, release in zip(
+            setup.renderer.letters(rise, faults), setup.renderer.letters(end, faults), strict=True
+        ):
+            warnings.extend(_advice_on(rule, alert.message, release.message))
+    for fault in faults:
+        warnings.append(tr("{fault}; the built-in template would be used", fault=fault.detail or fault.subject))
+    warnings.extend(unused_files(setup.project, setup.renderer.templates))
+    warnings.extend(markup_shown_as_text(setup.project, setup.renderer.templates))
+    return list(dict.fromkeys(warnings))

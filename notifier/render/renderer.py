@@ -5,7 +5,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from notifier.channels.fitting import clip_title
 from notifier.channels.webhook import WebhookSettings
@@ -13,17 +13,19 @@ from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.message import Letter, Message
 from notifier.model.notification import Notification, Purpose, Trouble
+from notifier.model.rule import Rule
 from notifier.model.timing import iso
 from notifier.model.vocabulary import Change, Status
 from notifier.project.loading import Project, destination_name
 from notifier.render.digest import map_of
 from notifier.render.document import data_of
 from notifier.render.groups import group
-from notifier.render.templates import TemplateFault, Templates, built_in
+from notifier.render.sandbox import Escaping
+from notifier.render.templates import OwnTemplate, TemplateFault, Templates, is_inline
 from notifier.render.titles import mark
 from notifier.render.variables import variables_for
 from notifier.render.wording import Wording, marked_late, wording_of
-from notifier.words import say
+from notifier.words import mrkdwn, say
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +38,34 @@ def _tidy(text: str) -> str:
     return _BLANK_LINES.sub("\n\n", _CONTROLS.sub(" ", text)).strip()
 
 
+class Choice(NamedTuple):
+    name: str
+    own: OwnTemplate | None  # None where the name stands for a built-in template
+
+
+class Rendered(NamedTuple):
+    text: str
+    markup: str | None = None  # the same in Slack's markup, where the template has any
+
+    def markup_after(self, marks: str) -> str | None:
+        """Put marks such as 【訓練】 first. Slack reads a `*` only after a space."""
+        return self.markup and f"{mrkdwn.escape(marks)} {self.markup}".lstrip()
+
+
+def _usual_template(notification: Notification) -> str:
+    if notification.is_for_the_public:
+        return "stage"
+    if notification.rule and notification.rule.digest:
+        return "digest"
+    return notification.purpose.value
+
+
 def _barest(notification: Notification, language: str) -> Message:
     title = mark(notification.status, language) + say(language, "title", "unworded")
-    body = "\n".join(
-        f"{one.name} {one.place or (one.area and one.area.name)} ({one.change})" for one in notification.items
-    )
+    lines = [
+        f"{item.name} {item.place or (item.area and item.area.name)} ({item.change})" for item in notification.items
+    ]
+    body = "\n".join([*lines, *filter(None, notification.trouble or ())])
     data = data_of(notification) | {"title": title, "text": f"{title}\n{body}"}
     document = {"type": notification.purpose.value, "timestamp": iso(notification.time), "data": data}
     return Message(notification.id, notification.purpose.value, title, body, notification.level, language, document)
@@ -50,38 +75,37 @@ class Renderer:
     def __init__(self, project: Project, *, label: str = "") -> None:
         """`label` is `demo` or `replay`, to mark every title."""
         self._project, self._label = project, label
-        self._templates = Templates(project.settings.templates)
+        self.templates = Templates(project.settings.templates)
         self._wordings = {name: wording_of(project, name) for name in project.channels}
         self._check_names()
 
     def _check_names(self) -> None:
+        """Refuse a `template` that names nothing, or whose text cannot be compiled."""
         project = self._project
-        uses = [
-            (rule.origin, rule.template, name)
-            for rule in project.running_rules
-            if rule.template
-            for name in rule.notify
-        ]
-        uses += [
-            (f"{project.path}: channels.{n}", c.body_template, n)
-            for n, c in project.channels.items()
-            if c.body_template
-        ]
-        faults: dict[str, None] = {}
-        for origin, template, channel in uses:
-            try:
-                self._templates.own(template, project.language_of(channel))
-            except ValueError as error:
-                faults[f"{origin}: template: {error}"] = None
+        uses = []
+        for rule in project.running_rules:
+            # A rule may have a template for Slack alone. Its other channels then keep their usual one.
+            goes_to_slack = any(project.channels[name].reads_mrkdwn for name in rule.notify)
+            for name in rule.notify:
+                uses.append((rule.origin, rule.template, project.language_of(name), goes_to_slack))
+        for name, channel in project.channels.items():
+            origin = f"{project.path}: channels.{name}"
+            uses.append((origin, channel.template, project.language_of(name), channel.reads_mrkdwn))
+        faults = []
+        for origin, template, language, for_slack in dict.fromkeys(uses):
+            if template and not self.templates.exists(template, language, for_slack=for_slack):
+                faults.append(f"{origin}: template: {self.templates.describe_missing(template, language)}")
+            elif template:
+                self.templates.own(template, language, for_slack=for_slack)
         if faults:
-            raise ConfigError(*faults)
+            raise ConfigError(*dict.fromkeys(faults))
 
     def warm_up(self) -> None:
-        """So that the first alert does not wait for a compiler."""
+        """Compile the usual templates, so that the first alert does not wait for that."""
         for wording in set(self._wordings.values()):
-            built_in(f"alert.{wording.language}.j2")
+            self.templates.built_in(f"alert.{wording.language}.j2")
             if wording.form == "html":
-                built_in("mail.html.j2")
+                self.templates.built_in("mail.html.j2")
 
     def _with_fallbacks(self, channels: Iterable[str]) -> Iterable[str]:
         found = list(channels)
@@ -109,28 +133,21 @@ class Renderer:
         try:
             return self.message(notification, wording, faults)
         except Exception as error:
-            if notification.purpose is Purpose.OPERATOR:
-                raise
             log.exception("a message could not be worded, and goes in its barest form")
-            faults.append(Trouble("internal_error", type(error).__name__))
+            if notification.purpose is not Purpose.OPERATOR:
+                faults.append(Trouble("internal_error", type(error).__name__))
             return _barest(notification, wording.language)
 
     def message(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
         language, rule = wording.language, notification.rule
         data = data_of(notification)
         variables = variables_for(notification, data, language)
-        text = ""
+        rendered = Rendered("")
         if notification.purpose is not Purpose.REFRESH:
-            usual = (
-                "stage"
-                if notification.is_for_the_public
-                else "digest"
-                if rule and rule.digest
-                else notification.purpose.value
-            )
-            text = self._render(usual, rule.template if rule else None, language, variables, faults)
+            usual = _usual_template(notification)
+            rendered = self._render(usual, self._choose(usual, rule, wording), language, variables, faults)
         marks = mark(self._label, language) + mark(notification.status, language)
-        first_line, _, body = _tidy(text).partition("\n")
+        first_line, _, body = _tidy(rendered.text).partition("\n")
         caveats = mark("corrected", language) * notification.corrected + mark("late", language) * notification.late
         title = clip_title(marks + caveats + first_line, MAX_TITLE, len)
         message = Message(
@@ -141,6 +158,7 @@ class Renderer:
             level=notification.level,
             language=language,
             document={"type": notification.purpose.value, "timestamp": iso(notification.time), "data": data},
+            markup=rendered.markup_after(marks + caveats) if wording.for_slack else None,
             link=variables["link"],
             mentions=notification.mentions,
             episode=notification.episode,
@@ -155,7 +173,10 @@ class Renderer:
             message.sketch = map_of(notification)
         if wording.form == "html":
             paragraphs = [paragraph.split("\n") for paragraph in message.body.split("\n\n")]
-            message.html = self._render("mail.html", None, language, variables | {"paragraphs": paragraphs}, faults)
+            frame = self._choose("mail.html", None, wording)
+            message.html = self._render(
+                "mail.html", frame, language, variables | {"paragraphs": paragraphs}, faults
+            ).text
         elif wording.form == "thread" and notification.current is not None:
             current = {
                 "message": rule and (rule.message_for(Change.ONGOING) or rule.message_for(Change.RISING)),
@@ -163,7 +184,11 @@ class Renderer:
                 "remaining_groups": group(notification.remaining, language),
                 "unconfirmed": any(item.unconfirmed for item in notification.current or notification.items),
             }
-            message.summary = marks + _tidy(self._render("summary", None, language, variables | current, faults))
+            summary = self._render(
+                "summary", self._choose("summary", None, wording), language, variables | current, faults
+            )
+            message.summary = marks + _tidy(summary.text)
+            message.summary_markup = summary.markup_after(marks)
             message.summary_level = max((item.level for item in notification.current), default=0)
         elif wording.form.startswith("body:"):
             message.custom_body = self._custom_body(wording, notification, variables | message.document, faults)
@@ -172,17 +197,36 @@ class Renderer:
             message.late_body = message.custom_body and self._custom_body(wording, notification, variables, [])
         return message
 
+    def _choose(self, usual: str, rule: Rule | None, wording: Wording) -> Choice:
+        """Choose the rule's template, or else the channel's, or else the usual one for this kind of message."""
+        language, for_slack = wording.language, wording.for_slack
+        if rule and rule.template and self.templates.exists(rule.template, language, for_slack=for_slack):
+            name = rule.template
+        elif rule and wording.template:
+            name = wording.template
+        else:
+            name = usual
+        # A rule's text goes to every kind of channel, so only that of a Slack channel can be taken as markup.
+        is_markup = for_slack and is_inline(name) and not (rule and rule.template)
+        escaping = Escaping.MRKDWN if is_markup else Escaping.NONE
+        return Choice(name, self.templates.own(name, language, for_slack=for_slack, escaping=escaping))
+
     def _render(
-        self, usual: str, chosen: str | None, language: str, variables: dict[str, Any], faults: list[Trouble]
-    ) -> str:
+        self, usual: str, choice: Choice, language: str, variables: dict[str, Any], faults: list[Trouble]
+    ) -> Rendered:
+        """Run the user's template, or the built-in one where they have none or theirs fails."""
         try:
-            if own := self._templates.own(chosen or usual, language):
-                return own.render(variables)
-        except (TemplateFault, ValueError) as fault:
+            if choice.own and choice.own.is_markup:
+                markup = _tidy(choice.own.render(variables))
+                return Rendered(mrkdwn.without_markup(markup), markup)
+            if choice.own:
+                return Rendered(choice.own.render(variables))
+        except TemplateFault as fault:
             # An edited copy has no words for a trouble that is newer than it.
             if not (variables["trouble"] and repr(variables["trouble"]["kind"]) in str(fault)):
-                faults.append(Trouble("template_failed", (chosen or usual)[:80], str(fault)))
-        return built_in("mail.html.j2" if usual == "mail.html" else f"{usual}.{language}.j2").render(variables)
+                faults.append(Trouble("template_failed", choice.name[:80], str(fault)))
+        file_name = "mail.html.j2" if usual == "mail.html" else f"{usual}.{language}.j2"
+        return Rendered(self.templates.built_in(file_name).render(variables))
 
     def _custom_body(
         self, wording: Wording, notification: Notification, variables: dict[str, Any], faults: list[Trouble]
@@ -191,7 +235,9 @@ class Renderer:
         settings = self._project.channels[channel]
         assert isinstance(settings, WebhookSettings) and settings.template
         as_json = "json" in settings.content_type
-        own = self._templates.own(settings.template, wording.language, as_json=as_json)
+        own = self.templates.own(
+            settings.template, wording.language, escaping=Escaping.JSON if as_json else Escaping.NONE
+        )
         if own is None:
             return None
         try:

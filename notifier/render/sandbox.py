@@ -2,12 +2,32 @@
 
 import json
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import Any
 
 from jinja2 import DictLoader, StrictUndefined, nodes
 from jinja2.compiler import CodeGenerator
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from markupsafe import Markup
+
+from notifier.words import mrkdwn
+
+
+class Escaping(StrEnum):
+    """How the values that a template prints are kept from being read as its own syntax."""
+
+    NONE = ""
+    HTML = "html"
+    JSON = "json"
+    MRKDWN = "mrkdwn"
+
+
+def _mrkdwn_escaped(value: object) -> Markup:
+    """Escape a value for Slack. What a macro returns is the template's own markup, and stays."""
+    if isinstance(value, Markup):
+        # Jinja escapes quotes as it joins a value to markup, and Slack would show those escapes.
+        return Markup(str(value).replace("&#39;", "'").replace("&#34;", '"'))
+    return Markup(mrkdwn.as_text(str(value)))
 
 
 def _json_escaped(value: object) -> object:
@@ -31,14 +51,14 @@ class _Unfolded(CodeGenerator):
 class Sandbox(ImmutableSandboxedEnvironment):
     code_generator_class = _Unfolded
 
-    def __init__(self, sources: Mapping[str, str], escaping: str) -> None:
+    def __init__(self, sources: Mapping[str, str], escaping: Escaping) -> None:
         super().__init__(
             loader=DictLoader(sources),
             undefined=StrictUndefined,
             trim_blocks=True,
             lstrip_blocks=True,
-            autoescape=escaping == "html",
-            finalize=_json_escaped if escaping == "json" else None,
+            autoescape=escaping in (Escaping.HTML, Escaping.MRKDWN),
+            finalize={Escaping.JSON: _json_escaped, Escaping.MRKDWN: _mrkdwn_escaped}.get(escaping),
             auto_reload=False,
             optimized=False,
         )

@@ -1,8 +1,8 @@
 """Finds and runs templates. A user's own is sandboxed and bounded in time and size."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,33 +12,54 @@ from notifier.config.text import read_text
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError
 from notifier.model.spelling import suggest
+from notifier.project.shipped import BUILT_IN_TEMPLATES, built_in_templates
 from notifier.render import worker
 from notifier.render.copies import is_unedited
-from notifier.render.sandbox import Trusted
-from notifier.words import built_in_templates
+from notifier.render.sandbox import Escaping, Trusted
 
 _MAX_FILE_BYTES = 2**20
-_SUFFIXES = (".j2", ".jinja", ".jinja2", ".txt", ".json", ".html", ".xml")
+_PLAIN_SUFFIXES = (".j2", ".jinja", ".jinja2", ".txt", ".json", ".html", ".xml")
+SUFFIXES = (*_PLAIN_SUFFIXES, ".mrkdwn")
 
 
 class TemplateFault(Exception):
-    """Names the template, the line and the cause."""
+    """A template failed as it ran. The text names the template, the line and the cause."""
 
 
-def _sources_in(folder: Path) -> dict[str, str]:
-    files = sorted(folder.iterdir()) if folder.is_dir() else []
-    usable = (file for file in files if file.suffix.lower() in _SUFFIXES and not file.name.startswith("."))
-    sources = {file.name.lower(): read_text(file, limit=_MAX_FILE_BYTES) for file in usable if file.is_file()}
-    return {name: source for name, source in sources.items() if not is_unedited(name, source)}
+def is_inline(name: str) -> bool:
+    """Tell a template that is written out in the config from the name of a file."""
+    return "{{" in name or "{%" in name
 
 
-@cache
-def _built_in_sandbox(escaping: str) -> Trusted:
-    return Trusted(built_in_templates(), escaping)
+def _edited_files_in(folder: Path) -> Iterator[tuple[Path, str]]:
+    """Yield each template of the user's with its text, leaving out plain copies of the built-in ones."""
+    for file in sorted(folder.iterdir()) if folder.is_dir() else ():
+        if file.suffix.lower() in SUFFIXES and not file.name.startswith(".") and file.is_file():
+            source = read_text(file, limit=_MAX_FILE_BYTES)
+            if not is_unedited(file.name.lower(), source):
+                yield file, source
 
 
-def built_in(name: str) -> Template:
-    return _built_in_sandbox("html" if ".html" in name else "").get_template(name)
+def _file_names(name: str, language: str, *, for_slack: bool) -> list[str]:
+    """List the files that a template's name may stand for, the preferred one first."""
+    name = name.lower()
+    stems = [f"{name}.{language}", name, f"{name}.json"]
+    if for_slack:
+        stems = [f"{name}.{language}.mrkdwn", f"{name}.mrkdwn.{language}", f"{name}.mrkdwn", *stems]
+    return [stem + suffix for stem in stems for suffix in ("", *_PLAIN_SUFFIXES)]
+
+
+def _escaping_of(file_name: str, otherwise: Escaping) -> Escaping:
+    if ".mrkdwn" in file_name:
+        return Escaping.MRKDWN
+    if ".html" in file_name or ".xml" in file_name:
+        return Escaping.HTML
+    return otherwise
+
+
+@lru_cache(maxsize=8)
+def _built_in_sandbox(sources: tuple[tuple[str, str], ...], escaping: Escaping) -> Trusted:
+    return Trusted(dict(sources), escaping)
 
 
 @dataclass
@@ -46,6 +67,10 @@ class OwnTemplate:
     path: str
     job: worker.Job
     overran: str = ""  # once it has, it is not run again, since each try would delay an alert
+
+    @property
+    def is_markup(self) -> bool:
+        return self.job.escaping is Escaping.MRKDWN
 
     def render(self, variables: Mapping[str, Any]) -> str:
         if self.overran:
@@ -61,47 +86,77 @@ class OwnTemplate:
 
 
 class Templates:
-    """The user's folder, read once, so that a later bad edit cannot reach a running service."""
+    """The built-in templates and the user's, read once, so that a later bad edit cannot reach a running service."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._sources = folder, _sources_in(folder)
-        self._all = tuple((built_in_templates() | self._sources).items())
-        self._found: dict[tuple[str, str, bool], OwnTemplate | None] = {}
-        for name in self._sources:
-            self._compile(name, as_json=False)
+        self.folder = folder
+        self.sources: dict[str, str] = {}  # the user's, by file name in lower case
+        self._paths: dict[str, Path] = {}
+        for file, source in _edited_files_in(folder):
+            self.sources[file.name.lower()] = source
+            self._paths[file.name.lower()] = file
+        built_in = built_in_templates()
+        self._built_in = tuple(built_in.items())
+        self._all = tuple((built_in | self.sources).items())
+        self._compiled: dict[tuple[str, Escaping], OwnTemplate] = {}
+        self._files: dict[tuple[str, str, bool], str | None] = {}
+        for name in self.sources:
+            self._compile(name, Escaping.NONE)
+        for name, source in built_in.items():
+            # In a checkout the built-in ones can be edited too.
+            if not is_unedited(name, source):
+                _check_syntax(worker.Job(self._built_in, Escaping.NONE, name, False), str(BUILT_IN_TEMPLATES / name))
 
-    def _compile(self, name: str, *, as_json: bool) -> OwnTemplate:
-        inline = name not in self._sources
-        path = tr("the template in the config") if inline else str(self._folder / name)
-        markup = not inline and (".html" in name or ".xml" in name)
-        job = worker.Job(self._all, "html" if markup else "json" if as_json else "", name, inline)
-        if (result := worker.render(job, None)).fault:
-            raise ConfigError(f"{path}:{result.line}: {result.fault}")
-        return OwnTemplate(path, job)
+    def built_in(self, file_name: str) -> Template:
+        return _built_in_sandbox(self._built_in, _escaping_of(file_name, Escaping.NONE)).get_template(file_name)
 
-    def own(self, name: str, language: str, *, as_json: bool = False) -> OwnTemplate | None:
-        """None where the built-in one applies. Raises ValueError where there is no such template."""
-        key = name, language, as_json
-        if key not in self._found:
-            self._found[key] = self._find(name, language, as_json)
-        return self._found[key]
+    def file_for(self, name: str, language: str, *, for_slack: bool = False) -> str | None:
+        """Return the user's file that a name stands for, or None if they have none."""
+        key = name, language, for_slack
+        if key not in self._files:
+            file_names = _file_names(name, language, for_slack=for_slack)
+            self._files[key] = next((file for file in file_names if file in self.sources), None)
+        return self._files[key]
 
-    def _find(self, name: str, language: str, as_json: bool) -> OwnTemplate | None:
-        if "{{" in name or "{%" in name:
-            return self._compile(name, as_json=as_json)
-        stems = f"{name.lower()}.{language}", name.lower(), f"{name.lower()}.json"
-        files = [stem + suffix for stem in stems for suffix in ("", *_SUFFIXES)]
-        for file in files:
-            if file in self._sources:
-                return self._compile(file, as_json=as_json)
-        if built_in_templates().keys().isdisjoint(files):
-            raise ValueError(
-                tr(
-                    "no template {name!r} for language {language} in {folder}; {mend}",
-                    name=name,
-                    language=language,
-                    folder=self._folder,
-                    mend=suggest(name, self._sources),
-                )
-            )
-        return None
+    def exists(self, name: str, language: str, *, for_slack: bool = False) -> bool:
+        """Say whether the name stands for any template, the user's or a built-in one."""
+        if is_inline(name) or self.file_for(name, language, for_slack=for_slack):
+            return True
+        return not dict(self._built_in).keys().isdisjoint(_file_names(name, language, for_slack=False))
+
+    def describe_missing(self, name: str, language: str) -> str:
+        return tr(
+            "no template {name!r} for language {language} in {folder}; {mend}",
+            name=name,
+            language=language,
+            folder=self.folder,
+            mend=suggest(name, self.sources),
+        )
+
+    def own(
+        self, name: str, language: str, *, for_slack: bool = False, escaping: Escaping = Escaping.NONE
+    ) -> OwnTemplate | None:
+        """Return the user's template of this name, or None where the built-in one applies.
+
+        A file's name may say how values are escaped in it. Otherwise `escaping` does.
+        """
+        found = name if is_inline(name) else self.file_for(name, language, for_slack=for_slack)
+        return self._compile(found, escaping) if found else None
+
+    def _compile(self, name: str, escaping: Escaping) -> OwnTemplate:
+        if (name, escaping) not in self._compiled:
+            if name in self.sources:
+                path = str(self._paths[name])
+                job = worker.Job(self._all, _escaping_of(name, escaping), name, is_inline=False)
+            else:
+                path = tr("the template in the config")
+                job = worker.Job(self._all, escaping, name, is_inline=True)
+            _check_syntax(job, path)
+            self._compiled[name, escaping] = OwnTemplate(path, job)
+        return self._compiled[name, escaping]
+
+
+def _check_syntax(job: worker.Job, path: str) -> None:
+    result = worker.render(job, None)
+    if result.fault:
+        raise ConfigError(f"{path}:{result.line}: {result.fault}")

@@ -17,7 +17,7 @@ from jinja2 import Template, TemplateSyntaxError
 
 from notifier.model.catalogue import tr
 from notifier.model.errors import cause_of
-from notifier.render.sandbox import Sandbox
+from notifier.render.sandbox import Escaping, Sandbox
 
 MAX_SECONDS = 1
 MAX_CHARACTERS = 2**20
@@ -28,7 +28,7 @@ _COMPILED_NAME = "<template>"
 
 class Job(NamedTuple):
     sources: tuple[tuple[str, str], ...]
-    escaping: str
+    escaping: Escaping
     name: str
     is_inline: bool  # `name` is the template itself
 

@@ -13,6 +13,7 @@ from notifier.model.errors import ConfigError
 from notifier.model.notification import Trouble
 from notifier.pipeline.setup import Setup
 from notifier.project.loading import Project, load_project
+from notifier.render.templates import is_inline
 from notifier.render.wording import wording_of
 
 
@@ -88,7 +89,7 @@ def tell_that_it_cannot_start(config: Path, fault: str) -> None:
         project = load_project(config, only_channels=True)
         project.operator = tuple(name for name in project.operator if project.channels[name].type != "console")
         for name, channel in project.channels.items():
-            if channel.body_template and "{" not in channel.body_template:
+            if channel.template and not is_inline(channel.template):
                 project.channels[name] = channel.model_copy(update={"template": None})  # a file, perhaps the bad one
         direct = Direct(Setup(project))
     except ConfigError:

@@ -16,6 +16,7 @@ from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError, NoStateYet, StoreError, cause_of
+from notifier.store.rights import missing_right
 from notifier.store.tables import READABLE, VERSION, journal, metadata, schema_version
 
 # PostgreSQL ends a lock-holding session that is silent this long, which frees the locks of a frozen instance.
@@ -78,10 +79,13 @@ class Database:
             raise nothing_yet
         if self.path:
             self.make_folder()
+            self._make_private_file()
         with Session(self) as session, session.writing() if create else session.reading() as connection:
             if self.is_shared:
                 self._check_encoding(connection)
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
+                if create and (missing := missing_right(connection)):
+                    raise StoreError(f"{self.name}: {'; '.join(missing)}")
             present = set(inspect(connection).get_table_names())
             if schema_version.name in present:
                 found = connection.scalar(select(schema_version.c.version))
@@ -116,10 +120,17 @@ class Database:
                 )
             )
 
+    def _make_private_file(self) -> None:
+        """Create the file for its owner alone, since it holds addresses. SQLite gives its side files the same mode."""
+        assert self.path
+        # If it is there already it keeps its mode, and SQLite explains any other failure better.
+        with suppress(OSError):
+            self.path.resolve().touch(mode=0o600, exist_ok=False)
+
     def make_folder(self) -> None:
         assert self.path
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
             raise StoreError(
                 tr(

@@ -1,19 +1,14 @@
 """The package as pip installs it, run outside the checkout on JMA's real telegrams."""
 
 import json
-import re
 import shutil
 import subprocess
 import sys
-import time
 
 import pytest
 
-from notifier.demo.telegrams import Built, snapshot
-from notifier.model.timing import iso
-from tests.support.bot import CHIBA, cli, command, write_project
+from tests.support.bot import cli, write_project
 from tests.support.data import CHIBA_TELEGRAM, DATA, KYOTO_VPRN50, ROOT, needs_real_data
-from tests.support.mail import smtp_server
 
 RISING = "codes: [41, 51], condition: 上昇"
 
@@ -97,24 +92,3 @@ def test_drills_give_nothing_unless_asked(tmp_path, status):
 def test_record_rain_twins(tmp_path):
     sent = replay(tmp_path, "areas: [板橋区]", DATA / "telegrams/transcribed")
     assert [one["telegram"]["type"] for one in sent] == ["VPBS50", "VPBS50"]
-
-
-@needs_real_data
-def test_chiba_arrives_once_in_slack_mail_and_a_webhook(bot):
-    with smtp_server() as mailbox:
-        channels = (
-            "slack: {type: slack, url: URL/slack}\n"
-            f"mail: {{type: email, host: 127.0.0.1, port: {mailbox.port}, tls: none, from: a@b.jp, to: c@d.jp}}"
-        )
-        bot.configure(f"areas: 千葉県, {RISING}, notify: [slack, mail, hook]", channels=channels, interval="0.1s")
-        bot.feed.publish(snapshot(time.time() - 600, {}))
-        now = re.sub(b"(?<=DateTime>)20[^<]*", iso(time.time()).encode(), CHIBA_TELEGRAM.read_bytes(), count=2)
-        bot.feed.publish(Built("VPWW55", CHIBA, time.time(), now))
-        process = subprocess.Popen(command("run"))
-        try:
-            bot.receiver.wait_for(lambda: bot.receiver.accepted("/slack") and bot.receiver.accepted("/hook"))
-        finally:
-            process.terminate()
-        assert process.wait(30) == 0
-        cli("run", "--once")
-    assert len(mailbox.mails) == len(bot.receiver.at("/slack")) == len(bot.receiver.at("/hook")) == 1

@@ -2,8 +2,8 @@
 
 import pytest
 
+from notifier.project.shipped import built_in_templates
 from notifier.render.copies import RELEASED, digest
-from notifier.words import built_in_templates
 from tests.support.bot import MOBARA, cli, write_project
 from tests.support.data import ROOT
 

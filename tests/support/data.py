@@ -7,7 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("JMA_DATA", ROOT.parent / "shared" / "data"))
-needs_real_data = pytest.mark.skipif(not DATA.is_dir(), reason="no real JMA data; see docs/architecture.md")
+needs_real_data = pytest.mark.skipif(not DATA.is_dir(), reason="no real JMA data; see CONTRIBUTING.md")
 
 CHIBA_TELEGRAM = DATA / "telegrams/live/VPWW55_chiba.xml"
 KYOTO_VPRN50 = DATA / "telegrams/official/73_01_01_190703_VPRN50.xml"

@@ -13,6 +13,7 @@ from typing import Any
 
 from notifier.channels.email.settings import EmailSettings
 from notifier.net.deadline import Deadline
+from notifier.net.trust import verifying_context
 
 KEPT_FOR = 5  # seconds. An idle connection counts against a mailbox's limit.
 _FULL_NAME = re.compile(r"([A-Za-z0-9]([A-Za-z0-9-]*[A-Za-z0-9])?\.)+[A-Za-z]{2,}")
@@ -25,7 +26,7 @@ _idle: dict[object, dict[smtplib.SMTP, threading.Timer]] = defaultdict(dict)
 @cache
 def _tls(ca_file: Path | None) -> ssl.SSLContext:
     """Without a context, smtplib accepts any certificate."""
-    context = ssl.create_default_context()
+    context = verifying_context()
     if ca_file:
         context.load_verify_locations(ca_file)
     return context

@@ -32,7 +32,7 @@ from notifier.config.fields import Text
 from notifier.model.catalogue import tr
 from notifier.model.message import Message
 from notifier.net import http
-from notifier.words import say
+from notifier.words import mrkdwn, say
 
 _REFUSED = re.compile("invalid_(blocks|attachments|arguments).*|no_text|too_many_.*|.*too_(long|large)|.*payload.*")
 _NO_THREAD = re.compile("cannot_reply_to_message|.*thread.*|message_not_found")
@@ -44,6 +44,7 @@ _QUIET = logging.Logger("slack_sdk", logging.CRITICAL)  # it would log whole ans
 
 class SlackSettings(ChannelSettings):
     default_pace = (1, 3)
+    reads_mrkdwn = True
 
     url: SecretUrl | None = Field(None, description="An incoming webhook.")
     token: Secret | None = Field(None, description="A bot token, for threads and pictures.")
@@ -115,8 +116,11 @@ def _as_bot(settings: SlackSettings, now: float, act: Callable[[_Client], Outcom
 
 def _update_first_message(message: Message, thread: dict[str, str], client: _Client) -> Outcome:
     title, _, body = (message.summary or "").partition("\n")
-    body = f"{body}\n{say(message.language, 'channel', 'first_message')}{thread['title']}"
-    summary = replace(message, title=title, body=body, level=message.summary_level, mentions=[])
+    footer = f"{say(message.language, 'channel', 'first_message')}{thread['title']}"
+    markup = message.summary_markup and f"{message.summary_markup}\n{mrkdwn.as_text(footer)}"
+    summary = replace(
+        message, title=title, body=f"{body}\n{footer}", markup=markup, level=message.summary_level, mentions=[]
+    )
     client.chat_update(channel=thread["channel"], ts=thread["ts"], **layout(summary, plain=False))
     return SENT
 
