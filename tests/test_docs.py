@@ -28,10 +28,11 @@ from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
 from tests.support.browser import chromium, chromium_program
 from tests.support.data import ROOT, unavailable
 from tests.support.mail import smtp_server
+from tests.support.receiver import slack_blocks
 from tests.support.sheets import families, register, save_workbook
 from tests.support.terminal import on_a_terminal
 
-PAGES = [*sorted(ROOT.glob("README*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = [(page.name, *found) for page in PAGES for found in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())]
 GUIDE = ROOT / "docs/school.ja.md"
 RAIN = warning("VPWW55", CHIBA, NOON, {MOBARA: "43"})
@@ -48,6 +49,10 @@ def examples(language, start=""):
     found = [pytest.param(text, id=page) for page, kind, text in BLOCKS if kind == language and re.match(start, text)]
     assert found
     return pytest.mark.parametrize("text", found)
+
+
+def first_block(page, language):
+    return next(text for name, kind, text in BLOCKS if (name, kind) == (page, language))
 
 
 def test_every_block_is_of_a_kind_that_is_run():
@@ -88,7 +93,26 @@ def can_all_fire(config):
 def test_rules_check_cleanly_and_fire(tmp_path, text):
     config = write_project(tmp_path, config=SITES)
     (tmp_path / "rules/a.yaml").write_text(text)
+    if "template: short" in text:
+        (tmp_path / "templates").mkdir()
+        (tmp_path / "templates/short.j2").write_text(first_block("README.md", "jinja"))
     assert can_all_fire(config)
+
+
+@pytest.mark.parametrize("page", ["README.md", "README.ja.md"])
+def test_the_first_screen_shows_the_message_that_its_rule_and_template_give(bot, page):
+    bot.configure("areas: 茂原市", channels="slack: {type: slack, url: URL/slack}")
+    for file in (bot.folder / "rules").iterdir():
+        file.write_text(first_block(page, "yaml"))
+    (bot.folder / "templates").mkdir()
+    (bot.folder / "templates/short.j2").write_text(first_block(page, "jinja"))
+    bot.open()
+    for kind in ("03", "43", "43", "03"):
+        bot.rain({MOBARA: kind})
+        bot.step(0 if kind == "03" else 60)
+    [request] = bot.receiver.at("/slack")
+    shown = [block["text"]["text"] for block in slack_blocks(request.json)]
+    assert "\n".join(shown) == first_block(page, "text").strip()
 
 
 def test_the_shipped_example_rules_check_cleanly_and_fire(tmp_path):
@@ -143,7 +167,9 @@ def test_the_template_renders(story, tmp_path, text):
     (tmp_path / "templates").mkdir()
     (tmp_path / "templates/short.j2").write_text(text)
     s = story("template: short")
-    assert "レベル４大雨危険警報: 千葉県 茂原市" in s.arrives(RAIN)[0]["text"] and not s.faults
+    title, body = s.arrives(RAIN)[0]["text"].split("\n", 1)
+    assert title == "【レベル４大雨危険警報】千葉県 茂原市" and body.strip().endswith("出典：気象庁（加工して作成）")
+    assert not s.faults
 
 
 @examples("json")

@@ -14,7 +14,7 @@ from notifier.pipeline.setup import Setup
 from notifier.project.shipped import example_templates
 from notifier.rehearsal.drills import template_faults
 from notifier.words import mrkdwn
-from tests.support.bot import MOBARA, write_project
+from tests.support.bot import MOBARA, wait_until, write_project
 from tests.support.data import ROOT
 from tests.support.receiver import slack_blocks
 
@@ -105,6 +105,7 @@ def test_the_first_message_of_a_thread_can_have_markup(bot):
     alert(bot, "areas: 茂原市, notify: bot", "bot: {type: slack, token: xoxb-1, channel: C1, api_url: URL/api/}")
     bot.rain({MOBARA: "33"})
     bot.step()
+    wait_until(lambda: bot.receiver.at("/api/chat.update"))
     assert in_slack(bot, "/api/chat.update")[0] == ("mrkdwn", "*now レベル５大雨特別警報*")
 
 
