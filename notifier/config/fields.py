@@ -239,8 +239,11 @@ parse_language = one_of(
 
 
 def parse_path(typed: str) -> Path:
-    """Path's own `expanduser` fails on a name such as ~inbox, where there is no such user."""
-    return Path(os.path.expanduser(typed.replace("\\", "/")))
+    """Read a typed path. `~name` is a home folder only where there is one; Windows would invent it."""
+    path = typed.replace("\\", "/")
+    first_part = path.partition("/")[0]
+    names_a_home = first_part == "~" or os.path.isdir(os.path.expanduser(first_part))
+    return Path(os.path.expanduser(path) if names_a_home else path)
 
 
 def _relative_path(value: Any, info: ValidationInfo) -> Path:

@@ -10,13 +10,13 @@ import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from jinja2 import Template, TemplateSyntaxError
 
 from notifier.model.catalogue import tr
 from notifier.model.errors import cause_of
+from notifier.render.memory_limit import limit_memory
 from notifier.render.sandbox import Escaping, Sandbox
 
 MAX_SECONDS = 1
@@ -149,12 +149,8 @@ def serve() -> None:
     import notifier.render.groups  # noqa: F401  # which the variables hold, and which must not count against a template
 
     if sys.platform != "win32":
-        import resource
-
         signal.signal(signal.SIGPROF, _interrupt)
-        with suppress(OSError, ValueError):
-            in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-            resource.setrlimit(resource.RLIMIT_AS, (in_use + MAX_MEGABYTES * 2**20,) * 2)
+    limit_memory(MAX_MEGABYTES * 2**20)
     answer = b"."
     with suppress(EOFError, OSError):
         while True:

@@ -1,5 +1,6 @@
 """Config, rules and places as people write them."""
 
+import os
 import re
 
 import pytest
@@ -158,7 +159,7 @@ def test_a_csv_may_use_exponents_but_not_be_empty(tmp_path):
     (tmp_path / "shops.csv").write_text("name,lat,lon\na,4.3062E+01,141")
     assert load_project(config).places[0].lat == 43.062
     (tmp_path / "shops.csv").write_text("name,lat,lon\n")
-    (tmp_path / "metres.csv").write_text("name,lat,lon,半径m\na,35,135,500")
+    (tmp_path / "metres.csv").write_text("name,lat,lon,半径m\na,35,135,500", encoding="utf-8")
     with pytest.raises(ConfigError, match="in kilometres"):
         load_project(write_project(tmp_path / "other", config="places: ../metres.csv"))
     with pytest.raises(ConfigError, match="no place below the header"):
@@ -196,7 +197,10 @@ def test_a_template_that_misbehaves_gives_way_to_the_built_in_one(story, tmp_pat
     (tmp_path / "templates").mkdir()
     (tmp_path / "templates/alert.ja.j2").write_text(source)
     s = story("areas: 茂原市")
-    assert "大雨警報" in s.warn({"1221000": "03"})[0]["title"] and words in s.faults[0].detail
+    assert "大雨警報" in s.warn({"1221000": "03"})[0]["title"]
+    # Wine takes a memory limit and does not enforce it, so there the time limit ends such a template.
+    is_under_wine = "WINEPREFIX" in os.environ
+    assert words in s.faults[0].detail or (is_under_wine and "more than 1 s" in s.faults[0].detail)
     assert "alert.ja.j2:1: " in s.faults[0].detail
 
 

@@ -121,10 +121,10 @@ def test_the_gallery_is_what_is_sent(story, language):
         pages.append(f"===== {name} =====\n{sent[-1]['text']}\n")
     file = GALLERY / f"{language}.txt"
     if os.environ.get("UPDATE_GALLERY"):
-        file.write_text("\n".join(pages))
-    assert "\n".join(pages) == file.read_text()
+        file.write_text("\n".join(pages), "utf-8", newline="\n")
+    assert "\n".join(pages) == file.read_text("utf-8")
 
 
 def test_english_needs_no_japanese():
-    lines = USERS_OWN.sub("", (GALLERY / "en.txt").read_text()).splitlines()
+    lines = USERS_OWN.sub("", (GALLERY / "en.txt").read_text("utf-8")).splitlines()
     assert [line for line in lines if JAPANESE.search(line) and "in Japanese" not in line] == []

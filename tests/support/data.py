@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-DATA = Path(os.environ.get("JMA_DATA", ROOT.parent / "shared" / "data"))
+DATA = Path(os.environ.get("JMA_DATA", ROOT.parent / "shared" / "data")).resolve()
 needs_real_data = pytest.mark.skipif(not DATA.is_dir(), reason="no real JMA data; see CONTRIBUTING.md")
 
 CHIBA_TELEGRAM = DATA / "telegrams/live/VPWW55_chiba.xml"
