@@ -110,7 +110,7 @@ def _files(config: Path, answers: Answers) -> dict[str, str]:
         files[".env"] = "".join(f"{variable}={_quoted(value)}\n" for variable, value in secrets.items())
     schemas = {"schemas/config.json": config_schema(), "schemas/rules.json": rules_schema()}
     files |= {path: json.dumps(schema, ensure_ascii=False, indent=1) + "\n" for path, schema in schemas.items()}
-    return files | {".gitignore": ".env\n.notifier-*\nstate/\n*.xlsx\n"}
+    return files | {".gitignore": ".env\n.notifier-*\nstate/\n*.db\n*.db.lock\n*.xlsx\n"}
 
 
 def _write_new(folder: Path, files: dict[str, str]) -> Iterator[tuple[Path, bool]]:

@@ -11,7 +11,7 @@ from notifier.decide.memory import Memory
 from notifier.decide.reports import report_of
 from notifier.decide.told import Reported
 from notifier.model.catalogue import tr
-from notifier.model.message import Message
+from notifier.model.message import Letter, Message
 from notifier.model.notification import Notification, Trouble
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
@@ -91,18 +91,32 @@ def rehearse(
     raise ValueError(tr("can never fire; `notifier check` says why"))
 
 
-def _advice_on(rule: Rule, alert: Message, release: Message) -> Iterator[str]:
+def _advice_on(rule: Rule, origin: str, rise: Notification, alert: Message, release: Message) -> Iterator[str]:
     if alert.title == release.title and Change.CLEARED in rule.changes and not rule.schedule:
         yield tr(
-            "{origin}: its template gives a release the title of an alert; start with {{{{ title }}}}",
-            origin=rule.origin,
+            "{origin}: its template gives a release the title of an alert; start with {{{{ title }}}}", origin=origin
         )
     if not re.search("気象庁|JMA|Meteorological", alert.text):
-        yield tr("{origin}: its template does not credit JMA, as JMA's terms ask; add 出典：気象庁", origin=rule.origin)
+        yield tr("{origin}: its template does not credit JMA, as JMA's terms ask; add 出典：気象庁", origin=origin)
+    if rise.instruction and rise.instruction.text.strip().partition("\n")[0] not in alert.text:
+        yield tr(
+            "{origin}: its template leaves out the text of {rule}'s decisions; print {{{{ instruction }}}}",
+            origin=origin,
+            rule=rule.name,
+        )
+
+
+def _origin_of_template(setup: Setup, rule: Rule, letter: Letter) -> str:
+    """Name the place where the template behind a letter was chosen: the rule, or else the channel."""
+    channel = setup.channel_of[letter.destinations[0]] if letter.destinations else None
+    if channel and not rule.template and setup.project.channels[channel].template:
+        return f"{setup.project.path}: channels.{channel}"
+    return rule.origin
 
 
 def template_faults(setup: Setup) -> list[str]:
     """Try each of the user's own templates on one rule that uses it, and return what is wrong with them."""
+    setup.renderer.templates.check_syntax(setup.renderer.templates.sources)
     samples = {}
     for rule in setup.running_rules:
         wordings = frozenset(wording_of(setup.project, name) for name in rule.notify)
@@ -118,7 +132,8 @@ def template_faults(setup: Setup) -> list[str]:
         for alert, release in zip(
             setup.renderer.letters(rise, faults), setup.renderer.letters(end, faults), strict=True
         ):
-            warnings.extend(_advice_on(rule, alert.message, release.message))
+            origin = _origin_of_template(setup, rule, alert)
+            warnings.extend(_advice_on(rule, origin, rise, alert.message, release.message))
     for fault in faults:
         warnings.append(tr("{fault}; the built-in template would be used", fault=fault.detail or fault.subject))
     warnings.extend(unused_files(setup.project, setup.renderer.templates))

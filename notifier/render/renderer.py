@@ -23,6 +23,7 @@ from notifier.render.groups import group
 from notifier.render.sandbox import Escaping
 from notifier.render.templates import OwnTemplate, TemplateFault, Templates, is_inline
 from notifier.render.titles import mark
+from notifier.render.unused import files_in_use
 from notifier.render.variables import variables_for
 from notifier.render.wording import Wording, marked_late, wording_of
 from notifier.words import mrkdwn, say
@@ -77,6 +78,8 @@ class Renderer:
         self._project, self._label = project, label
         self.templates = Templates(project.settings.templates)
         self._wordings = {name: wording_of(project, name) for name in project.channels}
+        # A draft that nothing uses must not keep the service from starting.
+        self.templates.check_syntax(files_in_use(project, self.templates))
         self._check_names()
 
     def _check_names(self) -> None:

@@ -1,6 +1,6 @@
 """Finds and runs templates. A user's own is sandboxed and bounded in time and size."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -100,12 +100,15 @@ class Templates:
         self._all = tuple((built_in | self.sources).items())
         self._compiled: dict[tuple[str, Escaping], OwnTemplate] = {}
         self._files: dict[tuple[str, str, bool], str | None] = {}
-        for name in self.sources:
-            self._compile(name, Escaping.NONE)
         for name, source in built_in.items():
             # In a checkout the built-in ones can be edited too.
             if not is_unedited(name, source):
                 _check_syntax(worker.Job(self._built_in, Escaping.NONE, name, False), str(BUILT_IN_TEMPLATES / name))
+
+    def check_syntax(self, file_names: Iterable[str]) -> None:
+        """Raise ConfigError for the first of the user's files that cannot be compiled."""
+        for name in sorted(file_names):
+            self._compile(name, Escaping.NONE)
 
     def built_in(self, file_name: str) -> Template:
         return _built_in_sandbox(self._built_in, _escaping_of(file_name, Escaping.NONE)).get_template(file_name)

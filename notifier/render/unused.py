@@ -30,7 +30,8 @@ def _names_for(project: Project, channel: str) -> list[str]:
     return names
 
 
-def _files_in_use(project: Project, templates: Templates) -> set[str]:
+def files_in_use(project: Project, templates: Templates) -> set[str]:
+    """Return the names of the user's files that some message can use, or that one of those includes."""
     used: set[str] = set()
     sources: list[str] = []
     for channel, settings in project.channels.items():
@@ -68,6 +69,17 @@ def _why_unused(file: Path, project: Project, templates: Templates, used: set[st
         return tr("{file}: nothing uses it, since no channel has `type: email`", file=file)
     if file.parent != templates.folder or file.suffix.lower() not in SUFFIXES:
         return tr("{file}: nothing uses it; rename it to {path}", file=file, path=templates.folder / better)
+    languages = {project.language_of(channel) for channel in project.channels}
+    for language in {"ja", "en"} - languages:
+        if f".{language}." in file_name:
+            return tr(
+                "{file}: nothing uses it, since no channel has `language: {code}`; rename it to {better}",
+                file=file,
+                code=language,
+                better=file_name.replace(f".{language}.", f".{min(languages)}."),
+            )
+    if ".json" in file_name:
+        return tr("{file}: nothing uses it; give a webhook `template: {name}`", file=file, name=file.name.split(".")[0])
     for rival in sorted(used):
         if rival.split(".")[0] == file_name.split(".")[0] and ("mrkdwn" in rival) == ("mrkdwn" in file_name):
             return tr("{file}: nothing uses it, since {rival} is taken in its place", file=file, rival=rival)
@@ -91,7 +103,7 @@ def _candidates(folder: Path) -> Iterator[Path]:
 
 def unused_files(project: Project, templates: Templates) -> Iterator[str]:
     """Yield a warning for each file that no message will use, with the name that would work."""
-    used = _files_in_use(project, templates)
+    used = files_in_use(project, templates)
     for file in _candidates(templates.folder):
         if file.parent != templates.folder or file.name.lower() not in used:
             yield _why_unused(file, project, templates, used)

@@ -22,6 +22,7 @@ from notifier.service.poller import Poller
 from notifier.service.reloader import Reloader
 from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
+from notifier.store.transfer import mark_as_in_use
 
 if TYPE_CHECKING:
     from notifier.service.jobs import Jobs
@@ -53,6 +54,7 @@ class Service:
         database = Database(state or setup.settings.state.get_secret_value())
         with sole_use(database), ExitStack() as stack:
             is_new = database.prepare()
+            mark_as_in_use(database)
             service = cls(setup, database, clocks)
             stack.callback(service.dispatcher.close)
             stack.callback(service.poller.close)

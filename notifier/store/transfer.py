@@ -12,6 +12,8 @@ from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
 from notifier.store.tables import journal, metadata, outbox, schema_version
 
+_BACKUP_MARK = 1  # in SQLite's user_version
+
 
 def _not_empty(target: Database) -> NotifierError:
     if target.is_shared:
@@ -24,6 +26,33 @@ def _remove(file: Path, *endings: str) -> None:
         Path(f"{file}{ending}").unlink(missing_ok=True)
 
 
+def _refuse_a_foreign_file(target: Database) -> None:
+    """Raise if the target is a file that holds something other than a state."""
+    if target.path:
+        with suppress(NoStateYet):
+            target.prepare(create=False)
+
+
+def _may_be_replaced(target: Database) -> bool:
+    """Say whether nothing is lost by replacing this file: it is missing, empty, or a backup that was never run."""
+    assert target.path
+    if target.path.suffix == ".lock":
+        return False
+    if not target.path.exists():
+        return True
+    with Session(target) as session, session.reading() as connection:
+        is_empty = not inspect(connection).get_table_names()
+        return is_empty or connection.exec_driver_sql("PRAGMA user_version").scalar() == _BACKUP_MARK
+
+
+def mark_as_in_use(database: Database) -> None:
+    """Note that a restored backup has become a service's state, which `--replace` must not overwrite."""
+    if database.path:
+        with Session(database) as session, session.reading() as connection:
+            if connection.exec_driver_sql("PRAGMA user_version").scalar() == _BACKUP_MARK:
+                connection.exec_driver_sql("PRAGMA user_version = 0")
+
+
 def replace_backup(source: Database, target: Database) -> dict[str, int]:
     """Copy the state beside a backup, and then put the copy in its place. A failure leaves the old backup whole."""
     if target.path is None:
@@ -33,10 +62,10 @@ def replace_backup(source: Database, target: Database) -> dict[str, int]:
     if source.path and backup.exists() and backup.samefile(source.path):
         raise NotifierError(tr("{name}: is the state itself; name another file", name=target.name))
     draft = backup.with_name(f".{backup.name}.draft")
+    _refuse_a_foreign_file(target)
     with sole_use(target):
-        # This refuses any file that is no state of ours, so that a slip of the keyboard loses nothing.
-        with suppress(NoStateYet):
-            target.prepare(create=False)
+        if not _may_be_replaced(target):
+            raise NotifierError(tr("{name}: is not a backup; name another file, or delete it first", name=target.name))
         try:
             _remove(draft, "", "-wal", "-shm")
             copied = copy_state(source, Database(str(draft)))
@@ -58,6 +87,7 @@ def copy_state(source: Database, target: Database) -> dict[str, int]:
     source.prepare(create=False)
     tables = [table for table in metadata.sorted_tables if table is not schema_version]
     copied = dict.fromkeys((table.name for table in tables), 0)
+    _refuse_a_foreign_file(target)
     # A copy to PostgreSQL is a move, after which the old service must not go on. A copy to a file is a backup.
     with sole_use(source) if target.is_shared else nullcontext(), sole_use(target):
         target.prepare()
@@ -66,6 +96,8 @@ def copy_state(source: Database, target: Database) -> dict[str, int]:
             if any(new.scalar(select(func.count()).select_from(table)) for table in tables):
                 raise _not_empty(target)
             new.execute(schema_version.update().values(version=old.scalar(select(schema_version.c.version))))
+            if target.path:
+                new.exec_driver_sql(f"PRAGMA user_version = {_BACKUP_MARK}")
             present = inspect(old).get_table_names()
             for table in (table for table in tables if table.name in present):
                 for rows in old.execute(select(table)).mappings().partitions(1000):

@@ -236,3 +236,13 @@ def test_a_webhooks_own_body_is_marked_late(bot):
     bot.start(HOME, channels=own).receiver.script["/own"].append((503, ""))
     play(bot, "03"), bot.step(900)
     assert bot.receiver.accepted("/own")[0].json == {"text": "【遅延】【レベル３大雨警報】千葉県 茂原市", "late": True}
+
+
+def test_an_oauth2_token_that_is_refused_is_not_used_again(bot):
+    oauth = "tls: none, username: u, oauth2: {token_url: URL/token, client_id: i, client_secret: s}"
+    bot.receiver.script["/token"] += [(200, {"access_token": token, "expires_in": 3600}) for token in ("old", "new")]
+    with smtp_server() as mailbox:
+        mailbox.token = "new"
+        play(bot.start(HOME, channels=email(mailbox, oauth)), "03")
+        bot.step(60)
+    assert len(mailbox.mails) == 1

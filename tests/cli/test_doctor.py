@@ -105,3 +105,17 @@ def test_a_long_feed_that_is_refused_and_a_page_in_place_of_a_telegram(well, ans
     well.feed.faults = {"extra_l.xml": answer, well.rain({}): (200, b"<html>Sign in</html>")}
     assert faults(well) == ["feed.extra_l", "telegram.VPWW55"]
     assert "proxy or filter" in cli("doctor", cwd=well.folder, expect=1).stdout
+
+
+def test_ntfy_and_the_tiles_are_tried(well):
+    config = "places: {home: {lat: 35.43, lon: 140.29}}\nkikikuru: {tiles: URL/tiles/}"
+    well.configure("places: all", channels="phone: {type: ntfy, url: 'http://127.0.0.1:1', topic: t}", config=config)
+    well.receiver.always["/tiles"] = 404, ""
+    assert {"channels.phone", "tiles"} <= set(faults(well))
+
+
+def test_a_long_feed_that_is_not_compressed_is_only_peeked_at(well, monkeypatch):
+    monkeypatch.setattr(feed, "_is_gzipped", lambda _: False)
+    assert faults(well) == []
+    well.feed.faults = {"extra_l.xml": (200, b"<html>Please sign in</html>")}
+    assert faults(well) == ["feed.extra_l"]

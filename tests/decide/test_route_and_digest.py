@@ -218,3 +218,12 @@ def test_a_digest_keeps_a_shop_under_a_worse_hazard_that_its_rule_leaves_out(bot
     for rain in ({MOBARA: "03"}, {MOBARA: "03", TOGANE: "03"}, {TOGANE: "03"}, {}):
         bot.rain(rain), bot.step(), bot.step(301)
     assert [subject[:9] for subject in subjects(mailbox, "head")] == ["【レベル５ 1か所"] * 4
+
+
+def test_each_manager_gets_only_the_any_of_entries_that_cover_their_places(bot):
+    places = "places: {a: {address: 茂原市, columns: {to: U1}}, b: {address: 東金市, columns: {to: U2}}}"
+    rule = "places: all, any_of: [{areas: 茂原市, level: 3}, {areas: 東金市, level: 5}], route: {line: to}"
+    bot.start(rule, channels="line: {type: line, token: t, api_url: URL/line/}", config=places)
+    bot.rain({"1221000": "43", "1221300": "43"})
+    bot.step()
+    assert [request.json["to"] for request in bot.receiver.at("/line")] == ["U1"]

@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 
 from notifier.areas.table import municipalities
-from notifier.demo.telegrams import Built, Envelope, Warned, flash, old_bulletin, river, snapshot, warning
+from notifier.demo.telegrams import Built, Envelope, Warned, flash, old_bulletin, report, river, snapshot, warning
 from notifier.model.timing import DAY, HOUR, JST, MINUTE
 from notifier.rehearsal.replay import play
 from tests.support.bot import CHIBA, MOBARA, NOON, TONE_RIVER, changes
@@ -319,3 +319,11 @@ def test_a_frame_dated_ahead_does_not_taint_the_next_true_one(bot):
     bot.start("places: depot", config=AT_DEPOT % 0)
     assert frame(bot, national({}), age=-9 * HOUR) == []
     assert [sent["unconfirmed"] for sent in frame(bot, national({DEPOT: 4}), age=14 * MINUTE)] == [False]
+
+
+def test_a_withdrawn_snapshot_makes_what_only_it_said_unknown(story):
+    s = story("areas: 茂原市")
+    assert [sent["level"] for sent in s.snapshot({MOBARA: "43"})] == [4]
+    envelope = Envelope(info_type="取消", reported=s.now - 80)
+    [sent] = s.arrives(report("VPWS50", "010000", s.now + 60, envelope, ""))
+    assert sent["unconfirmed"] and "残っていません" not in sent["text"]

@@ -219,3 +219,19 @@ print(json.dumps([before, project.signature() != signature, message()[1]]))
         subprocess.check_output([sys.executable, "-c", script, config], cwd=checkout)
     )
     assert will_reload and after == before + "\nedited"
+
+
+def test_a_broken_draft_that_nothing_uses_stops_only_check(bot):
+    save(bot.folder, **{"draft.j2": "{% if %}"})
+    alert(bot)
+    assert "レベル４" in in_chat(bot)
+    with pytest.raises(ConfigError, match=r"draft\.j2:1: "):
+        template_faults(Setup.load(bot.config))
+
+
+def test_check_names_a_channel_whose_template_drops_a_decisions_text(tmp_path):
+    save(tmp_path, **{"short.j2": "{{ title }} 気象庁"})
+    rule = "areas: 茂原市, notify: sms, schedule: {stages: [{at: '06:00', met: {title: 休校, text: 家にいてください}}]}"
+    config = write_project(tmp_path, rule, config="channels: {sms: {type: console, template: short}}")
+    [warning] = template_faults(Setup.load(config))
+    assert "channels.sms" in warning and "{{ instruction }}" in warning

@@ -93,3 +93,13 @@ def test_doctor_gives_the_grant_that_a_postgresql_user_lacks(bot, postgres, has_
     as_owner(report.partition("run: ")[2].splitlines()[0])
     bot.open().rain({MOBARA: "43"})
     assert len(bot.step()) == 1
+
+
+@pytest.mark.parametrize("name", ["other.db", "restored.db", "state.db.lock"])
+def test_what_a_service_has_run_on_is_not_replaced(bot, name):
+    bot.state = "other.db"
+    bot.start("areas: 茂原市")
+    cli("copy-state", "restored.db", cwd=bot.folder)
+    for bot.state in ("restored.db", "state.db"):
+        bot.configure("areas: 茂原市").open().step()
+    assert "is not a backup" in cli("copy-state", name, "--replace", cwd=bot.folder, expect=1).stderr
