@@ -198,9 +198,10 @@ def test_a_template_that_misbehaves_gives_way_to_the_built_in_one(story, tmp_pat
     (tmp_path / "templates/alert.ja.j2").write_text(source)
     s = story("areas: 茂原市")
     assert "大雨警報" in s.warn({"1221000": "03"})[0]["title"]
-    # Wine takes a memory limit and does not enforce it, so there the time limit ends such a template.
-    is_under_wine = "WINEPREFIX" in os.environ
-    assert words in s.faults[0].detail or (is_under_wine and "more than 1 s" in s.faults[0].detail)
+    # Wine takes a memory limit and does not enforce it, so there another limit ends such a template.
+    if words == "too large" and "WINEPREFIX" in os.environ:
+        words = "too large|more than 1 s|longer than the limit"
+    assert re.search(words, s.faults[0].detail)
     assert "alert.ja.j2:1: " in s.faults[0].detail
 
 

@@ -39,7 +39,7 @@ def command(*arguments):
 
 def cli(*arguments, cwd=None, expect=0):
     done = subprocess.run(
-        command(*arguments), cwd=cwd, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=120
+        command(*arguments), cwd=cwd, capture_output=True, encoding="utf-8", stdin=subprocess.DEVNULL, timeout=120
     )
     assert done.returncode == expect, done.stderr + done.stdout
     assert "Traceback" not in done.stderr
