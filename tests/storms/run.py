@@ -1,53 +1,61 @@
-"""Plays one storm to the live service: feed, poller, store, dispatcher and a webhook, all real and on loopback."""
+"""Plays one storm to the live service: feed, engine, store, dispatcher and receivers, all real and on loopback."""
 
-import json
 import random
 from collections import Counter
+from unittest.mock import patch
 
 from sqlalchemy import select
 
-from notifier.config.mailing_list import alias_of
+from notifier.delivery import dispatcher
 from notifier.model.mute import Mute
-from notifier.model.timing import wall_clock
+from notifier.model.timing import iso, wall_clock
 from notifier.store import mutes
 from notifier.store.database import Session
 from notifier.store.tables import messages
-from tests.storms.judge import Broken, Judge
+from tests.storms.judge import Judge
+from tests.storms.reader import Broken
+from tests.storms.receivers import Receivers
+from tests.storms.reports import dues_of
 from tests.storms.weather import LASTS, MINUTE, STARTS, Weather
-from tests.storms.wishes import SHOPS, company_wish, edited, muted_wish, wish
+from tests.storms.wishes import company_wish, edited, forecast_wish, pauses, school_wish, wish
 from tests.support.bot import Bot
 
 SHORT_FEED_HOLDS = 12 * MINUTE
-CHANNELS = "line: {type: line, token: t, to: U9, api_url: URL/line/}\nown: {type: webhook, url: URL/own}"
+_IN_THE_REGULAR_FEED = ("VPWS50", "VPFD61")
 
 
 class Storm:
     def __init__(self, bot, seed):
         self.bot, self.seed = bot, seed
+        bot.now = STARTS
         chance = self.chance = random.Random(seed)
         self.weather = Weather(chance)
-        self.judge = Judge(self.weather)
-        self.rules = [wish(chance, f"r{number}") for number in range(chance.randint(1, 4))]
-        # With a chance of its own, so that the rest of a seed's storm is the same with or without it.
-        self.company_chance = random.Random(f"company {seed}")
-        self.company, self.routed = company_wish(self.company_chance), set()
-        self.muted = muted_wish(random.Random(f"muted {seed}"))
-        self.mutes_to_come, self.lines_read = list(self.muted.mutes), 0
+        self.receivers = Receivers(bot, random.Random(f"receivers {seed}"))
+        self.judge = Judge(self.weather, self.receivers)
+        self.rules = [wish(chance, f"r{number}") for number in range(chance.randint(1, 3))]
+        self.rules += [company_wish(chance), school_wish(chance), forecast_wish(chance)]
+        self.mutes_to_come = pauses(chance, self.rules)
         self.long_feed_every = chance.choice([1, 60 * MINUTE])
         self.waiting, self.offered, self.story = list(self.weather.postings), Counter(), []
-        self.listed, self.untaken, self.last_poll = [], [], STARTS
+        self.listed, self.untaken, self.frames, self.last_poll = [], [], [], STARTS
+        (bot.folder / "inbox").mkdir(parents=True)
 
     def _bring_the_feed_up_to_date(self):
         feed, now = self.bot.feed, self.bot.now
         while self.waiting and self.waiting[0].listed <= now:
             posting = self.waiting.pop(0)
+            if posting.built.type == "grid":
+                (self.bot.folder / f"inbox/{posting.built.issued:.0f}.bin").write_bytes(posting.built.data)
+                self.frames.append(posting)
+                continue
             posting.name = feed.publish(posting.built)
-            posting.entry = feed.listings["regular" if posting.built.type == "VPWS50" else "extra"][-1]
+            posting.entry = feed.listings["regular" if posting.built.type in _IN_THE_REGULAR_FEED else "extra"][-1]
             self.listed.append(posting), self.untaken.append(posting)
         rebuilt = now // self.long_feed_every * self.long_feed_every
-        snapshots = [posting for posting in self.listed if posting.built.type == "VPWS50"]
-        others = [posting for posting in self.listed if posting.built.type != "VPWS50"]
-        feed.listings["regular"] = [posting.entry for posting in snapshots[-2:]]
+        snapshots = [posting.entry for posting in self.listed if posting.built.type == "VPWS50"]
+        outlooks = [posting.entry for posting in self.listed if posting.built.type == "VPFD61"]
+        others = [posting for posting in self.listed if posting.built.type not in _IN_THE_REGULAR_FEED]
+        feed.listings["regular"] = outlooks[-1:] + snapshots[-2:]
         feed.listings["extra"] = [posting.entry for posting in others if posting.listed > now - SHORT_FEED_HOLDS]
         feed.listings["extra_l"] = [posting.entry for posting in others if posting.listed <= rebuilt]
         feed.faults = {}
@@ -62,7 +70,7 @@ class Storm:
         feed, now = self.bot.feed, self.bot.now
         fetched = {name for name, status, _ in feed.requests if status == 200}
         on_offer = {entry.name for entry in feed.listings["extra"] + feed.listings["extra_l"]}
-        on_offer |= {entry.name for entry in feed.listings["regular"][-1:]}
+        on_offer |= {entry.name for entry in feed.listings["regular"][:1] + feed.listings["regular"][-1:]}
         taken = []
         for posting in self.untaken:
             is_offered = posting.name in on_offer and posting.readable <= now
@@ -73,104 +81,125 @@ class Storm:
         self.untaken = [posting for posting in self.untaken if not any(posting is one for one in taken)]
         return taken
 
-    def _routed(self):
-        """LINE gets only the text, so the JSON behind it comes from the outbox."""
-        requests, self.lines_read = (
-            self.bot.receiver.accepted("/line")[self.lines_read :],
-            len(self.bot.receiver.accepted("/line")),
-        )
-        if requests:
-            with Session(self.bot.service.database) as session, session.reading() as connection:
-                stored = [
-                    json.loads(body)
-                    for body in connection.scalars(select(messages.c.body).where(messages.c.rule == "company"))
-                ]
-        for request in requests:
-            whom, text = request.json["to"], request.json["messages"][0]["text"].removeprefix("【遅延】")
-            own = (one for one in stored if one["share"].endswith(alias_of(whom)) and one["id"] not in self.routed)
-            data = next(
-                one["document"]["data"]
-                for one in own
-                if one["document"]["data"]["text"].removeprefix("【遅延】") == text
-            )
-            self.routed.add(data["id"])
-            yield data | {"rule": f"company/{whom}"}
-
     def _mute_when_due(self):
         while self.mutes_to_come and self.mutes_to_come[0].since <= self.bot.now:
-            since, until, even_level_5 = self.mutes_to_come.pop(0)
-            scope = (None, self.muted.channel) if self.muted.channel else (self.muted.name, None)
+            pause = self.mutes_to_come.pop(0)
+            channel = pause.channel and self.receivers.channels[pause.channel].name
+            mute = Mute(pause.since, pause.until, pause.rule, channel, "", pause.even_level_5)
             with Session(self.bot.service.database) as session, session.writing() as connection:
-                mutes.save(connection, [*mutes.load(connection), Mute(since, until, *scope, "", even_level_5)])
-            self.note(f"muted {scope} until {wall_clock(until)[11:16]}" + ", even level 5" * even_level_5)
+                mutes.save(connection, [*mutes.load(connection), mute])
+            self.judge.pauses.append(pause)
+            self.note(f"muted {pause[2:]} until {wall_clock(pause.until)[11:16]}")
 
-    def poll(self, *, reachable=True):
-        bot, judge = self.bot, self.judge
-        self._bring_the_feed_up_to_date()
-        if not reachable:
-            bot.feed.faults = {"*": (503, b"")}
-        bot.feed.requests.clear()
-        self._mute_when_due()
-        sent = bot.step(0) + bot.news("/own") + list(self._routed())
+    def _learn(self, reachable):
+        bot, reports = self.bot, self.judge.reports
         self.last_poll = bot.now if reachable else self.last_poll
-        judge.is_cut_off = bot.now - self.last_poll > 45 * MINUTE
-        taken = self._taken() if reachable else []
+        (reports.polls if reachable else reports.breaks).append(bot.now)
+        frames, self.frames = self.frames, []
+        taken = (self._taken() if reachable else []) + frames
         listed = [posting for posting in self.listed if posting.listed <= self.last_poll]
-        judge.learn(bot.now, listed, [posting for posting in listed if posting.readable <= self.last_poll], taken)
+        readable = [posting for posting in listed if posting.readable <= self.last_poll] + frames
+        is_cut_off = bot.now - self.last_poll > 45 * MINUTE
+        is_whole = not (self.weather.unreliable or reports.breaks)
+        self.judge.learn(
+            self.judge.known.after(bot.now, listed, readable, taken, is_cut_off=is_cut_off, is_whole=is_whole)
+        )
         for posting in taken:
             words = {spot: self.weather.words[spot][n] for spot, n in posting.holds.items()}
             said = " ".join(
                 f"{s.city[2:5]}{s.hazard[:4]}{s.river[6:9]}={w.level}{'*' * w.amends}" for s, w in words.items()
             )
             self.note(f"read {posting.built.type} of {wall_clock(posting.built.issued)[11:16]} {said}")
-        for data in sent:
-            self.note(f"{data['rule']} {data['title']} {data.get('reason', '')}")
-            judge.hear(data)
-        judge.review(reachable)
+
+    def _when_made(self, handed):
+        query = select(messages.c.id, messages.c.created).where(messages.c.id.in_({h.data["id"] for h in handed}))
+        with Session(self.bot.service.database) as session, session.reading() as connection:
+            return dict(connection.execute(query).all())
+
+    def poll(self, *, reachable=True):
+        bot = self.bot
+        self._bring_the_feed_up_to_date()
+        if not reachable:
+            bot.feed.faults = {"*": (503, b"")}
+        bot.feed.requests.clear()
+        self._mute_when_due()
+        bot.step(0)
+        self._learn(reachable)
+        all_handed = self.receivers.take_handed()
+        made = self._when_made(all_handed) if all_handed else {}
+        for handed in all_handed:
+            data = handed.data
+            fate = "got" if handed.has_arrived else "did not get"
+            self.note(
+                f"{data['rule']}/{handed.address} {fate}{'?' * (not handed.was_answered)} {data['title']} {data['reason']}"
+            )
+            self.judge.hear(handed, made[data["id"]])
+        self.judge.review()
         assert "+internal_error" not in bot.troubles()
 
     def note(self, line):
-        self.story.append(f"{wall_clock(self.bot.now)[11:16]}:{self.bot.now % 60:02.0f} {line}")
+        self.story.append(f"{iso(self.bot.now)[11:19]} {line}")
 
     def configure(self):
-        rules = [*self.rules, self.company, self.muted]
-        self.bot.configure(*(rule.written() for rule in rules), channels=CHANNELS, config=f"places: {{{SHOPS}}}")
-        self.judge.adopt([heard for rule in rules for heard in rule.as_heard()], self.bot.now)
-        self.note("rules: " + " | ".join(rule.written() for rule in rules))
+        written = [rule.written(self.receivers.names()) for rule in self.rules]
+        channels = self.receivers.written()
+        self.bot.configure(*written, channels=channels, config=f"inbox: inbox\n{self.receivers.places_written()}")
+        self.judge.adopt(self.rules, self.bot.now)
+        self.story += [*written, *channels.splitlines(), str(self.receivers.managers)]
+
+    def _next_poll(self):
+        """Choose a time soon after the next telegram, report, or turn of a channel that has a pace."""
+        now, chance = self.bot.now, self.chance
+        times = [now + 240, *(due + 1 for rule in self.rules for due in dues_of(rule) if due >= now)]
+        times += [posting.listed + chance.choice([1, 20, 150]) for posting in self.waiting[:1]]
+        for channel in self.receivers.channels.values():
+            if channel.pace and channel.last_tried == now and not channel.failed_at and chance.random() < 0.8:
+                times.append(now + channel.pace + 1)
+        return max(int(min(times)), now + 1)
+
+    def _edit(self):
+        chance = self.chance
+        if chance.random() < 0.5:
+            self.note(self.receivers.edit())
+        else:
+            self.note("rules edited")
+            self.rules = [edited(chance, rule) if chance.random() < 0.5 else rule for rule in self.rules]
+            self.rules += [wish(chance, f"r{len(self.rules)}")] * (chance.random() < 0.4)
+        self.configure(), self.bot.reload()
 
     def play(self):
         bot, chance = self.bot, self.chance
         self.configure(), bot.open(), self.poll()
         while bot.now < STARTS + LASTS:
-            next_listing = self.waiting[0].listed if self.waiting else bot.now + 240
-            bot.now = int(min(next_listing + chance.choice([1, 20, 150]), bot.now + 240))
+            bot.now = self._next_poll()
             roll = chance.random()
-            if roll < 0.015:
+            if roll < 0.008:
                 self.note("stopped")
                 bot.running.close()
-                bot.now += chance.randint(3, 70) * MINUTE
+                self.judge.reports.breaks += range(
+                    bot.now, (back := bot.now + chance.randint(3, 70) * MINUTE) + 1, MINUTE
+                )
+                bot.now = back
                 bot.open()
-            elif roll < 0.025:
+            elif roll < 0.014:
                 self.note("cut off")
                 for _ in range(chance.randint(1, 14)):
                     self.poll(reachable=False)
                     bot.now += 240
-            elif roll < 0.055:
+            elif roll < 0.035:
                 bot.open()
-            elif roll < 0.075:
-                self.rules = [edited(chance, rule) if chance.random() < 0.5 else rule for rule in self.rules]
-                self.rules += [wish(chance, f"r{len(self.rules)}")] * (chance.random() < 0.4)
-                self.company = edited(self.company_chance, self.company)
-                self.configure(), bot.reload()
+            elif roll < 0.065:
+                self._edit()
             self.poll()
 
 
 def play(folder, seed):
-    """Raises Broken, with the story so far. Returns how often each promise was put to the test."""
+    """Raise Broken, with the story so far, or return how often each promise was put to the test."""
     with Bot(folder) as bot:
         storm = Storm(bot, seed)
         try:
-            storm.play()
+            with patch.object(dispatcher, "deliver", storm.receivers.watching(dispatcher.deliver)):
+                storm.play()
         except Broken as broken:
             broken.add_note("\n".join([f"storm {seed}", *storm.story]))
             raise

@@ -7,7 +7,7 @@ import pytest
 from notifier.decide.draft import Draft
 from notifier.decide.why import Comparison
 from notifier.model.notification import Reason
-from tests.storms.judge import Broken
+from tests.storms.reader import Broken
 from tests.storms.run import play
 
 

@@ -3,7 +3,10 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
+
+import numpy as np
 
 from notifier.demo.telegrams import (
     Built,
@@ -11,12 +14,14 @@ from notifier.demo.telegrams import (
     Warned,
     flash,
     old_bulletin,
+    outlook,
     report,
     river,
     tag,
     warning_items,
 )
 from tests.support.bot import NOON
+from tests.support.grids import cell_of, grib, run_lengths
 
 MINUTE = 60
 OFFICE, DIVISION = "080000", "080020"
@@ -29,7 +34,9 @@ WARNINGS = {
 }
 RIVER_CODES = {0: "10", 2: "20", 3: "30", 4: "40", 5: "53"}
 WITHDRAWN = None
-STARTS, LASTS = NOON, 240 * MINUTE
+STARTS, LASTS = NOON + 600 * MINUTE, 240 * MINUTE  # from 22:00, so that each storm crosses midnight
+HILL = 45.2, 141.9  # a place on the grids, near their corner so that a frame is small
+SPELL = STARTS + 14 * 60 * MINUTE, STARTS + 26 * 60 * MINUTE  # the outlook's one spell: the next afternoon
 
 
 class Spot(NamedTuple):
@@ -38,8 +45,10 @@ class Spot(NamedTuple):
     river: str = ""
 
 
-SPOTS = [Spot(city, hazard) for city in CITIES for hazard in WARNINGS]
-SPOTS += [Spot(city, "flood", section) for city in CITIES for section in RIVERS]
+WARNED_SPOTS = [Spot(city, hazard) for city in CITIES for hazard in WARNINGS]
+RIVER_SPOTS = [Spot(city, "flood", section) for city in CITIES for section in RIVERS]
+GRID, OUTLOOK = Spot("hill", "heavy_rain"), Spot(DIVISION, "heavy_rain")
+SPOTS = [*WARNED_SPOTS, *RIVER_SPOTS, GRID, OUTLOOK]
 
 
 class Word(NamedTuple):
@@ -71,11 +80,19 @@ def _warning(kind, issued, in_force, envelope, stamped=None):
     return report(kind, office, issued, envelope, tag("Warning", items, type="気象警報・注意報（市町村等）"))
 
 
+@cache
+def _cells(level):
+    row, column = cell_of(*HILL)
+    cells = np.ones((row + 2, column + 2), np.uint8)
+    cells[row, column] = max(level, 1)
+    return cells, run_lengths(cells.ravel(), int(cells.max()))
+
+
 class Weather:
     def __init__(self, chance):
         self.chance, self.postings = chance, []
         self.words = {spot: [Word(STARTS - 7200, STARTS - 7200, 0)] for spot in SPOTS}
-        self._unreliable = chance.choice([0, 0.1, 0.3])
+        self.unreliable = chance.choice([0, 0.1, 0.3])
         self._quiet_until = defaultdict(float)
         series = chance.sample([*WARNINGS, *RIVERS], chance.choice([1, 2, 2, 3, 4, 5]))
         minute = STARTS + 2 * MINUTE
@@ -83,12 +100,16 @@ class Weather:
             self._something_happens(chance.choice(series), minute)
         for minute in range(int(STARTS) - 10 * MINUTE, int(STARTS) + LASTS, 10 * MINUTE):
             self._snapshot(minute)
+            self._frame(minute)
+        self._outlook(STARTS - 5 * MINUTE, 0)
+        for minute in sorted(chance.sample(range(5, 200, 5), 4)):
+            self._outlook(STARTS + minute * MINUTE + 30, chance.choice([0, 1, 1]))
         self.postings.sort(key=lambda posting: posting.listed)
 
     def _post(self, built, holds=(), **more):
         chance, holds = self.chance, dict(holds)
         listed = readable = built.issued + chance.uniform(0, 120)
-        if built.issued > STARTS and chance.random() < self._unreliable:
+        if built.issued > STARTS and chance.random() < self.unreliable:
             fault = chance.choice(["slow", "slow", "gone", "unlisted"])
             readable = listed + chance.uniform(60, 1500) if fault == "slow" else math.inf
             listed = math.inf if fault == "unlisted" else listed
@@ -118,7 +139,7 @@ class Weather:
         return last if last is not WITHDRAWN and self.chance.random() < 0.3 else self.chance.choice([0, 0, 5, *levels])
 
     def _issue(self, series, issued, reported, info_type="発表"):
-        spots = [spot for spot in SPOTS if series in (spot.hazard, spot.river)]
+        spots = [spot for spot in (*WARNED_SPOTS, *RIVER_SPOTS) if series in (spot.hazard, spot.river)]
         envelope = Envelope(info_type=info_type, reported=reported)
         if series in RIVERS:
             levels = dict.fromkeys(spots, self._next_level(spots[0], [2, 3, 4, 5]))
@@ -141,11 +162,33 @@ class Weather:
             )
         self._post(built, {spot: len(self.words[spot]) - 1 for spot in spots})
 
+    def _frame(self, minute):
+        """Add a frame of the grid, which comes through the inbox. An unreliable day has an hour without any."""
+        if self.unreliable > 0.2 and 70 <= (minute - STARTS) / MINUTE < 130:
+            return
+        last = self.words[GRID][-1].level
+        level = last if self.chance.random() < 0.5 or minute <= STARTS else self.chance.choice([0, 0, 3, 4, 5])
+        self.words[GRID].append(Word(minute, minute, level))
+        cells, packed = _cells(level)
+        holds = {GRID: len(self.words[GRID]) - 1}
+        built = Built("grid", "", minute, grib(cells, minute, packed=packed))
+        self.postings.append(Posting(built, minute + 5 * MINUTE, minute + 5 * MINUTE, holds, holds))
+
+    def _outlook(self, issued, level):
+        """Add an outlook that has the one spell, or has none."""
+        slots_before_it = 2 if issued < STARTS + 120 * MINUTE else 1
+        chances = ("-" * slots_before_it + "高高" * level).ljust(7, "-")
+        self.words[OUTLOOK].append(Word(issued, issued, level))
+        holds = {OUTLOOK: len(self.words[OUTLOOK]) - 1}
+        self.postings.append(
+            Posting(outlook(OFFICE, issued, {"大雨": chances}), issued + 60, issued + 60, holds, holds)
+        )
+
     def _snapshot(self, minute):
         """It may lack the last few minutes, and it dates each warning by the telegram that it came from."""
         horizon = minute - self.chance.choice([0, 0, 4 * MINUTE])
         kinds, dates, holds, settles, restores = defaultdict(list), defaultdict(float), {}, {}, {}
-        for spot in (spot for spot in SPOTS if not spot.river):
+        for spot in WARNED_SPOTS:
             number = max(n for n, word in enumerate(self.words[spot]) if word.issued <= horizon)
             if self.words[spot][number].level is WITHDRAWN:
                 restores[spot, number] = self.words[spot][number - 2].level
