@@ -7,7 +7,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from tests.storms.judge import Broken
+from tests.storms.reader import Broken
 from tests.storms.run import play
 
 STORMS = int(os.environ.get("STORMS", 2000))

@@ -45,7 +45,7 @@ def deliver(settings: ChannelSettings, attempt: Attempt) -> Outcome:
     try:
         return sender_for(settings.type)(settings, attempt)
     except NetError as error:
-        return Outcome(Verdict.RETRY, str(error))
+        return Outcome(Verdict.RETRY, str(error), may_have_arrived=error.may_have_arrived)
     except Exception as error:
         # A fault of ours in one message must not hold up those behind it.
         log.exception("the %s channel failed", settings.type)

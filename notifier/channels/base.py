@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     follow_ups: tuple[Callable[[], "Outcome"], ...] = ()
     # The recipients to whom this outcome does not apply: their own, or None where there was no room for them.
     own: Mapping[str, "Outcome | None"] = {}
+    may_have_arrived: bool = False  # the message had left, and no clear answer came
 
     def of(self, recipient: str) -> "Outcome | None":
         return self.own.get(recipient, self)
@@ -57,7 +58,7 @@ def by_status(reply: http.Reply, now: float) -> Outcome:
     if 200 <= status < 300:
         return SENT
     if status in (408, 409, 423, 425, 429) or status >= 500:
-        return Outcome(Verdict.RETRY, reason, reply.retry_after(now))
+        return Outcome(Verdict.RETRY, reason, reply.retry_after(now), may_have_arrived=status == 504)
     if status in (400, 413, 415, 422):
         return Outcome(Verdict.REFUSED, reason, try_plain=True)
     return Outcome(Verdict.BROKEN, reason)

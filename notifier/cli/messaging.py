@@ -160,7 +160,7 @@ def send_test(
         )
     if (stage or result) and not rule:
         raise ConfigError(tr("--stage and --result need --rule NAME"))
-    if rule is not None and rule not in setup.rules:
+    if rule is not None and rule not in {known.name for known in setup.project.rules}:
         raise ConfigError(unknown(N_("rule"), rule, (one.name for one in setup.project.rules)))
     try:
         channels = (setup.project.channel_named(channel),) if channel else ()

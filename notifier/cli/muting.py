@@ -39,7 +39,7 @@ def mute(
     from notifier.model.note import FULL_MUTE, MUTE, Note
     from notifier.render.mutes import mute_words
     from notifier.service.overview import mutes_on
-    from notifier.store import journal, mutes
+    from notifier.store import commands, journal, mutes
 
     seconds = option("--for", parse_duration, lasts)
     if not 0 < seconds <= LONGEST:
@@ -48,10 +48,8 @@ def mute(
     now, why = time.time(), " ".join("".join(char if char.isprintable() else " " for char in why).split())[:200]
     new = Mute(now, now + seconds, rule, channel, why, even_level_5)
     with writing(setup) as connection:
-        stored = mutes.load_to_change(connection)
-        # One that has ended stays, for the dispatcher to make up for.
-        replaced = [one for one in stored if (one.rule, one.channel) == (rule, channel) and one.is_on(now)]
-        mutes.save(connection, [*(one for one in stored if one not in replaced), new])
+        replaced = [old for old in mutes.in_force(connection, now) if (old.rule, old.channel) == (rule, channel)]
+        mutes.ask(connection, commands.StartMute(new))
         journal.write(connection, [Note(now, FULL_MUTE if even_level_5 else MUTE, channel or "", rule, why, new.until)])
         current = mutes_on(connection, now)
     if replaced:
@@ -64,17 +62,17 @@ def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: Chan
     from notifier.model.note import UNMUTE, Note
     from notifier.render.mutes import mute_words
     from notifier.service.overview import mutes_on
-    from notifier.store import journal, mutes
+    from notifier.store import commands, journal, mutes
 
     now = time.time()
     with writing(load(config, with_rules=False)) as connection:
-        stored = mutes.load_to_change(connection)
-        if not any((one.rule, one.channel) == (rule, channel) for one in stored):  # its name may have gone since
+        stored = mutes.in_force(connection, now)
+        if not any((old.rule, old.channel) == (rule, channel) for old in stored):  # its name may have gone since
             _, rule, channel = _scope(config, rule, channel)
-        ending = [
-            one for one in stored if one.is_on(now) and rule in (None, one.rule) and channel in (None, one.channel)
-        ]
-        mutes.save(connection, (one._replace(until=0) if one in ending else one for one in stored))
+        command = commands.EndMutes(now, rule, channel)
+        ending = [old for old in stored if command.ends(old)]
+        if ending:
+            mutes.ask(connection, command)
         journal.write(connection, [Note(now, UNMUTE, one.channel or "", one.rule) for one in ending])
         current = mutes_on(connection, now)
     print(tr("Unmuted. What still holds will be told.") if ending else tr("No such mute is in force."))

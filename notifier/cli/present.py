@@ -7,11 +7,13 @@ from collections.abc import Iterable, Iterator
 from notifier.cli.past import decision_words
 from notifier.cli.stored import reading
 from notifier.decide import scope
-from notifier.decide.engine import decide, quiet_of
+from notifier.decide.audiences import enrolled
+from notifier.decide.engine import decide
 from notifier.decide.findings import examine
+from notifier.decide.holds import Circumstances, Holds
 from notifier.decide.items import area_name
+from notifier.decide.memory import Stream
 from notifier.decide.notes import notes_of, subject_of
-from notifier.decide.occasion import Quiet
 from notifier.decide.reports import what_is_ahead
 from notifier.decide.told import Told
 from notifier.model.catalogue import language, tr
@@ -68,8 +70,8 @@ def _holding(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
             yield f"{subject_of(keys, situation, now)}: {fit}"
 
 
-def _next(rule: Rule, told: Told, situation: Situation, now: float, quiet: Quiet) -> Iterator[str]:
-    decision = decide(rule, told, situation, now, None, quiet)
+def _next(rule: Rule, told: Told, situation: Situation, now: float, holds: Holds) -> Iterator[str]:
+    decision = decide(rule, told, situation, now, None, holds)
     yield from map(decision_words, notes_of(rule, decision, situation, now))
     if rule.schedule:
         closes, due = what_is_ahead(rule, decision.told, situation, now)
@@ -81,7 +83,7 @@ def _next(rule: Rule, told: Told, situation: Situation, now: float, quiet: Quiet
         if due:
             yield tr("the next report is at {time}", time=wall_clock(due))
     elif rule.repeat and decision.told.following:
-        due = rule.next_open(max(decision.told.last_sent + rule.repeat, quiet.until, now)) or now
+        due = rule.next_open(max(decision.told.last_sent + rule.repeat, holds.muted_until, now)) or now
         yield tr("a reminder at {time}, if it still holds", time=wall_clock(due))
     if (opens := rule.next_open(now)) and opens > now:
         yield tr("`active` is closed until {time}", time=wall_clock(opens))
@@ -106,17 +108,22 @@ def explain_rule(setup: Setup, rule: Rule) -> None:
         for queue in (queue for queue in outbox.queues(connection) if queue.rule == rule.name):
             waiting[queue.destination.partition(" → ")[0]] += queue.length
         memory, now = recall(connection, setup, asked := time.time())
-        quiet = quiet_of(rule, mutes.in_force(connection, asked), now - asked)
+        circumstances = Circumstances(mutes.in_force(connection, asked), outbox.failing(connection), now - asked)
     situation = memory.situations[Status.NORMAL]
-    shares = [(one, memory.told(Status.NORMAL, one.key)) for one in setup.running_rules if one.name == rule.name]
+    audiences = []
+    for share in (share for share in setup.running_rules if share.name == rule.name):
+        readers = setup.readers.of(share)
+        for audience in enrolled(memory.audiences(Stream(Status.NORMAL, share.key)), share, readers):
+            for reader in {readers[name] for name in audience.destinations if not readers[name].stands_in_for}:
+                audiences.append((share, audience.told, circumstances.holds_on(share, reader)))
     print(f"{rule.name} ({rule.origin})")
     if problem:
         print(tr("STALE."), say(language(), "page", problem))
-    believed = (line for share, told in shares for line in _believed(share, told, situation, now))
+    believed = (line for share, told, _ in audiences for line in _believed(share, told, situation, now))
     _print_part(tr("Readers have been told"), believed, tr("of nothing that is still in force"))
     for channel, count in waiting.items():
         print("  " + tr("but {count} message(s) have yet to reach {channel}", count=count, channel=channel))
     _print_part(tr("What holds"), _holding(rule, situation, now), tr("nothing is in force where it watches"))
     coming = [mute_words(one, language()) for one in muted]
-    coming += (line for share, told in shares for line in _next(share, told, situation, now, quiet))
+    coming += (line for share, told, holds in audiences for line in _next(share, told, situation, now, holds))
     _print_part(tr("Next"), coming, tr("nothing, until JMA changes something"))

@@ -5,11 +5,11 @@ from math import inf
 
 from notifier.decide import scope, why
 from notifier.decide.draft import Draft
+from notifier.decide.holds import NO_HOLDS, Holds
 from notifier.decide.items import event_items, make_item, standing_item
-from notifier.decide.occasion import NOT_MUTED, Occasion, Quiet
-from notifier.decide.told import Decision, Told, Word
-from notifier.decide.unsent import Move, Unsent
-from notifier.model.notification import Item, Notification, Reason
+from notifier.decide.occasion import Occasion
+from notifier.decide.told import Decision, Said, Subjects, Told, Word
+from notifier.model.notification import Item, Reason
 from notifier.model.outlook import outlook_of
 from notifier.model.rule import Rule
 from notifier.model.telegram import CALM
@@ -22,10 +22,10 @@ from notifier.situation.timeline import Spell
 
 
 def decide_alert(
-    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, quiet: Quiet = NOT_MUTED
+    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, holds: Holds = NO_HOLDS
 ) -> Decision:
     """`news` narrows the look to what some telegrams touched, and gives their headings."""
-    return _Look(rule, told, situation, now, news, quiet).decide()
+    return _Look(rule, told, situation, now, news, holds).decide()
 
 
 def _word_after(compared: why.Comparison, verdict: why.Verdict) -> Word:
@@ -36,7 +36,7 @@ def _word_after(compared: why.Comparison, verdict: why.Verdict) -> Word:
         # Readers are back at the word before, which is now in doubt.
         earlier = last.before or CALM
         following = scope.stays_within(compared.rule, compared.key, earlier)
-        return Word(earlier, None, 0, last.as_of, following, heard_unknown=True)
+        return Word(earlier, None if following else last.reading, 0, last.as_of, following, heard_unknown=True)
     following = scope.stays_within(compared.rule, compared.key, reading)
     word = Word(reading, before, state.since, state.heard_at, following, heard_unknown=bool(state.doubt))
     if verdict.is_wanted:
@@ -67,16 +67,19 @@ def _as_it_stands(word: Word, compared: why.Comparison) -> Word | None:
 
 class _Look:
     def __init__(
-        self, rule: Rule, told: Told, situation: Situation, now: float, news: News | None, quiet: Quiet
+        self, rule: Rule, told: Told, situation: Situation, now: float, news: News | None, holds: Holds
     ) -> None:
         self.rule, self.situation, self.now, self.news = rule, situation, now, news or News()
         self.is_new = told.fingerprint != rule.fingerprint
         # Under `require: all`, news of one key can make another match.
         needs_all = any(clause.require_all for clause in rule.clauses)
-        self.is_whole = news is None or self.is_new or needs_all or bool(rule.digest)
+        is_catching_up = bool(told.next_reason) or not told.owed.is_empty
+        self.is_whole = news is None or self.is_new or is_catching_up or needs_all or bool(rule.digest)
+        self.before = told
         self.told = told._replace(began=now if self.is_new else min(told.began, now), removed_at=None)
-        self.occasion = Occasion(rule, situation, now, self.told.began, told, quiet)
+        self.occasion = Occasion(rule, situation, now, self.told.began, told, holds)
         self.words, self.bulletins = dict(told.words), dict(told.bulletins)
+        self.unwatched = dict(told.unwatched)
         self.reasons: dict[Key | None, Reason] = {}
         self.held_until: dict[Key, float] = {}
         self.settled: set[Key] = set()
@@ -84,39 +87,48 @@ class _Look:
 
     def decide(self) -> Decision:
         rule = self.rule
+        draft = Draft(rule, self.situation, self.now, self.news.headings)
         if self.is_new:
             self._drop_what_is_no_longer_watched()
             self._owe_new_places_their_levels()
         keys = {*self.words, *scope.eventful_for(rule, self.situation)} if self.is_whole else self.news.before.keys()
-        draft = Draft(rule, self.situation, self.now, self.news.headings)
         self._settle(draft, keys, take_held=False)
         self._add_missed_peaks(draft)
+        self._add_unsent_peaks(draft)
         bulletins = [] if rule.digest else list(self._settle_bulletins(draft))
         if rule.digest:
             self._fill_the_digest(draft, keys)
+        elif self.told.next_reason is Reason.RECAP and len(bulletins) + draft.speaks > 1:
+            # Those who are behind get one message.
+            while bulletins:
+                draft.fold_in(bulletins.pop(0))
 
-        joined = self._joined_channels()
-        is_reminding = not (draft.items or draft.missed) and self._reminder_due() <= self.now
-        if rule.digest and (draft.items or draft.missed or is_reminding):
+        is_reminding = not draft.speaks and self._reminder_due() <= self.now
+        if rule.digest and (draft.speaks or is_reminding):
             draft.listed = list(self._listed_before())
-        self._take_along(draft, shows_all=is_reminding or bool(joined))
+        self._take_along(draft, shows_all=is_reminding)
         if is_reminding and (standing := self._standing_items()):
             draft.items, draft.is_reminder = standing | draft.items, True
             self.reasons[None] = Reason.REMINDER
             self._take_along(draft, shows_all=False)
-        is_a_digest = rule.digest and (draft.items or draft.missed)
+        is_a_digest = rule.digest and draft.speaks
         self._note_shown((self._standing_items() if is_a_digest else {}) | draft.remaining() | draft.items)
 
-        others = tuple(name for name in rule.notify if name not in joined)
-        notifications = self._finish(draft, others, has_moved=self.words != self.told.words)
-        if joined:
-            welcome = Draft(rule, self.situation, self.now, {})
-            welcome.items, welcome.unsent = self._standing_items(), Unsent({}, {}, from_nothing=True)
-            notifications += self._finish(welcome, joined, reason=Reason.NEW_CHANNEL)
-        for bulletin in bulletins:
-            notifications += self._finish(bulletin, rule.notify)
+        said = self._finish(draft, self.before, has_moved=self.words != self.told.words)
+        for position, bulletin in enumerate(bulletins):
+            said += self._finish(bulletin, self._told_before(bulletins[position:]))
         self._look_again_at(self._reminder_due())
-        return Decision(self._new_told(), notifications, self.look_again, self.reasons, self.held_until)
+        return Decision(self._new_told(), said, self.look_again, self.reasons, self.held_until)
+
+    def _told_before(self, bulletins: list[Draft]) -> Told:
+        """Return the record as it stands while these bulletins' own messages have yet to go."""
+        told = self._new_told()
+        revisions = dict(told.bulletins)
+        for name in (name for bulletin in bulletins for name in bulletin.bulletin_names):
+            revisions.pop(name, None)
+            if name in self.before.bulletins:
+                revisions[name] = self.before.bulletins[name]
+        return told._replace(bulletins=revisions)
 
     def _look_again_at(self, when: float) -> None:
         self.look_again = min(self.look_again, when)
@@ -130,8 +142,13 @@ class _Look:
         """A level that an edit has put below the rule is still followed, so that its readers hear its end."""
         for key, word in list(self.words.items()):
             is_watched = scope.can_match(self.rule, key)
-            if not (is_watched and (word.known_rank or scope.stays_within(self.rule, key, word.reading))):
-                del self.words[key]
+            if is_watched and (word.known_rank or scope.stays_within(self.rule, key, word.reading)):
+                continue
+            # A digest is read as the whole picture, so the last one must not go on counting this.
+            was_counted = self.rule.digest and word.following and word.shown and key.source is not Source.OUTLOOK
+            del self.words[key]
+            if was_counted:
+                self.unwatched[key] = word
 
     def _owe_new_places_their_levels(self) -> None:
         """Even where readers have heard of the area for the sake of another place."""
@@ -169,9 +186,8 @@ class _Look:
             self.reasons[key] = Reason.UNDONE
         if verdict and verdict.is_wanted:
             item = draft.items[key] = self._item(compared, verdict.difference)
-            heard = compared.last.reading if compared.last and compared.last.following else None
-            peak = verdict.difference.reading if item.is_news_of_danger else None
-            draft.unsent.moves[key] = Move(heard, peak, compared.state.since, self.told.serial)
+            if item.is_news_of_danger:
+                draft.peaks_from[key] = compared.state.spells[-1].start
         if word and (word := _as_it_stands(word, compared)):
             self.words[key] = word
         else:
@@ -221,16 +237,6 @@ class _Look:
     def _reminder_due(self) -> float:
         return why.reminder_due(self.occasion, self.told, (self.words[key] for key, _ in self._standing()))
 
-    def _joined_channels(self) -> tuple[str, ...]:
-        """Those that have yet to hear what is in force, once the rule may speak."""
-        joined = tuple(name for name in self.rule.notify if self.told.channels and name not in self.told.channels)
-        worst = max((word.reading.level for word in self.words.values() if word.following), default=0) if joined else 0
-        if worst and self.occasion.opens_for(worst) > self.now:
-            self._look_again_at(self.occasion.opens)
-            return ()
-        self.told = self.told._replace(channels=self.rule.notify)
-        return joined
-
     def _add_missed_peaks(self, draft: Draft) -> None:
         if not self.news.is_backlog or self.occasion.opens > self.now or self.occasion.waits_for_the_digest():
             return
@@ -238,47 +244,63 @@ class _Look:
             if peak := why.missed_peak(self.occasion, key, before):
                 self._add_peak(draft, key, peak)
 
+    def _add_unsent_peaks(self, draft: Draft) -> None:
+        if self.occasion.holds.muted_until > self.now:
+            return
+        listed = {key for key, _ in draft.missed}
+        for key in self.told.owed.keys.keys() - listed:
+            last = self.told.words.get(key)
+            peak = why.unsent_peak(self.occasion, key, last) if scope.can_match(self.rule, key) else None
+            is_named_by_its_end = peak and last and key in draft.items and last.reading.rank >= peak.reading.rank
+            if peak and not is_named_by_its_end:
+                self._add_peak(draft, key, peak)
+
     def _add_peak(self, draft: Draft, key: Key, peak: Spell) -> None:
-        draft.missed.append(
-            (key, make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since))
-        )
-        word = self.told.words.get(key)
-        heard = word.reading if word and word.following else None
-        draft.unsent.moves[key] = Move(heard, peak.reading, peak.since, self.told.serial)
+        item = make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since)
+        draft.missed.append((key, item))
+        draft.peaks_from[key] = peak.start
 
     def _fill_the_digest(self, draft: Draft, keys: Collection[Key]) -> None:
         """Once anything goes, all that was waiting goes with it, bulletins included."""
-        occasion, waiting = self.occasion, self.occasion.waits_for_the_digest
-        peaks = {
-            key: peak for key in keys if (peak := why.peak_within_the_period(occasion, key, self.told.words.get(key)))
-        }
-        own = list(self._settle_bulletins(draft, may_wait=not draft.items))
-        is_due = (peaks or draft.missed) and not waiting() and occasion.opens <= self.now
-        if not (draft.items or own or is_due or self._reminder_due() <= self.now):
-            self._look_again_at(max(occasion.period_ends, occasion.opens) if peaks else inf)
+        occasion = self.occasion
+        peaks = {}
+        for key in keys:
+            if peak := why.peak_within_the_period(occasion, key, self.told.words.get(key)):
+                peaks[key] = peak
+        self.unwatched = {key: word for key, word in self.unwatched.items() if not scope.can_match(self.rule, key)}
+        own = list(self._settle_bulletins(draft, may_wait=not draft.speaks))
+        waits_until = min(occasion.opens if peaks else inf, occasion.window_opens if self.unwatched else inf)
+        waits_until = max(waits_until, occasion.period_ends)
+        if not (draft.speaks or own or min(waits_until, self._reminder_due()) <= self.now):
+            self._look_again_at(waits_until)
             return
         self._settle(draft, set(keys) - self.settled, take_held=True)
-        for one in (*own, *self._settle_bulletins(draft)):
-            draft.items |= one.items
-            draft.unsent.bulletins.update(one.unsent.bulletins)
+        for bulletin in (*own, *self._settle_bulletins(draft)):
+            draft.fold_in(bulletin)
         for key in peaks.keys() - {key for key, _ in draft.missed}:
             self._add_peak(draft, key, peaks[key])
+        for key, word in self.unwatched.items():
+            draft.unwatched.append(make_item(self.situation, None, key, Change.ONGOING, word.reading, None, word.since))
+        self.unwatched = {}
 
     def _settle_bulletins(self, draft: Draft, *, may_wait: bool = False) -> Iterator[Draft]:
         """Each has its own headline, so each is a message of its own. One that is over is only a line in `draft`."""
-        events = self.situation.events
+        occasion, events = self.occasion, self.situation.events
         for name in events if self.is_whole else self.news.bulletins:
-            event = events[name]
-            reason, keys = why.weigh_bulletin(self.occasion, event, self.bulletins.get(name))
-            has_waited = self.rule.digest and self.told.last_sent <= event.received < self.occasion.period_ends
-            if reason is None or (reason is Reason.MISSED and not (has_waited or name in self.news.bulletins)):
+            event, is_owed = events[name], name in self.told.owed.bulletins
+            reason, keys = why.weigh_bulletin(occasion, name, self.bulletins.get(name))
+            has_waited = self.rule.digest and self.told.last_sent <= event.received < occasion.period_ends
+            if reason is None or (
+                reason is Reason.MISSED and not (is_owed or has_waited or name in self.news.bulletins)
+            ):
+                continue
+            if reason in (Reason.HELD_BY_MUTE, Reason.HELD_BY_WINDOW, Reason.STANDING_BY):
+                is_muted = reason is Reason.HELD_BY_MUTE
+                self._hold(keys, reason, occasion.holds.muted_until if is_muted else occasion.opens)
                 continue
             rises_to = event.reading.level if reason is Reason.FIRST else 0
-            if may_wait and self.occasion.waits_for_the_digest(rises_to):
-                self._hold(keys, Reason.HELD_BY_DIGEST, self.occasion.period_ends)
-                continue
-            if reason is self.occasion.held_by:
-                self._hold(keys, reason, self.occasion.opens)
+            if may_wait and not is_owed and occasion.waits_for_the_digest(rises_to):
+                self._hold(keys, Reason.HELD_BY_DIGEST, occasion.period_ends)
                 continue
             self.reasons |= dict.fromkeys(keys, reason)
             if reason is Reason.SUPERSEDED:
@@ -291,34 +313,47 @@ class _Look:
                 del self.bulletins[name]
             if reason is Reason.MISSED:
                 draft.missed += zip(keys, items, strict=True)
-                draft.unsent.bulletins[name] = False
+                draft.bulletin_names.append(name)
             else:
                 own = Draft(self.rule, self.situation, self.now, dict.fromkeys(keys, event.heading))
-                own.items = dict(zip(keys, items, strict=True))
-                own.unsent.bulletins[name] = reason is Reason.AMENDED
+                own.items, own.bulletin_names = dict(zip(keys, items, strict=True)), [name]
                 yield own
 
-    def _finish(
-        self, draft: Draft, channels: tuple[str, ...], *, has_moved: bool = False, reason: Reason | None = None
-    ) -> list[Notification]:
+    def _finish(self, draft: Draft, before: Told, *, has_moved: bool = False) -> list[Said]:
         """With nothing to say, a change still refreshes the summary of a thread."""
-        told, speaks, notifications = self.told, bool(draft.items or draft.missed), []
-        if channels and (speaks or (has_moved and told.thread)):
-            notification = draft.finish(told.serial + 1, told.thread, self.words, channels)
-            notification.reason = reason or self._reason_for(draft)
-            last_sent = self.now if speaks else told.last_sent
+        told, said = self.told, []
+        if draft.speaks or (has_moved and told.thread):
+            notification = draft.finish(told.serial + 1, told.thread, self.words, self._reason_for(draft))
+            last_sent = self.now if draft.speaks else told.last_sent
             self.told = told._replace(serial=told.serial + 1, thread=notification.episode, last_sent=last_sent)
-            notifications.append(notification)
+            said.append(Said(notification, before, draft.subjects(), draft.shown()))
         if not any(word.following for word in self.words.values()):
             self.told = self.told._replace(thread=None)
-        return notifications
+        return said
 
     def _reason_for(self, draft: Draft) -> Reason | None:
         if draft.is_reminder:
             return Reason.REMINDER
-        return self.reasons.get(draft.lead) if draft.items else Reason.MISSED
+        if self.told.next_reason:
+            return self.told.next_reason
+        if draft.items:
+            return self.reasons.get(draft.lead)
+        if draft.folded:
+            is_new = any(item.change is Change.RISING for item in draft.folded)
+            return Reason.FIRST if is_new else Reason.AMENDED
+        return Reason.MISSED if draft.missed else Reason.NO_LONGER_WATCHED
 
     def _new_told(self) -> Told:
+        told, holds = self.told, self.occasion.holds
         bulletins = {name: revision for name, revision in self.bulletins.items() if name in self.situation.events}
-        fingerprint = self.rule.fingerprint if self.situation.coverage.settled else self.told.fingerprint
-        return self.told._replace(fingerprint=fingerprint, words=self.words, bulletins=bulletins, reported_until=None)
+        fingerprint = self.rule.fingerprint if self.situation.coverage.settled else told.fingerprint
+        told = told._replace(fingerprint=fingerprint, words=self.words, bulletins=bulletins, unwatched=self.unwatched)
+        if holds.muted_until > self.now:
+            if not told.owed.is_empty:
+                self._look_again_at(holds.muted_until)
+            # Its rule's other readers go on hearing, so what it gets afterwards is a recap.
+            next_reason = Reason.RECAP if holds.is_muted_by_channel else told.next_reason
+            return told._replace(reported_until=None, next_reason=next_reason)
+        has_yet_to_hear = told.serial == self.before.serial and Reason.HELD_BY_WINDOW in self.reasons.values()
+        next_reason = told.next_reason if has_yet_to_hear and not told.last_sent else None
+        return told._replace(reported_until=None, next_reason=next_reason, owed=Subjects())

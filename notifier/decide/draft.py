@@ -2,26 +2,28 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
+from math import inf
 
-from notifier.areas.table import municipalities, overlap
 from notifier.decide import scope
 from notifier.decide.items import event_items, make_item, standing_item
-from notifier.decide.told import Word
-from notifier.decide.unsent import Unsent
-from notifier.model.notification import Item, Notification, Purpose, worst_first
+from notifier.decide.surroundings import Surroundings
+from notifier.decide.told import Shown, Subjects, Word
+from notifier.model.message import RECAP_PREFIX
+from notifier.model.notification import Item, Notification, Purpose, Reason, worst_first
 from notifier.model.rule import Rule
-from notifier.model.telegram import PLACE_PREFIX, Heading
-from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, RAIN_HAZARDS, Change, Source, Status
+from notifier.model.telegram import Heading
+from notifier.model.vocabulary import Change, Source, Status
 from notifier.situation.claims import Doubt, Key
-from notifier.situation.state import Situation, State
+from notifier.situation.state import Situation
 
-_WHAT_AN_AREA_CAN_HAVE = [(Source.RIVER, "flood"), *((Source.WARNING, hazard) for hazard in CURRENT_WARNING_HAZARDS)]
 # Nobody expects word of these, so they keep a message from saying "nothing remains" without putting a warning on it.
 _NEVER_WATCHED = {Doubt.NOT_HEARD, Doubt.NOT_FETCHED}
+_WARNING_LEVEL, _EVACUATION_LEVEL = 3, 4
 
 
-def message_id(rule: Rule, status: Status, count: int, time: float) -> str:
-    return "msg_" + hashlib.sha256(f"{rule.key}|{status}|{count}|{time}".encode()).hexdigest()[:24]
+def message_id(rule: Rule, status: Status, count: int, time: float, reason: Reason | None = None) -> str:
+    digest = hashlib.sha256(f"{rule.key}|{status}|{count}|{time}".encode()).hexdigest()
+    return RECAP_PREFIX + digest[:18] if reason is Reason.RECAP else "msg_" + digest[:24]
 
 
 class Draft:
@@ -30,11 +32,38 @@ class Draft:
         self.items: dict[Key, Item] = {}
         self.missed: list[tuple[Key, Item]] = []
         self.listed: list[tuple[Key, Item]] = []  # in earlier digests, so that what is worse there stays in view
-        self.unsent = Unsent({}, {})
+        self.unwatched: list[Item] = []  # in the last digest, and no longer the rule's
+        self.folded: list[Item] = []  # bulletins that have no message of their own
+        self.bulletin_names: list[str] = []
+        self.peaks_from: dict[Key, float] = {}  # when each level that it announces began
         self.is_reminder = False
         self._remaining: dict[Key, Item] = {}
         self._remaining_beside: list[tuple[Key, Item]] = []  # the items for which that was worked out
-        self._beside: dict[str, list[tuple[Key, State]]] = {}
+        self._around = Surroundings(rule, situation, now)
+
+    @property
+    def speaks(self) -> bool:
+        return bool(self.items or self.missed or self.folded or self.unwatched)
+
+    def fold_in(self, bulletin: "Draft") -> None:
+        self.folded += bulletin.items.values()
+        self.bulletin_names += bulletin.bulletin_names
+
+    def subjects(self) -> Subjects:
+        keys = [key for key, item in (*self.items.items(), *self.missed) if not item.bulletin]
+        if self.is_reminder:
+            keys = [key for key in keys if self.items[key].change is not Change.ONGOING or key in self.peaks_from]
+        return Subjects({key: self.peaks_from.get(key, inf) for key in keys}, tuple(self.bulletin_names))
+
+    def shown(self) -> Shown:
+        floors = {key: -1 if item.eases else item.advice_level for key, item in self._subjects_with_surroundings()}
+        is_about_all = self.eases or self.is_reminder or bool(self.rule.digest)
+        return Shown(floors, tuple(self.bulletin_names), is_about_all)
+
+    def _subjects_with_surroundings(self) -> list[tuple[Key, Item]]:
+        """List the items beside which other warnings are named. What came and went counts as an end."""
+        over = [(key, item._replace(change=Change.CLEARED, bulletin=None)) for key, item in self.missed]
+        return [(key, item) for key, item in (*self.listed, *self.items.items(), *over) if not item.bulletin]
 
     @property
     def eases(self) -> bool:
@@ -43,29 +72,6 @@ class Draft:
     @property
     def lead(self) -> Key | None:
         return max(self.items, key=lambda key: (key in self._headings, self.items[key].level, key), default=None)
-
-    def _spots(self, area: str) -> set[str]:
-        """An area or a place, with the rule's places there and every area that those could be in."""
-        places = scope.places_at(self.rule, area)
-        others = (
-            one for place in places if len(place.areas) > 1 or area.startswith(PLACE_PREFIX) for one in place.areas
-        )
-        return {area, *others, *(PLACE_PREFIX + place.name for place in places if place.has_position)}
-
-    def _states_beside(self, area: str) -> list[tuple[Key, State]]:
-        """All that is not calm there, whether or not the rule watches it."""
-        if area not in self._beside:
-            rule, situation = self.rule, self.situation
-            keys = (key for key in situation.eventful(self._spots(area)) if scope.covers(rule, key.area))
-            wanted = (key for key in keys if key.source is not Source.KIKIKURU or key.source in rule.sources)
-            self._beside[area] = [
-                (key, state)
-                for key in wanted
-                if key.source is not Source.OUTLOOK
-                if (state := situation.state(key, self.now)).reading.level or state.doubt
-                if state.doubt is not Doubt.REDRAWN and scope.takes_this_tier(rule, situation, key, state.reading)
-            ]
-        return self._beside[area]
 
     def remaining(self) -> dict[Key, Item]:
         """Beside a fall, an end or what came and went, all that still holds. Beside anything else, what is worse."""
@@ -76,9 +82,8 @@ class Draft:
 
     def _find_remaining(self) -> Iterator[tuple[Key, Item]]:
         said = {key for key, item in self.items.items() if item.change is not Change.CLEARED}
-        over = ((key, item._replace(change=Change.CLEARED, bulletin=None)) for key, item in self.missed)
-        for key, item in (*self.items.items(), *over, *self.listed):
-            for other, state in () if item.bulletin else self._states_beside(key.area):
+        for key, item in self._subjects_with_surroundings():
+            for other, state in self._around.states_beside(key.area):
                 if other in said or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
                     continue
                 if item.eases or state.reading.level > item.advice_level:
@@ -87,25 +92,18 @@ class Draft:
                         said.add(other)
                         yield other, standing
 
-    def _doubts(self, area: str) -> Iterator[Doubt | None]:
-        situation, spots = self.situation, self._spots(area)
-        yield from (state.doubt for _, state in self._states_beside(area))
-        for spot in spots:
-            if spot.startswith(PLACE_PREFIX):
-                yield from (situation.state(Key(Source.KIKIKURU, one, spot), self.now).doubt for one in RAIN_HAZARDS)
-                continue
-            for leaf in municipalities(spot) or [spot]:
-                if scope.covers(self.rule, leaf) and not situation.is_covered(leaf):
-                    yield from (situation.doubt_about(*topic, leaf, self.now) for topic in _WHAT_AN_AREA_CAN_HAVE)
-        if all(spot.startswith(PLACE_PREFIX) for spot in spots):
-            yield Doubt.NOT_FETCHED  # without an area, its warnings are unknown
-
-    def _bulletins_beside(self, areas: set[str]) -> Iterator[Item]:
-        spots = {spot for area in areas for spot in self._spots(area) if not spot.startswith(PLACE_PREFIX)}
-        for event in self.situation.events.values() if spots else ():
-            if not event.is_over(self.now):
-                keys = [key for key in event.keys if any(overlap(spot, key.area) for spot in spots)]
-                yield from event_items(self.situation, self.rule, event, keys, Change.ONGOING)
+    def _does_danger_remain(self, remaining: list[Item]) -> bool:
+        """Say whether the rule matches anything anywhere, or something as grave as it watches for holds here."""
+        ended = (key for key, item in self.items.items() if item.eases)
+        floors = [clause.criteria.floor(key.source, key.hazard) for key in ended for clause in self.rule.clauses]
+        grave = min(max(min(floors, default=0), _WARNING_LEVEL), _EVACUATION_LEVEL)
+        if any(item.level >= grave for item in remaining):
+            return True
+        for key, state in self._around.states_in_the_rule():
+            is_in_force = key.source is not Source.OUTLOOK and state.doubt is not Doubt.WITHDRAWN
+            if is_in_force and scope.matches(self.rule, self.situation, key, state.reading):
+                return True
+        return False
 
     def _as_told(self, key: Key, word: Word) -> Item:
         reading, unconfirmed, state = word.reading, word.unconfirmed, self.situation.state(key, self.now)
@@ -123,31 +121,30 @@ class Draft:
             standing += event_items(self.situation, self.rule, event, keys, Change.ONGOING)
         return (item._replace(is_told=True) for item in standing if item.subject not in said)
 
-    def finish(
-        self, count: int, thread: str | None, words: Mapping[Key, Word], channels: tuple[str, ...]
-    ) -> Notification:
+    def finish(self, count: int, thread: str | None, words: Mapping[Key, Word], reason: Reason | None) -> Notification:
         situation, lead = self.situation, self.lead
         heading = self._headings.get(lead) if lead else None
         time = heading.reported if heading else self.now
-        identity = message_id(self.rule, situation.status, count, time)
-        items, remaining = _in_order(self.items), _in_order(self.remaining())
+        identity = message_id(self.rule, situation.status, count, time, reason)
+        items, remaining = worst_first([*self.items.values(), *self.folded]), _in_order(self.remaining())
         current = _in_order({key: self._as_told(key, word) for key, word in words.items() if word.following})
         eased = {key.area for key, item in self.items.items() if item.eases and not (item.bulletin or item.is_outlook)}
-        doubts = {doubt for area in eased for doubt in self._doubts(area) if doubt}
-        bulletins = worst_first(list(self._bulletins_beside(eased)))
-        if self.rule.digest and (items or self.missed):
+        doubts = {doubt for area in eased for doubt in self._around.doubts(area) if doubt}
+        bulletins = worst_first(list(self._around.bulletins_beside(eased)))
+        if self.rule.digest and self.speaks:
             items = worst_first([*items, *self._told_before(items, current)])
         return Notification(
             id=identity,
-            purpose=Purpose.ALERT if items or self.missed else Purpose.REFRESH,
+            purpose=Purpose.ALERT if self.speaks else Purpose.REFRESH,
             time=time,
-            channels=channels,
+            channels=self.rule.notify,
+            reason=reason,
             rule=self.rule,
             status=situation.status,
             items=items,
             heading=heading,
             decided=self.now,
-            late=bool(self.missed) and not self.rule.digest,
+            late=bool(self.missed) and not self.rule.digest and reason is not Reason.RECAP,
             reminder=self.is_reminder,
             stale=situation.coverage.stale and any(item.unconfirmed for item in items),
             unconfirmed=bool(doubts - _NEVER_WATCHED) or any(item.unconfirmed for item in (*items, *remaining)),
@@ -157,7 +154,8 @@ class Draft:
             bulletins=bulletins,
             episode=thread or identity,
             current=current,
-            unsent=self.unsent.to_document(),
+            danger_remains=bool(eased) and self._does_danger_remain([*remaining, *bulletins]),
+            unwatched=self.unwatched,
         )
 
 

@@ -1,20 +1,27 @@
-"""Knows which rules to ask, and when."""
+"""Knows which rules to ask and when, and asks each once for each of its audiences."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
+from typing import NamedTuple
 
+from notifier.decide import audiences as grouping
 from notifier.decide.alerts import decide_alert
-from notifier.decide.memory import Memory
+from notifier.decide.audiences import Audience
+from notifier.decide.holds import NO_HOLDS, Circumstances, Holds
+from notifier.decide.memory import Memory, Stream
 from notifier.decide.notes import notes_of
-from notifier.decide.occasion import NOT_MUTED, Quiet
 from notifier.decide.reports import decide_report
+from notifier.decide.rewind import Checkpoint
 from notifier.decide.scope import RuleIndex
-from notifier.decide.told import Decision, Dip, Told
-from notifier.model.mute import Mute
+from notifier.decide.succession import pass_on_places
+from notifier.decide.told import Decision, Said, Told
+from notifier.decide.truth import Basis, basis_of
 from notifier.model.note import Note
 from notifier.model.notification import Notification, Purpose, Reason, Trouble
+from notifier.model.reader import Reader
 from notifier.model.rule import Rule
 from notifier.model.timing import CLOCK_MARGIN, DAY, wall_clock
 from notifier.model.vocabulary import Status
@@ -24,58 +31,69 @@ from notifier.situation.state import Situation
 
 
 def decide(
-    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, quiet: Quiet = NOT_MUTED
+    rule: Rule, told: Told, situation: Situation, now: float, news: News | None = None, holds: Holds = NO_HOLDS
 ) -> Decision:
     if rule.schedule:
-        return decide_report(rule, told, situation, now)
-    return decide_alert(rule, told, situation, now, news, quiet)
+        return decide_report(rule, told, situation, now, holds)
+    return decide_alert(rule, told, situation, now, news, holds)
 
 
-def quiet_of(rule: Rule, mutes: Sequence[Mute], offset: float) -> Quiet:
-    """A mute of one channel is for the dispatcher, since the rule's other readers go on hearing."""
-    own = [mute for mute in mutes if mute.channel is None and mute.rule in (None, rule.name)]
-    if not own:
-        return NOT_MUTED
-    strict = (mute.until + offset for mute in own if mute.even_level_5)
-    return Quiet(max(mute.until for mute in own) + offset, max(strict, default=0))
+class Tracking(NamedTuple):
+    """What must be stored with a new message, so that it can be checked and taken back."""
+
+    stream: Stream
+    checkpoint: Checkpoint
+    basis: Basis | None = None  # None where only programs read it
+    true_until: float = inf
 
 
 class Engine:
-    def __init__(self, rules: Sequence[Rule], memory: Memory, *, threaded: Collection[str] = ()) -> None:
-        """`threaded` names the channels that keep a summary of each episode up to date."""
-        self.memory, self.rules = memory, {rule.key: rule for rule in rules}
-        self.statuses = {Status.NORMAL}.union(*(rule.statuses for rule in rules))
+    def __init__(
+        self, rules: Sequence[Rule], memory: Memory, readers_of: Callable[[Rule], Mapping[str, Reader]]
+    ) -> None:
+        self.memory, self.readers_of = memory, readers_of
+        self.running = {Stream(status, rule.key): rule for rule in rules for status in sorted(rule.statuses)}
+        self.statuses = {Status.NORMAL, *(stream.status for stream in self.running)}
         self.skipped_reports: list[Trouble] = []
         self.reasons: dict[Reason, dict[str, None]] = defaultdict(dict)  # the rules that gave each, until cleared
-        self.notes: list[Note] | None = None  # for the journal, once somebody keeps one
-        self._last_silence: dict[tuple[Status, Rule], object] = {}
-        self._position = {rule: position for position, rule in enumerate(rules)}
-        self._threaded = frozenset(threaded)
-        self._indexes = {one: RuleIndex(rule for rule in rules if one in rule.statuses) for one in self.statuses}
-        self._wake: dict[tuple[Status, Rule], float] = {}
+        # These two are kept only once somebody is there to store them.
+        self.notes: list[Note] | None = None
+        self.tracking: dict[str, Tracking] | None = None  # by message id
+        self._position = {stream: position for position, stream in enumerate(self.running)}
+        self._indexes = {
+            status: RuleIndex(rule for rule in rules if status in rule.statuses) for status in self.statuses
+        }
+        self._last_silence: dict[Stream, object] = {}
         self._last_tick = -inf
-        self._mutes: Sequence[Mute] = ()
-        self._offset = 0.0
-        self._dips: set[Dip] = set()
+        self._circumstances = Circumstances()
+        self._is_enrolled = False
+        self._ungrouped = set(self.running)  # whose audiences have yet to be split by their holds
+        self._wake: dict[Stream, float] = {}
         self._wake_all()
 
     def _wake_all(self) -> None:
-        self._wake = {(status, rule): -inf for rule in self._position for status in sorted(rule.statuses)}
+        self._wake = dict.fromkeys(self.running, -inf)
 
     def next_due(self) -> float:
         return min(self._wake.values(), default=inf)
 
-    def has_newcomers(self) -> bool:
-        return any(self._newcomers())
+    # Who is listening
 
-    def _newcomers(self) -> Iterator[tuple[Status, Rule]]:
-        """The rules that have yet to tell what is already in force."""
-        for status, rule in [who for who, at in self._wake.items() if at == -inf]:
-            if not rule.schedule and self.memory.told(status, rule.key).fingerprint != rule.fingerprint:
-                yield status, rule
+    def enrol(self) -> None:
+        """Bring every rule's audiences into line with the config. Anything that asks a rule does this first."""
+        if self._is_enrolled:
+            return
+        self._is_enrolled = True
+        for stream, told in pass_on_places(self.memory, self.running).items():
+            self.memory.keep(stream, [Audience(tuple(self.readers_of(self.running[stream])), told)])
+        for stream, rule in self.running.items():
+            self.memory.keep(stream, grouping.enrolled(self.memory.audiences(stream), rule, self.readers_of(rule)))
 
-    def introduce(self, now: float) -> list[Notification]:
-        return [one for status, rule in self._newcomers() for one in self._ask(status, rule, now, None)]
+    def amend(self, stream: Stream, destinations: Collection[str], change: Callable[[Told], Told]) -> None:
+        """Change what some destinations count as having heard. Their rule is asked at the next tick."""
+        self.memory.keep(stream, grouping.with_records_changed(self.memory.audiences(stream), destinations, change))
+        if stream in self.running:
+            self._wake[stream] = -inf
 
     def cover(self, coverage: Coverage) -> None:
         before = self.memory.situations[Status.NORMAL].coverage
@@ -84,91 +102,161 @@ class Engine:
         for situation in self.memory.situations.values():
             situation.coverage = coverage
 
-    def obey(self, mutes: Sequence[Mute], offset: float) -> None:
-        """`offset` is from the clock that they go by to JMA's."""
-        if list(mutes) != list(self._mutes):
-            self._wake_all()
-        self._mutes, self._offset = mutes, offset
+    def obey(self, circumstances: Circumstances) -> None:
+        before, self._circumstances = self._circumstances, circumstances
+        has_a_mute_moved = bool(circumstances.mutes) and before.offset != circumstances.offset
+        if has_a_mute_moved or list(before.mutes) != list(circumstances.mutes):
+            affected = list(self.running)
+        elif before.failing_channels != circumstances.failing_channels:
+            affected = [stream for stream, rule in self.running.items() if not rule.recipient]
+        else:
+            return
+        self._ungrouped.update(affected)
+        self._wake |= dict.fromkeys(affected, -inf)
 
-    def allow_for(self, dips: Collection[Dip]) -> None:
-        for dip in (one for one in dips if one not in self._dips and one.rule in self.rules):
-            told, rule = self.memory.told(dip.status, dip.rule), self.rules[dip.rule]
-            if dip.status in rule.statuses and (less := told.allowing_for(dip)) is not told:
-                self.memory.keep(dip.status, dip.rule, less)
-                self._wake[dip.status, rule] = -inf
-        self._dips = set(dips)
+    # Which rules to ask
 
-    def react(self, status: Status, news: News, now: float) -> list[Notification]:
-        """Asks the rules that some telegrams concern."""
+    def newcomers(self) -> list[Stream]:
+        """List the streams with an audience that has yet to hear what is already in force."""
+        self.enrol()
+        found = []
+        for stream, at in self._wake.items():
+            rule = self.running[stream]
+            if at == -inf and not rule.schedule:
+                fingerprints = {audience.told.fingerprint for audience in self.memory.audiences(stream)}
+                if fingerprints != {rule.fingerprint}:
+                    found.append(stream)
+        return found
+
+    def concerned(self, status: Status, news: News, now: float) -> dict[Stream, News]:
+        """Return the streams of alerts that some telegrams concern, each with its own part of the news."""
         situation, index = self.memory.situations[status], self._indexes[status]
-        shares: dict[Rule, News] = defaultdict(lambda: replace(news, before={}, bulletins={}))
+        parts: dict[Stream, News] = defaultdict(lambda: replace(news, before={}, bulletins={}))
         for key, before in news.before.items():
-            timeline = situation.timelines[key.topic][key.area]
+            spells = situation.timelines[key.topic][key.area].spells
             for rule in index.rules_for(key):
+                stream = Stream(status, rule.key)
                 may_match = any(
-                    one.criteria.matches(*key[:2], spell.reading) for one in rule.clauses for spell in timeline.spells
+                    clause.criteria.matches(*key[:2], spell.reading) for clause in rule.clauses for spell in spells
                 )
-                if may_match or rule.schedule or key in self.memory.told(status, rule.key).words:
-                    shares[rule].before[key] = before
+                if may_match or rule.schedule or any(key in told.words for told in self._records(stream)):
+                    parts[stream].before[key] = before
         for name in news.bulletins:
             event = situation.events[name]
-            rules = {rule for key in event.keys for rule in index.rules_for(key)}
+            streams = {Stream(status, rule.key) for key in event.keys for rule in index.rules_for(key)}
             if event.withdrawn or event.revision:
-                rules |= {rule for rule in self._position if name in self.memory.told(status, rule.key).bulletins}
-            for rule in rules:
-                shares[rule].bulletins[name] = None
-        asked = sorted((rule for rule in shares if status in rule.statuses), key=self._position.__getitem__)
+                for stream in self.running:
+                    if stream.status is status and any(name in told.bulletins for told in self._records(stream)):
+                        streams.add(stream)
+            for stream in streams:
+                parts[stream].bulletins[name] = None
+        in_order = sorted(parts, key=self._position.__getitem__)
         # A report waits for the next tick, and so for all that the same poll has brought.
-        self._wake |= {(status, rule): now for rule in asked if rule.schedule}
-        return [one for rule in asked if not rule.schedule for one in self._ask(status, rule, now, shares[rule])]
+        self._wake |= {stream: now for stream in in_order if self.running[stream].schedule}
+        return {stream: parts[stream] for stream in in_order if not self.running[stream].schedule}
 
-    def tick(self, now: float) -> list[Notification]:
-        """Asks the rules whose time has come."""
+    def _records(self, stream: Stream) -> Iterator[Told]:
+        return (audience.told for audience in self.memory.audiences(stream))
+
+    def due(self, now: float) -> list[Stream]:
+        """List the streams whose time has come."""
         if now < self._last_tick - CLOCK_MARGIN:
             self._wake_all()
         self._last_tick = now
-        due = [who for who, at in self._wake.items() if at <= now]
-        due.sort(key=lambda who: self._position[who[1]])
-        return [one for status, rule in due for one in self._ask(status, rule, now, None)]
+        return sorted((stream for stream, at in self._wake.items() if at <= now), key=self._position.__getitem__)
 
-    def _ask(self, status: Status, rule: Rule, now: float, news: News | None) -> Iterator[Notification]:
-        told, quiet = self.memory.told(status, rule.key), quiet_of(rule, self._mutes, self._offset)
-        decision = decide(rule, told, self.memory.situations[status], now, news, quiet)
-        self.memory.keep(status, rule.key, decision.told)
+    def tick(self, now: float) -> list[Notification]:
+        return [notification for stream in self.due(now) for notification in self.ask(stream, now)]
+
+    # Asking
+
+    def ask(self, stream: Stream, now: float, news: News | None = None) -> list[Notification]:
+        """Decide for each of a stream's audiences, and remember what they will have heard."""
+        self.enrol()
+        rule, situation = self.running[stream], self.memory.situations[stream.status]
+        audiences, readers = self.memory.audiences(stream), self.readers_of(rule)
+        if stream in self._ungrouped:
+            self._ungrouped.remove(stream)
+            audiences = grouping.split_by_holds(audiences, readers, partial(self._circumstances.holds_on, rule))
+        serial = max(audience.told.serial for audience in audiences)
+        decisions, afterwards, notifications = [], [], []
         # A look at some keys says nothing of when the others need one.
-        earlier = self._wake.pop((status, rule), inf)
-        if (wake := min(decision.look_again, earlier if news else inf)) < inf:
-            self._wake[status, rule] = wake
-        for reason in decision.reasons.values():
-            self.reasons[reason][rule.name] = None
-        if self.notes is not None and decision.reasons:
-            self.notes += self._worth_noting(status, rule, decision, now)
-        if decision.reasons.get(None) is Reason.OVERDUE:
-            due = wall_clock(decision.told.reported_until or now)
-            self.skipped_reports.append(Trouble("report_skipped", rule.name, due))
-        for notification in decision.notifications:
-            if notification.purpose is Purpose.REFRESH:
-                notification.channels = tuple(name for name in notification.channels if name in self._threaded)
-            if notification.channels:
-                yield notification
+        earlier = self._wake.pop(stream, inf)
+        wake = earlier if news else inf
+        for audience in audiences:
+            decision = decide(rule, audience.told._replace(serial=serial), situation, now, news, audience.holds)
+            serial = decision.told.serial
+            afterwards.append(audience._replace(told=decision.told))
+            if decision.said or not audience.holds.is_standing_by:
+                decisions.append(decision)
+            wake = min(wake, decision.look_again)
+            for said in decision.said:
+                if self._address(said.notification, audience, readers):
+                    self._track(stream, said, readers, now)
+                    notifications.append(said.notification)
+        self.memory.keep(stream, grouping.merged(afterwards, rule, readers, now))
+        if wake < inf:
+            self._wake[stream] = wake
+        self._account_for(stream, decisions, now)
+        return notifications
 
-    def _worth_noting(self, status: Status, rule: Rule, decision: Decision, now: float) -> list[Note]:
-        """A hold is found again at every look, and noted once."""
-        notes = list(notes_of(rule, decision, self.memory.situations[status], now))
-        gist = [note._replace(at=0) for note in notes], decision.told.serial, decision.told.reported_until
-        is_a_repeat = not decision.notifications and self._last_silence.get((status, rule)) == gist
-        self._last_silence[status, rule] = gist
-        return [] if is_a_repeat else notes
+    def _address(self, notification: Notification, audience: Audience, readers: Mapping[str, Reader]) -> bool:
+        """Fill in who gets it, and say whether anybody does."""
+        recipients = defaultdict(list)
+        for destination in audience.destinations:
+            reader = readers[destination]
+            if reader.keeps_threads or notification.purpose is not Purpose.REFRESH:
+                recipients[reader.channel].append(destination)
+        notification.channels, notification.recipients = tuple(recipients), dict(recipients)
+        return bool(recipients)
+
+    def _track(self, stream: Stream, said: Said, readers: Mapping[str, Reader], now: float) -> None:
+        if self.tracking is None:
+            return
+        notification = said.notification
+        tracking = Tracking(stream, Checkpoint(said.before, said.subjects, notification.heading))
+        firsts = (readers[destinations[0]] for destinations in (notification.recipients or {}).values())
+        if not all(reader.wants_every_change for reader in firsts):
+            basis, true_until = basis_of(said.shown, self.running[stream], self.memory.situations[stream.status], now)
+            tracking = tracking._replace(basis=basis, true_until=true_until)
+            notification.is_for_one_try = bool(basis.excused_until)
+        self.tracking[notification.id] = tracking
+
+    def _account_for(self, stream: Stream, decisions: Sequence[Decision], now: float) -> None:
+        """Keep the reasons for the log and the journal. A hold is found again at every look, and noted once."""
+        rule, situation = self.running[stream], self.memory.situations[stream.status]
+        notes: dict[Note, None] = {}
+        for decision in decisions:
+            reasons = {key: reason for key, reason in decision.reasons.items() if reason is not Reason.STANDING_BY}
+            for reason in reasons.values():
+                self.reasons[reason][rule.name] = None
+            if reasons.get(None) is Reason.OVERDUE:
+                due = wall_clock(decision.told.reported_until or now)
+                self.skipped_reports.append(Trouble("report_skipped", rule.name, due))
+            if self.notes is not None and reasons:
+                notes |= dict.fromkeys(notes_of(rule, decision._replace(reasons=reasons), situation, now))
+        if self.notes is None or not notes:
+            return
+        last = decisions[-1].told
+        gist = [note._replace(at=0) for note in notes], last.serial, last.reported_until
+        if any(decision.said for decision in decisions) or self._last_silence.get(stream) != gist:
+            self.notes += notes
+        self._last_silence[stream] = gist
 
     def prune(self, now: float) -> None:
         """What a rule told outlives it by a day, so that cutting and pasting a rule repeats nothing."""
+        self.enrol()
         for situation in self.memory.situations.values():
             situation.prune(now)
-        for status, name in self.memory.rules_known():
-            told = self.memory.told(status, name)
-            if name in self.rules and status in self.rules[name].statuses:
+        for stream in self.memory.streams():
+            if stream in self.running:
                 continue
-            if told.removed_at is None:
-                self.memory.keep(status, name, told._replace(fingerprint="", removed_at=now, reported_until=None))
-            elif now - told.removed_at > DAY:
-                self.memory.keep(status, name, Told())
+            audiences = self.memory.audiences(stream)
+            removed_at = audiences[0].told.removed_at
+            if removed_at is None:
+                everyone = {name for audience in audiences for name in audience.destinations}
+                self.amend(
+                    stream, everyone, lambda told: told._replace(fingerprint="", removed_at=now, reported_until=None)
+                )
+            elif now - removed_at > DAY:
+                self.memory.keep(stream, [])

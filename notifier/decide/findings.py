@@ -84,7 +84,8 @@ def _examine(rule: Rule, situation: Situation, now: float, moment: float, start:
 
 
 def is_out_of_touch(situation: Situation, moment: float) -> bool:
-    return situation.coverage.stale or situation.coverage.read_until < moment
+    coverage = situation.coverage
+    return coverage.stale or min(coverage.read_until, coverage.silent_after) < moment
 
 
 def _names(rule: Rule, source: Source, hazard: str) -> bool:

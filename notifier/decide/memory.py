@@ -1,48 +1,73 @@
 """All that is remembered of JMA and of what was told, to and from JSON documents."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from notifier.decide.told import Told
+from notifier.decide.audiences import Audience
 from notifier.model.vocabulary import Status
 from notifier.situation import stored
 from notifier.situation.state import Situation
 
-SITUATION, TOLD = "situation/", "told/"
-_NOTHING = Told()
+SITUATION, AUDIENCES = "situation/", "audiences/"
+
+
+class Stream(NamedTuple):
+    """One rule's messages of one status, which keep their order. A routed rule has one for each recipient."""
+
+    status: Status
+    rule: str  # its key
+
+    def __str__(self) -> str:
+        return f"{self.status.name}/{self.rule}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Stream":
+        status, _, rule = text.partition("/")
+        return cls(Status[status], rule)
+
+    @property
+    def rule_name(self) -> str:
+        return self.rule.partition("\n")[0]
+
+    @property
+    def is_a_share(self) -> bool:
+        return "\n" in self.rule
 
 
 class Memory:
     def __init__(self, documents: Mapping[str, Any] | None = None) -> None:
         self.situations = {status: Situation(status) for status in Status}
-        self._told: dict[tuple[Status, str], Told] = {}
-        self._unsaved: set[tuple[Status, str]] = set()
+        self._audiences: dict[Stream, Sequence[Audience]] = {}
+        self._unsaved: set[Stream] = set()
         for path, document in (documents or {}).items():
-            _, status, name = path.split("/", 2)
-            if path.startswith(TOLD):
-                self._told[Status[status], name] = Told.from_document(document)
+            if path.startswith(AUDIENCES):
+                stream = Stream.parse(path.removeprefix(AUDIENCES))
+                self._audiences[stream] = [Audience.from_document(part) for part in document["audiences"]]
             else:
+                _, status, name = path.split("/", 2)
                 stored.load(self.situations[Status[status]], name, document)
 
-    def told(self, status: Status, rule: str) -> Told:
-        return self._told.get((status, rule), _NOTHING)
+    def audiences(self, stream: Stream) -> Sequence[Audience]:
+        return self._audiences.get(stream, ())
 
-    def rules_known(self) -> list[tuple[Status, str]]:
-        return list(self._told)
+    def streams(self) -> list[Stream]:
+        return list(self._audiences)
 
-    def keep(self, status: Status, rule: str, told: Told) -> None:
-        if told != self.told(status, rule):
-            self._unsaved.add((status, rule))
-            self._told[status, rule] = told
-            if told == _NOTHING:
-                del self._told[status, rule]
+    def keep(self, stream: Stream, audiences: Sequence[Audience]) -> None:
+        """Replace a stream's audiences. With none, the stream is forgotten."""
+        stored_parts = [(audience.destinations, audience.told) for audience in self.audiences(stream)]
+        if stored_parts != [(audience.destinations, audience.told) for audience in audiences]:
+            self._unsaved.add(stream)
+        self._audiences[stream] = audiences
+        if not audiences:
+            del self._audiences[stream]
 
     def take_changes(self) -> dict[str, Any]:
-        """The documents that differ since the last call. None stands for one to delete."""
+        """Return the documents that differ since the last call. None stands for one to delete."""
         changes: dict[str, Any] = {}
-        for status, rule in self._unsaved:
-            told = self._told.get((status, rule))
-            changes[f"{TOLD}{status.name}/{rule}"] = None if told is None else told.to_document()
+        for stream in self._unsaved:
+            parts = [audience.to_document() for audience in self.audiences(stream)]
+            changes[f"{AUDIENCES}{stream}"] = {"audiences": parts} if parts else None
         self._unsaved.clear()
         for status, situation in self.situations.items():
             for name, document in stored.take_changes(situation).items():

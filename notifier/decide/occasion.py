@@ -1,11 +1,12 @@
 """One rule at one moment: what it matches, and when it may next speak."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from math import inf
 
 from notifier.decide import scope
 from notifier.decide.findings import spots_of, where_all_hold
-from notifier.decide.told import Told
+from notifier.decide.holds import NO_HOLDS, Holds
+from notifier.decide.told import Subjects, Told
 from notifier.model.notification import Reason
 from notifier.model.rule import Rule
 from notifier.model.telegram import Reading
@@ -13,19 +14,6 @@ from notifier.model.timing import DAY
 from notifier.situation.bulletins import Event
 from notifier.situation.claims import Key
 from notifier.situation.state import Situation
-
-
-class Quiet(NamedTuple):
-    """Until when a rule is muted. It acts as a closed window does."""
-
-    until: float = 0
-    level_5_until: float = 0
-
-    def until_for(self, level: int) -> float:
-        return self.level_5_until if level == 5 else self.until
-
-
-NOT_MUTED = Quiet()
 
 
 class Occasion:
@@ -38,16 +26,17 @@ class Occasion:
         now: float,
         began: float,
         told: Told | None = None,
-        quiet: Quiet = NOT_MUTED,
+        holds: Holds = NO_HOLDS,
     ) -> None:
         self.rule, self.situation, self.now, self.began = rule, situation, now, began
-        self.quiet = quiet
-        self.opens = rule.next_open(max(now, quiet.until)) or now + DAY
-        self.held_by = Reason.HELD_BY_MUTE if quiet.until > now else Reason.HELD_BY_WINDOW
+        self.holds, self.owed = holds, told.owed if told else Subjects()
+        self.window_opens = rule.next_open(max(now, holds.muted_until)) or now + DAY
+        self.opens = inf if holds.is_standing_by else self.window_opens
+        self.held_by = Reason.HELD_BY_MUTE if holds.muted_until > now else Reason.HELD_BY_WINDOW
         self._completed: dict[Rule, set[str]] = {}
-        self.period_ends, self._highest_told = now, 0
+        self.period_began, self.period_ends, self._highest_told = now - rule.digest, now, 0
         if rule.digest and told and told.last_sent <= now:
-            self.period_ends = told.last_sent + rule.digest
+            self.period_began, self.period_ends = told.last_sent, told.last_sent + rule.digest
             self._highest_told = max(self._levels_in_the_last_digest(told), default=0)
 
     def _levels_in_the_last_digest(self, told: Told) -> Iterator[int]:
@@ -57,10 +46,17 @@ class Occasion:
                 yield event.reading.level
 
     def opens_for(self, level: int) -> float:
+        """Return when neither a mute nor the window holds this level back."""
         if level < 5:
-            return self.opens
-        unmuted = max(self.now, self.quiet.level_5_until)
-        return unmuted if self.rule.emergency_passes else self.rule.next_open(unmuted) or self.opens
+            return self.window_opens
+        unmuted = max(self.now, self.holds.unmuted_at(5))
+        return unmuted if self.rule.emergency_passes else self.rule.next_open(unmuted) or self.window_opens
+
+    def bulletin_hold(self, name: str) -> tuple[Reason, float]:
+        """Return what would hold a new bulletin back, and until when."""
+        if name in self.owed.bulletins:
+            return Reason.HELD_BY_MUTE, self.holds.muted_until
+        return Reason.STANDING_BY if self.holds.is_standing_by else self.held_by, self.opens
 
     def waits_for_the_digest(self, rises_to: int = 0) -> bool:
         return self.period_ends > self.now and rises_to < 5 and rises_to <= self._highest_told

@@ -1,15 +1,20 @@
-"""Scheduled reports: when one is due, whether its stage runs, and when it is sent again."""
+"""Scheduled reports: when one is due, whether its stage runs, and when it is sent again.
+
+A look has two steps. The day is decided first, alike for every audience. Then the day's last ruling is sent to this
+audience, unless it has heard it or is held. So a report that was muted or never arrived needs no path of its own.
+"""
 
 from math import inf
 from typing import NamedTuple
 
 from notifier.decide.draft import message_id
 from notifier.decide.findings import Finding, examine, is_out_of_touch, was_unseen
-from notifier.decide.told import Decision, Reported, Told
+from notifier.decide.holds import NO_HOLDS, Holds
+from notifier.decide.told import Decision, Reported, Said, Shown, Subjects, Told
 from notifier.model.notification import Notification, Purpose, Reason
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
-from notifier.model.timing import HOUR, MINUTE, day_start, jst
+from notifier.model.timing import DAY, HOUR, MINUTE, day_start, jst
 from notifier.situation.claims import Doubt
 from notifier.situation.state import Situation
 
@@ -17,6 +22,8 @@ LONGEST_WAIT = 3 * MINUTE  # for the feed to list what was issued by the due tim
 DROPPED_AFTER = CORRECTED_FOR = HOUR
 _STOPPED_AFTER = 15 * MINUTE  # so that cron may run every ten
 _WAITING_LOOKS_EVERY = 10
+_LATE_AFTER = 10 * MINUTE
+_WARNING_LEVEL = 3
 
 
 class Ruling(NamedTuple):
@@ -45,14 +52,56 @@ def judge(rule: Rule, situation: Situation, now: float, moment: float, start: fl
     return Ruling(finding)
 
 
-def decide_report(rule: Rule, told: Told, situation: Situation, now: float) -> Decision:
+def gravity(result: Result, override: int) -> tuple[int, float]:
+    """Return a key that sorts rulings from the mildest to the gravest. The first override is the gravest."""
+    return (Result.NOT_MET, Result.UNKNOWN, Result.MET).index(result), -override if override else -inf
+
+
+def _present_if_worse(rule: Rule, report: Reported, situation: Situation, now: float) -> Ruling | None:
+    """Return the ruling as of now, if the report's condition or anything worse has begun since it was made."""
+    present = judge(rule, situation, now, now, now)
+    if present.result is Result.MET and gravity(Result.MET, present.override) > gravity(report.result, report.override):
+        return present
+    since = max(report.moment, report.checked)
+    then = judge(rule, situation, now, since, since).finding
+    known = {(item.subject, item.level) for item in (*then.items, *then.others)}
+    worst = max([_WARNING_LEVEL, *(level for _, level in known)])
+    for item in (*present.finding.items, *present.finding.others):
+        if item.level >= worst and not item.unconfirmed and (item.subject, item.level) not in known:
+            return present
+    return None
+
+
+def is_overtaken(rule: Rule, report: Reported, situation: Situation, now: float) -> bool:
+    return now > max(report.moment, report.checked) and _present_if_worse(rule, report, situation, now) is not None
+
+
+def goes_until(rule: Rule, report: Reported) -> float:
+    """Return when a stage's decision is of no more use: once the next stage has been decided, or the day is over."""
+    if not (rule.schedule and rule.schedule.is_staged):
+        return inf
+    midnight, next_stage = day_start(report.due) + DAY, _next_stage(rule, report)
+    return next_stage + LONGEST_WAIT + 1 if next_stage else max(midnight, report.moment + DROPPED_AFTER)
+
+
+def _next_stage(rule: Rule, report: Reported) -> float | None:
+    assert rule.schedule
+    midnight = day_start(report.due)
+    later = [midnight + at for at in rule.schedule.times if midnight + at > report.due]
+    goes_on = rule.schedule.is_staged and report.result is not Result.NOT_MET and not report.override
+    return later[0] if later and goes_on else None
+
+
+def decide_report(rule: Rule, told: Told, situation: Situation, now: float, holds: Holds = NO_HOLDS) -> Decision:
     if told.reported_until is None:
-        told = told._replace(began=now, reported_until=now)
+        told = told._replace(began=now, reported_until=now, heard_report=told.last_report, places=())
     since = min(told.reported_until or now, now)
-    told = told._replace(fingerprint="", channels=(), words={}, thread=None, removed_at=None, reported_until=since)
+    told = told._replace(fingerprint="", words={}, thread=None, removed_at=None, reported_until=since, next_reason=None)
     if told.last_report and told.last_report.moment > now + _STOPPED_AFTER:
-        told = told._replace(last_report=None)  # it went by a clock that was far ahead, so the true one is still owed
-    return _Look(rule, told, situation, now).decide()
+        # It went by a clock that was far ahead, so the true one is still owed.
+        told = told._replace(last_report=None, heard_report=None)
+    look = _Look(rule, told, situation, now)
+    return _Telling(look, look.decide(), holds).decide()
 
 
 def what_is_ahead(rule: Rule, told: Told, situation: Situation, now: float) -> tuple[float | None, float | None]:
@@ -64,11 +113,38 @@ class _Look:
     def __init__(self, rule: Rule, told: Told, situation: Situation, now: float) -> None:
         assert rule.schedule
         self.rule, self.schedule, self.told, self.situation, self.now = rule, rule.schedule, told, situation, now
+        self.fresh: Ruling | None = None  # the ruling that this look has made, if any
 
     def decide(self) -> Decision:
+        if self.rule.recipient:
+            self._follow_the_places()
         if (due := self._due()) is not None:
             return self._first_look(due)
         return self._while_open() or self._correction() or self._done(None)
+
+    def _follow_the_places(self) -> None:
+        """A routed day belongs to the place. For a recipient whose places have changed, go through it again."""
+        told, places = self.told, tuple(place.identity for place in self.rule.places)
+        self.told = told._replace(places=places)
+        if told.places in ((), places) or not self.schedule.is_staged:
+            return
+        self.told = self.told._replace(last_report=None)
+        has_a_schedule_today = self.schedule.calendar.includes(jst(self.now).date())
+        gained = {place.name for place in self.rule.places if place.identity not in told.places}
+        for due, _ in self.schedule.begun_by(self.now) if has_a_schedule_today else ():
+            has_run = told.began <= due <= (told.reported_until or 0)
+            if not has_run or self._earlier_stages(due) is Result.NOT_MET:
+                break
+            ruling = self.judge(due, due)
+            may_be_unseen = ruling.result is Result.NOT_MET and was_unseen(self.rule.every_clause, self.situation, due)
+            if ruling.result is Result.UNKNOWN or may_be_unseen:
+                break
+            self._report(due, due, ruling)
+            if any(gained.intersection((item.place, *item.places)) for item in ruling.finding.items):
+                self.told = self.told._replace(heard_report=None)
+        rulings = [report for report in (self.told.last_report, told.last_report) if report]
+        gravest = max(rulings, key=lambda report: (report.due, gravity(report.result, report.override)), default=None)
+        self.told, self.fresh = self.told._replace(last_report=gravest), None
 
     def ahead(self) -> tuple[float | None, float | None]:
         opened, closes = self._open_stage() or (0, 0)
@@ -88,10 +164,12 @@ class _Look:
         has_gone = told.last_report is not None and told.last_report.due == due  # and the clock was then put back
         return None if has_gone else due
 
-    def _judge(self, due: float, moment: float) -> Ruling:
+    def judge(self, due: float, moment: float) -> Ruling:
         """A stage with `until` counts all that has held since it opened."""
         closes = self.schedule.closes(due)
-        if closes > due:
+        last = self.told.last_report
+        was_judged_again = last is not None and last.checked == moment
+        if closes > due and not was_judged_again:
             return judge(self.rule, self.situation, self.now, min(moment, closes), due)
         return judge(self.rule, self.situation, self.now, moment, moment)
 
@@ -106,9 +184,9 @@ class _Look:
         moment = due if has_waited or now - due <= LONGEST_WAIT else now  # after a stop, it gives the state at sending
         is_late, ruling = moment > due, judge(self.rule, self.situation, now, moment, moment)
         if ruling.result is not Result.MET and self._came_to_hold(due):
-            moment, ruling = now, self._judge(due, now)
+            moment, ruling = now, self.judge(due, now)
         elif is_late and ruling.result is Result.NOT_MET and self._was_met_when_it_opened(due):
-            ruling = self._judge(due, now)
+            ruling = self.judge(due, now)
         is_incomplete = self.situation.coverage.listed_until < due or Doubt.UNREAD in ruling.finding.unknown.values()
         if is_incomplete and now < due + LONGEST_WAIT:
             look_again = min(now + _WAITING_LOOKS_EVERY, due + LONGEST_WAIT)
@@ -141,15 +219,15 @@ class _Look:
         return self.schedule.is_staged and last.sent and (is_the_same_stage or 0 < last.stage == last.stages)
 
     def _came_to_hold(self, due: float) -> bool:
-        return self.schedule.closes(due) > due and self._judge(due, self.now).result is Result.MET
+        return self.schedule.closes(due) > due and self.judge(due, self.now).result is Result.MET
 
     def _was_met_when_it_opened(self, due: float) -> bool:
         """As far as was last heard."""
-        return self.schedule.closes(due) > due and self._judge(due, due).result is Result.MET
+        return self.schedule.closes(due) > due and self.judge(due, due).result is Result.MET
 
     def _missed_stage(self, due: float) -> Result:
         """Readers follow the published rule whether or not they got a message, so it is worked out afterwards."""
-        result = self._judge(due, self.schedule.closes(due)).result
+        result = self.judge(due, self.schedule.closes(due)).result
         if result is Result.NOT_MET and was_unseen(self.rule.every_clause, self.situation, due):
             result = Result.UNKNOWN
         if result is Result.UNKNOWN and self._has_held_since(self.schedule.closes(due)):
@@ -180,15 +258,15 @@ class _Look:
         is_over = now > (closes + CORRECTED_FOR if is_same_rule else closes)
         if is_over or (last is None and self._earlier_stages(due) is Result.NOT_MET):
             return None
-        ruling, moment = self._judge(due, now), min(now, closes)
+        ruling, moment = self.judge(due, now), min(now, closes)
         # Silence tells readers that nothing came, so it must not stand for a feed that was down.
         is_closing = LONGEST_WAIT <= now - closes <= 2 * LONGEST_WAIT
         ends_blind = is_closing and last and last.result is Result.NOT_MET and ruling.result is Result.UNKNOWN
         if not (ruling.result is Result.MET or ends_blind):
             return None
         # Late evidence about the stage's own time corrects what was sent; anything later is news.
-        if last and is_same_rule and self._judge(due, last.moment).result is Result.MET:
-            return self._report(due, last.moment, self._judge(due, last.moment), amends=last.sent)
+        if last and is_same_rule and self.judge(due, last.moment).result is Result.MET:
+            return self._report(due, last.moment, self.judge(due, last.moment), amends=last.sent)
         return self._report(due, moment, ruling, is_late=now - closes > _STOPPED_AFTER)
 
     def _final_at(self, last: Reported) -> float:
@@ -200,7 +278,7 @@ class _Look:
         last = self.told.last_report
         if not (last and last.fingerprint == self.rule.fingerprint and last.moment <= self.now <= self._final_at(last)):
             return None
-        ruling = self._judge(last.due, last.moment)
+        ruling = self.judge(last.due, last.moment)
         is_retracted = not {Doubt.WITHDRAWN, Doubt.UNREADABLE}.isdisjoint(ruling.finding.unknown.values())
         differs = (ruling.result, ruling.override) != (last.result, last.override)
         if not differs or (ruling.result is Result.UNKNOWN and not is_retracted):
@@ -212,19 +290,16 @@ class _Look:
     def _report(
         self, due: float, moment: float, ruling: Ruling, *, is_late: bool = False, amends: bool = False
     ) -> Decision:
-        """A correction goes even where its result has no words, or the message before it would stand."""
-        rule, situation = self.rule, self.situation
-        is_sent = amends or bool(ruling.override) or self.schedule.sends(self.schedule.stage_at(due), ruling.result)
-        report = Reported(due, moment, ruling.result, is_sent, rule.fingerprint, ruling.override)
+        """Note a ruling as the day's last. A correction goes even where its result has no words."""
+        is_sent = amends or _has_words(self.rule, due, ruling)
+        report = Reported(due, moment, ruling.result, is_sent, self.rule.fingerprint, ruling.override)
         if self.schedule.is_staged:
             report = report._replace(stage=len(self.schedule.begun_by(due)), stages=len(self.schedule.stages))
-        self.told = self.told._replace(serial=self.told.serial + is_sent, last_report=report)
+        self.told = self.told._replace(last_report=report._replace(amends=amends, is_late=is_late))
+        self.fresh = ruling
         if not is_sent:
             return self._done(Reason.NOT_THIS_CONDITION)
-        notification = report_of(rule, situation, report, ruling.finding)
-        notification.id = message_id(rule, situation.status, self.told.serial, due)
-        notification.reason, notification.late = Reason.AMENDED if amends else Reason.DUE, is_late
-        return self._done(notification.reason)._replace(notifications=[notification])
+        return self._done(Reason.AMENDED if amends else Reason.DUE)
 
     def _done(self, reason: Reason | None) -> Decision:
         now, last = self.now, self.told.last_report
@@ -236,11 +311,95 @@ class _Look:
         return Decision(self.told, (), min(looks), {None: reason} if reason else {})
 
 
+def _has_words(rule: Rule, due: float, ruling: Ruling | Reported) -> bool:
+    assert rule.schedule
+    return bool(ruling.override) or rule.schedule.sends(rule.schedule.stage_at(due), ruling.result)
+
+
+class _Telling:
+    """Sends the day's last ruling to one audience, if that is owed it."""
+
+    def __init__(self, look: _Look, decision: Decision, holds: Holds) -> None:
+        self.look, self.decision, self.holds = look, decision, holds
+        self.rule, self.schedule, self.situation, self.now = look.rule, look.schedule, look.situation, look.now
+        self.has_passed_its_holds = decision.told.owed.report
+        self.told = decision.told._replace(owed=Subjects())
+
+    def decide(self) -> Decision:
+        report, nothing = self.told.last_report, self.decision._replace(told=self.told)
+        if report is None or not self._is_owed(report) or not self._is_still_of_use(report):
+            return nothing
+        if self.holds.is_standing_by and not (self.has_passed_its_holds or self._has_begun(report)):
+            return nothing
+        report, finding = (report, self.look.fresh.finding) if self.look.fresh else self._as_it_stands(report)
+        if not self._is_owed(report):
+            self.told = self.told._replace(last_report=report)
+            return nothing._replace(told=self.told)
+        notification = report_of(self.rule, self.situation, report, finding)
+        if (unmuted := self.holds.unmuted_at(notification.level)) > self.now:
+            held = nothing._replace(look_again=min(nothing.look_again, unmuted))
+            return held._replace(reasons={None: Reason.HELD_BY_MUTE}) if self.look.fresh else held
+        notification.id = message_id(self.rule, self.situation.status, self.told.serial + 1, report.due)
+        notification.reason = Reason.AMENDED if self._corrects(report) else Reason.DUE
+        notification.late = report.is_late or (not self.look.fresh and self.now - report.moment > _LATE_AFTER)
+        said = Said(notification, self.told, Subjects(report=True), Shown(report=report))
+        told = self.told._replace(serial=self.told.serial + 1, last_report=report, heard_report=report)
+        return nothing._replace(told=told, said=[said], reasons={None: notification.reason})
+
+    def _corrects(self, report: Reported) -> bool:
+        heard = self.told.heard_report
+        return report.amends and heard is not None and heard.due == report.due
+
+    def _is_owed(self, report: Reported) -> bool:
+        heard = self.told.heard_report
+        if heard and heard.gist == report.gist:
+            return False
+        if self._corrects(report):
+            return True
+        return report.sent and _has_words(self.rule, report.due, report)
+
+    def _is_still_of_use(self, report: Reported) -> bool:
+        """One that was held goes only if it is recent, or if its stage still stands."""
+        if self.look.fresh:
+            return True
+        if self.now >= goes_until(self.rule, report):
+            return False
+        stands_until = self.schedule.closes(report.due)
+        if self.schedule.is_staged and report.result is not Result.NOT_MET:
+            stands_until = max(stands_until, day_start(report.due) + self.schedule.times[-1] + DROPPED_AFTER)
+        return self.has_passed_its_holds or self.now <= max(report.moment + DROPPED_AFTER, stands_until)
+
+    def _has_begun(self, report: Reported) -> bool:
+        """A fallback that has given one of a day's decisions gives the rest, and any correction."""
+        heard = self.told.heard_report
+        if heard is None:
+            return False
+        return heard.due == report.due or (self.schedule.is_staged and day_start(heard.due) == day_start(report.due))
+
+    def _as_it_stands(self, report: Reported) -> tuple[Reported, Finding]:
+        """Judge again a report that is going late. It never becomes milder because the weather has eased since."""
+        ruling = self.look.judge(report.due, report.moment)
+        has_lost_touch = ruling.result is Result.UNKNOWN and report.result is not Result.UNKNOWN
+        if has_lost_touch and report.override <= len(self.rule.overrides):
+            ruling = Ruling(ruling.finding._replace(result=report.result, unknown={}), report.override)
+        changed = report._replace(result=ruling.result, override=ruling.override, fingerprint=self.rule.fingerprint)
+        report = changed._replace(sent=report.amends or _has_words(self.rule, report.due, ruling))
+        if report.checked != report.moment:
+            report = report._replace(checked=0)
+        present = _present_if_worse(self.rule, report, self.situation, self.now)
+        if present is None:
+            return report, ruling.finding
+        if gravity(present.result, present.override) < gravity(report.result, report.override):
+            begun = [*present.finding.items, *present.finding.others]
+            return report._replace(checked=self.now, is_late=True), ruling.finding._replace(others=begun)
+        is_sent = report.amends or _has_words(self.rule, report.due, present)
+        report = report._replace(moment=self.now, checked=self.now, result=present.result, override=present.override)
+        return report._replace(sent=is_sent, is_late=True), present.finding
+
+
 def report_of(rule: Rule, situation: Situation, report: Reported, finding: Finding) -> Notification:
     assert rule.schedule
     schedule, stage = rule.schedule, rule.schedule.stage_at(report.due)
-    later = [at for at in schedule.times if at > stage.at] if schedule.is_staged else []
-    goes_on = later and report.result is not Result.NOT_MET and not report.override
     own_words = stage.instructions.get(report.result)
     return Notification(
         id="",
@@ -258,6 +417,6 @@ def report_of(rule: Rule, situation: Situation, report: Reported, finding: Findi
         due=report.due,
         stage=len(schedule.begun_by(report.due)) if schedule.is_staged else None,
         instruction=rule.overrides[report.override - 1].instruction if report.override else own_words,
-        next_stage=day_start(report.due) + later[0] if goes_on else None,
+        next_stage=_next_stage(rule, report),
         uncovered=list(finding.unknown),
     )

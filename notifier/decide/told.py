@@ -1,21 +1,22 @@
-"""What one rule's readers have been told, and what a look at the rule comes to."""
+"""What an audience has been told, and what a look at its rule comes to."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
 from notifier.model.notification import Notification, Reason
 from notifier.model.schedule import Result
+from notifier.model.stored import from_document, to_document
 from notifier.model.telegram import Reading
-from notifier.model.vocabulary import Source, Status
 from notifier.situation.claims import Key
-from notifier.situation.stored import load_reading
+from notifier.situation.stored import dump_by_key, load_by_key
 from notifier.situation.timeline import Spell
+
+PERHAPS_HEARD = -1  # in place of a bulletin's revision
 
 
 class Word(NamedTuple):
-    """The last word on one key. Stored as a list: add fields only at the end, and with a default."""
+    """The last word on one key. Format 2 stored it by position, so add fields only at the end."""
 
     reading: Reading
     before: Reading | None
@@ -42,17 +43,6 @@ class Word(NamedTuple):
         return is_the_same and self.following and self.known_rank == self.reading.rank
 
 
-class Dip(NamedTuple):
-    """Some readers believe less than the rule has told, as when a recap shows a held fall. Stored as a list."""
-
-    status: Status
-    rule: str  # its key
-    subject: Key | str  # or the name of a bulletin that they never got
-    rank: int
-    sent_at: float  # when the rule last spoke of it, so that a later word is not undone
-    noted: float
-
-
 class Reported(NamedTuple):
     due: float
     moment: float  # of which it speaks
@@ -62,61 +52,106 @@ class Reported(NamedTuple):
     override: int = 0  # which one held, from 1
     stage: int = 0  # from 1
     stages: int = 0  # how many the rule had
+    amends: bool = False  # it corrects an earlier ruling on the same stage
+    is_late: bool = False
+    checked: float = 0  # when it was judged again because it was going late
+    is_unsure: bool = False  # of one that was sent: it may not have arrived
+
+    @property
+    def gist(self) -> object:
+        return self.due, self.result, self.override, self.is_unsure
+
+
+class Subjects(NamedTuple):
+    """What some messages were about. These have passed the rule's holds once, so none holds them again."""
+
+    keys: Mapping[Key, float] = {}  # each with JMA's time from which a level that came and went is worth a line
+    bulletins: tuple[str, ...] = ()
+    report: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.keys or self.bulletins or self.report)
+
+    def with_those_of(self, other: "Subjects") -> "Subjects":
+        keys = dict(self.keys)
+        for key, since in other.keys.items():
+            keys[key] = min(since, keys.get(key, inf))
+        return Subjects(keys, tuple(dict.fromkeys(self.bulletins + other.bulletins)), self.report or other.report)
+
+    def to_document(self) -> dict[str, Any]:
+        return {"keys": dump_by_key(self.keys), "bulletins": self.bulletins, "report": self.report}
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any]) -> "Subjects":
+        return cls(load_by_key(float, document["keys"]), tuple(document["bulletins"]), document["report"])
 
 
 class Told(NamedTuple):
     fingerprint: str = ""  # of the rule, once it has told what was already in force
     began: float = 0  # when that was
-    channels: tuple[str, ...] = ()
     words: Mapping[Key, Word] = {}
     bulletins: Mapping[str, int] = {}  # the revision of each that was told
     thread: str | None = None  # the first message's id, until nothing is followed
     last_sent: float = 0
-    serial: int = 0  # of the last message
+    serial: int = 0  # of the rule's last message, to any audience
     reported_until: float | None = None
     awaited: float | None = None  # the report that is due, while it waits for the feed
-    last_report: Reported | None = None
+    last_report: Reported | None = None  # how the day stands, whether or not this audience has heard
+    heard_report: Reported | None = None  # the last that it was sent
     removed_at: float | None = None
     places: tuple[str, ...] = ()
+    unwatched: Mapping[Key, Word] = {}  # taken out of the rule since the last digest, which counted them
+    # For an audience that is catching up: why, and what its dropped messages were about.
+    next_reason: Reason | None = None
+    owed: Subjects = Subjects()
 
     @property
     def following(self) -> list[Key]:
         return [key for key, word in self.words.items() if word.following]
 
-    def allowing_for(self, dip: Dip) -> "Told":
-        """Readers know only as much as the least that any of them was shown."""
-        if isinstance(dip.subject, str):
-            others = {name: revision for name, revision in self.bulletins.items() if name != dip.subject}
-            return self._replace(bulletins=others) if self.last_sent == dip.sent_at else self
-        word = self.words.get(dip.subject)
-        if word and word.sent_at == dip.sent_at and word.known_rank > dip.rank:
-            return self._replace(words={**self.words, dip.subject: word._replace(known_rank=dip.rank)})
-        return self
-
     def to_document(self) -> dict[str, Any]:
-        keys_of = defaultdict(list)
-        for key, word in self.words.items():
-            keys_of[word].append(key)
-        return self._asdict() | {"words": list(keys_of.items())}
+        document: dict[str, Any] = to_document(self._replace(words={}, unwatched={}, owed=Subjects()))
+        document["words"] = dump_by_key(self.words)
+        if self.unwatched:
+            document["unwatched"] = dump_by_key(self.unwatched)
+        if not self.owed.is_empty:
+            document["owed"] = self.owed.to_document()
+        return document
 
     @classmethod
-    def from_document(cls, document: dict[str, Any]) -> "Told":
-        words: dict[Key, Word] = {}
-        for (reading, before, *rest), keys in document["words"]:
-            word = Word(load_reading(reading), before and load_reading(before), *rest)
-            words.update((Key(Source(source), *where), word) for source, *where in keys)
-        report = document["last_report"]
-        return cls(**document)._replace(
-            channels=tuple(document["channels"]),
-            places=tuple(document.get("places", ())),
-            words=words,
-            last_report=report and Reported(report[0], report[1], Result(report[2]), *report[3:]),
-        )
+    def from_document(cls, document: Mapping[str, Any]) -> "Told":
+        plain = dict(document)
+        words, unwatched = load_by_key(Word, plain.pop("words")), load_by_key(Word, plain.pop("unwatched", ()))
+        owed = Subjects.from_document(plain.pop("owed")) if "owed" in plain else Subjects()
+        return from_document(cls, plain)._replace(words=words, unwatched=unwatched, owed=owed)
+
+
+class Shown(NamedTuple):
+    """What a message speaks of. While none of this changes, the message stays true."""
+
+    floors: Mapping[Key, int] = {}  # each key, and the level above which it names whatever else holds in that area
+    bulletins: tuple[str, ...] = ()
+    speaks_for_the_rule: bool = False  # it says what the rule matches elsewhere, or that nothing does
+    report: Reported | None = None
+
+
+class Said(NamedTuple):
+    """A notification, with all that is needed to take it back while it waits."""
+
+    notification: Notification
+    before: Told
+    subjects: Subjects
+    shown: Shown
 
 
 class Decision(NamedTuple):
     told: Told
-    notifications: Sequence[Notification] = ()
+    said: Sequence[Said] = ()
     look_again: float = inf
     reasons: Mapping[Key | None, Reason] = {}  # None stands for the rule as a whole
     held_until: Mapping[Key, float] = {}
+
+    @property
+    def notifications(self) -> list[Notification]:
+        return [said.notification for said in self.said]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from notifier.areas.table import overlap
 from notifier.decide import forecasts, scope
 from notifier.decide.occasion import Occasion
-from notifier.decide.told import Told, Word
+from notifier.decide.told import PERHAPS_HEARD, Told, Word
 from notifier.model.detail import Detail
 from notifier.model.notification import Reason
 from notifier.model.outlook import SHARE_A_VALUE, leading, outlook_of
@@ -74,16 +74,25 @@ class Comparison:
         if last and last.shown and state.doubt is Doubt.WITHDRAWN and state.spells[-1].amends == last.since:
             return Difference(Change.WITHDRAWN, Reason.AMENDED, last.reading, last.before)
         # A level that was issued is news even if what came after it could not be read.
-        is_untold_rise = state.doubt is Doubt.UNREADABLE and reading.rank > self.known_rank and self.matches
+        has_aged_unsent = state.doubt is Doubt.TOO_OLD and self.occasion.owed.keys.get(self.key, inf) < inf
+        is_still_news = state.doubt is Doubt.UNREADABLE or has_aged_unsent
+        is_untold_rise = is_still_news and reading.rank > self.known_rank and self.matches
         if state.has_a_word or is_untold_rise:
             if last and self._is_corrected(last):
                 return Difference(Change.CORRECTED, Reason.AMENDED, reading, last.reading)
             if not (last and last.following):
-                return self._first() if self.matches else None
+                return self._first() if self.matches else self._settled_doubt()
             if difference := self._next(last):
                 return difference
         if last and last.following and self.has_lapsed and not last.heard_unknown:
             return Difference(Change.ONGOING, Reason.UNKNOWN, last.reading, last.reading)
+        return None
+
+    def _settled_doubt(self) -> Difference | None:
+        """Readers were left at "unknown" by a 取消, and JMA has now said that there is nothing for this rule."""
+        last = self.last
+        if last and last.heard_unknown and not self.state.doubt:
+            return Difference(Change.CORRECTED, Reason.AMENDED, self.state.reading, last.before)
         return None
 
     def was_undone(self, before: Timeline | None) -> bool:
@@ -194,6 +203,8 @@ class Comparison:
             return False
         if difference.change in self.rule.changes or difference.reason in _ALWAYS_WANTED:
             return True
+        if difference.reason is Reason.ENDED and self.last and self.last.heard_unknown:
+            return True  # or "unknown" would be their last word
         if difference.reason is Reason.FURTHER_NEWS:
             return Change.RISING in self.rule.changes
         return difference.reason is not Reason.CONTINUED and self._is_owed
@@ -205,10 +216,16 @@ class Comparison:
         is_news = is_a_rise or (reason is Reason.LOWER and reading.rank > self.known_rank)
         is_relief = reason in (Reason.LOWER, Reason.ENDED) and reading.rank <= self.known_rank
         holds: list[tuple[Reason | None, float]] = [(None, occasion.now)]
+        mute = Reason.HELD_BY_MUTE, occasion.holds.unmuted_at(reading.level)
+        if self.key in occasion.owed.keys:
+            return max(*holds, mute, key=lambda hold: hold[1])
+        finishes_what_was_begun = reason in _ENDINGS or reason is Reason.AMENDED
+        if occasion.holds.is_standing_by and not finishes_what_was_begun:
+            return Reason.STANDING_BY, inf
         if occasion.waits_for_the_digest(rises_to=reading.level if is_news else 0):
             holds.append((Reason.HELD_BY_DIGEST, occasion.period_ends))
         if reason is Reason.AMENDED:  # it goes wherever the original went, so no window holds it
-            holds.append((Reason.HELD_BY_MUTE, occasion.quiet.until_for(reading.level)))
+            holds.append(mute)
         else:
             holds.append((occasion.held_by, occasion.opens_for(reading.level)))
         if self.last and is_relief:
@@ -234,45 +251,65 @@ def missed_peak(occasion: Occasion, key: Key, before: Timeline | None) -> Spell 
     return max(peaks, key=lambda spell: spell.reading.rank, default=None)
 
 
+def unsent_peak(occasion: Occasion, key: Key, last: Word | None) -> Spell | None:
+    """Return the worst that a dropped message would have told of, and that is over."""
+    state, since = occasion.situation.state(key, occasion.now), occasion.owed.keys[key]
+    floor = max(state.reading.rank, last.known_rank if last else 0)
+    # A fallback may have heard of it by itself.
+    heard_until = last.as_of if last and last.shown and not last.following else -inf
+    peaks = []
+    for spell, _ in state.past():
+        is_unheard = spell.start >= since and spell.start > heard_until and spell.reading.rank > floor
+        if is_unheard and key.source is not Source.OUTLOOK and occasion.matches(key, spell.reading):
+            peaks.append(spell)
+    return max(peaks, key=lambda spell: spell.reading.rank, default=None)
+
+
 def peak_within_the_period(occasion: Occasion, key: Key, last: Word | None) -> Spell | None:
     """What rose and fell again while a digest was waiting."""
-    state, period_began = occasion.situation.state(key, occasion.now), occasion.period_ends - occasion.rule.digest
+    if Change.RISING not in occasion.rule.changes:
+        return None
+    state = occasion.situation.state(key, occasion.now)
     floor = max(state.reading.rank, last.known_rank if last else 0)
-    held = (spell for spell, _ in state.past() if period_began < spell.opening.received < occasion.period_ends)
-    peaks = (spell for spell in held if spell.reading.rank > floor and occasion.matches(key, spell.reading))
-    return (
-        max(peaks, key=lambda spell: spell.reading.rank, default=None)
-        if Change.RISING in occasion.rule.changes
-        else None
-    )
+    peaks = []
+    for spell, _ in state.past():
+        came_in_the_period = occasion.period_began < spell.opening.received < occasion.period_ends
+        if came_in_the_period and spell.reading.rank > floor and occasion.matches(key, spell.reading):
+            peaks.append(spell)
+    return max(peaks, key=lambda spell: spell.reading.rank, default=None)
 
 
 def reminder_due(occasion: Occasion, told: Told, standing: Iterable[Word]) -> float:
     """`standing` is what the rule follows and is known to hold."""
     rule, now = occasion.rule, occasion.now
+    if occasion.holds.is_standing_by:
+        return inf
     if not rule.repeat or (issued := max((word.since for word in standing), default=None)) is None:
         return inf
     last = max(min(told.last_sent, now), issued)
-    return rule.next_open(max(last + rule.repeat, occasion.period_ends, occasion.quiet.until, now)) or inf
+    return rule.next_open(max(last + rule.repeat, occasion.period_ends, occasion.holds.muted_until, now)) or inf
 
 
-def weigh_bulletin(occasion: Occasion, event: Event, told_revision: int | None) -> tuple[Reason | None, list[Key]]:
-    """The reason, and the keys that it concerns."""
-    if told_revision is not None:
-        if event.withdrawn or event.revision > told_revision:
-            # A 訂正 may have moved the event away from this rule's areas; its readers must hear that too.
-            return Reason.AMENDED, occasion.keys_matched(event) or event.keys
+def weigh_bulletin(occasion: Occasion, name: str, told_revision: int | None) -> tuple[Reason | None, list[Key]]:
+    """Decide whether readers should hear of a bulletin, and for which areas."""
+    event = occasion.situation.events[name]
+    if told_revision is not None and (event.withdrawn or event.revision > told_revision != PERHAPS_HEARD):
+        # A 訂正 may have moved the event away from this rule's areas; its readers must hear that too.
+        keys = occasion.keys_matched(event) or event.keys
+        return Reason.HELD_BY_MUTE if occasion.holds.muted_until > occasion.now else Reason.AMENDED, keys
+    if told_revision not in (None, PERHAPS_HEARD):
         return None, []
     is_recent = event.received > occasion.began or event.heading.reported > occasion.began - NEW_RULE_LOOKS_BACK
-    is_wanted = is_recent and not event.withdrawn and Change.RISING in occasion.rule.changes
-    if not (is_wanted and (keys := occasion.keys_matched(event))):
+    is_wanted = (is_recent or name in occasion.owed.bulletins) and Change.RISING in occasion.rule.changes
+    if event.withdrawn or not (is_wanted and (keys := occasion.keys_matched(event))):
         return None, []
-    is_closed = occasion.opens > occasion.now
+    held_by, until = occasion.bulletin_hold(name)
+    is_held = until > occasion.now
     if event.is_over(occasion.now):
-        return (None, []) if is_closed else (Reason.MISSED, keys)
+        return (None, []) if is_held else (Reason.MISSED, keys)
     if not (still_news := _not_overtaken(occasion, event, keys)):
         return Reason.SUPERSEDED, keys
-    return occasion.held_by if is_closed else Reason.FIRST, still_news
+    return held_by if is_held else Reason.FIRST, still_news
 
 
 def _not_overtaken(occasion: Occasion, event: Event, keys: list[Key]) -> list[Key]:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -13,19 +13,18 @@ from sqlalchemy import Connection
 
 from notifier.channels import deliver
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict
-from notifier.delivery import muting, results, upkeep
+from notifier.delivery import results, upkeep
 from notifier.delivery.extras import Extras
 from notifier.delivery.lane import Lane
-from notifier.delivery.recaps import Recall
 from notifier.delivery.results import Send
 from notifier.delivery.workers import GROWS_EVERY, Workers
 from notifier.model.errors import StoreError
 from notifier.model.mute import Mute
-from notifier.model.timing import Clocks
+from notifier.model.timing import Clocks, Steps
 from notifier.pipeline.pipeline import LATE_AFTER
 from notifier.pipeline.setup import Setup
 from notifier.render.wording import marked_late
-from notifier.store import outbox, receipts, records
+from notifier.store import mutes, outbox, receipts, records
 from notifier.store.database import Database
 from notifier.store.locks import Claims
 from notifier.store.outbox import Queue, Settled, Standing
@@ -34,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _RECORD_EVERY = 0.1  # in a burst, many results share one commit
 _STOPS_WITHIN = 62  # a little over the longest timeout
+_LOOKS_AT_LEAST_EVERY = 60
 _STALLED_AFTER, _SEND_HUNG_AFTER = 30, 150
 
 _ByChannel = dict[str, list[Queue]]
@@ -41,20 +41,31 @@ _Finished = tuple[Send, Outcome | None, float]  # and how long it took
 
 
 class Dispatcher:
-    """A destination has one message in flight, and its next starts only once that result is stored."""
+    """Sends what the engine has decided, and never reads the situation.
 
-    def __init__(self, setup: Setup, database: Database, clocks: Clocks, recall: Recall) -> None:
+    A destination has one message in flight, and its next starts only once that result is stored.
+    """
+
+    def __init__(self, setup: Setup, database: Database, clocks: Clocks) -> None:
         self.setup = setup
         self.verdicts: Counter[Verdict] = Counter()
         self.has_refusals = self._all_stuck = False
         # What waited through a stop may be old news, so only level 5 goes before the first poll.
         self.awaits_first_poll = False
         self.store_error: StoreError | None = None
+        # Called when a message must be taken back, or a fallback may be needed.
+        self.call_the_engine: Callable[[], None] = lambda: None
+        self._needs_the_engine = False
+        self._steps, self._step = Steps(clocks), 0.0
+        self._last_level_5: dict[str, int] = {}  # of all that waits for each channel
+        self._is_empty = False
+        self._seqs_in_flight: set[int] = set()
+        self._look_due, self._outbox_stamp = -inf, object()  # when to read it all again, and what it was like last time
         self._clocks, self._claims = clocks, Claims(database)
         self._idle_wait = 0.5 if database.is_shared else 5  # another instance cannot wake us
         self._wake, self._stopping = threading.Event(), threading.Event()
         self._workers, self._extras = Workers(), Extras(self._stopping)
-        self._upkeep = upkeep.Upkeep(self._claims.session, clocks, recall)
+        self._upkeep = upkeep.Upkeep(self._claims.session, clocks)
         self._lanes: dict[str, Lane] = {}
         self._mutes: list[Mute] = []
         self._finished: deque[_Finished] = deque()
@@ -108,7 +119,7 @@ class Dispatcher:
             else:
                 has_more = bool(self._in_flight or self._must_look or is_soon) and not self._has_stopped
             if not has_more:
-                return self._next_due == inf and self.store_error is None
+                return self._is_empty and self.store_error is None
             self._wake.wait(min(wait, 1))
 
     @property
@@ -120,16 +131,14 @@ class Dispatcher:
         self._wake.clear()
         try:
             self._workers.grow()
-            if step := self._upkeep.follow_the_clock():
-                for lane in self._lanes.values():
-                    lane.shift(step)
+            self._follow_the_clock()
             backed_up = self._workers.has_waiting_jobs
             if self._finished and (not backed_up or time.monotonic() - self._recorded > _RECORD_EVERY):
                 self._record()
-            if (self._must_look or not backed_up) and not self._stopping.is_set():
-                self._look()
-            else:
+            if self._stopping.is_set() or (backed_up and not self._must_look):
                 self._claims.session.ping()
+            elif self._must_look or not self._carry_on():
+                self._look()
         except StoreError as error:
             if self.store_error is None:
                 log.error("%s", error)
@@ -137,22 +146,60 @@ class Dispatcher:
             receipts.leave(self._claims.session.database, self._unrecorded())
             return 1
         self.store_error = None
+        if self._needs_the_engine:
+            self._needs_the_engine = False
+            self.call_the_engine()
         if self._must_look and not self._stopping.is_set():
             return 0
         if self._workers.has_waiting_jobs:
             return GROWS_EVERY
         return min(max(self._next_due - self._clocks.wall(), 0.01), self._idle_wait)
 
+    def _follow_the_clock(self) -> None:
+        """Keep the length of every wait when the wall clock jumps."""
+        self._step += self._steps.take()
+        if self._step:
+            self._upkeep.shift(self._step)
+            for lane in self._lanes.values():
+                lane.shift(self._step)
+            self._step, self._must_look = 0, True
+
+    def _now(self) -> float:
+        """Return the time by the setting that the waits go by, even if the clock has just jumped."""
+        return self._steps.wall_before_any_step() - self._step
+
     # Out
+
+    def _carry_on(self) -> bool:
+        """Start more of what is lined up, without reading the whole outbox. Return False if it must be read."""
+        now, lanes = self._now(), [lane for lane in self._lanes.values() if lane.lined_up]
+        if not lanes or now >= self._look_due or not all(self._claims.holds(lane.name) for lane in lanes):
+            return False
+        with self._claims.session.reading() as connection:
+            if self._stamp(connection) != self._outbox_stamp:
+                return False
+            self._claims.confirm()
+            self._start(connection, lanes)
+        if not all(lane.lined_up for lane in lanes):
+            self._look_due = -inf
+        self._next_due = max(min(self._look_due, *(lane.next_opens(now) for lane in lanes)), now + 0.05)
+        return True
+
+    def _stamp(self, connection: Connection) -> object:
+        """Return something that differs once another process has added a message or a mute."""
+        return outbox.last_seq(connection), mutes.in_force(connection, self._now())
 
     def _look(self) -> None:
         self._must_look = False
-        setup, now, session = self.setup, self._clocks.wall(), self._claims.session
+        setup, now, session = self.setup, self._now(), self._claims.session
+        for lane in self._lanes.values():
+            lane.lined_up.clear()
         with session.reading() as connection:
             if not self._upkeep.adopt(setup):
                 self._next_due = now + 0.5
                 return
-            self._mutes = self._upkeep.mutes_in_force(connection, setup)
+            self._mutes = mutes.in_force(connection, now)
+            self._outbox_stamp = outbox.last_seq(connection), self._mutes
             waiting, muted = self._waiting(connection, setup)
             self._must_look |= self._upkeep.divert_muted(connection, setup, muted)
             wanted = [name for name, queues in waiting.items() if self._due_at(name, queues, setup, now) <= now]
@@ -161,31 +208,52 @@ class Dispatcher:
                 waiting, _ = self._waiting(connection, setup)  # another instance may have been quicker
             ours = {name: waiting[name] for name in wanted if name in waiting and self._claims.holds(name)}
             ready = {name: self._ready(name, queues, now) for name, queues in ours.items() if name in self._lanes}
-            tidied = self._upkeep.tidy(setup, self._lanes, waiting, ours, ready, self._mutes)
+            abandoned = [queue for queues in ours.values() for queue in queues if self._is_abandoned(queue)]
+            tidied = self._upkeep.tidy(setup, self._lanes, waiting, ours, ready, abandoned)
             self._must_look |= bool(tidied)
-            ready = {name: queues for name, queues in ready.items() if name not in tidied}
-            sends = list(self._start(connection, setup, ready, waiting))
-            # Before anything else can fail: their lanes stay busy until they come back.
-            self._in_flight += len(sends)
-            self._workers.submit(
-                (next(iter(one.queues.values())).urgency, partial(self._attempt, one)) for one in sends
-            )
-            self._claims.release(connection, {name for name in wanted if not self._is_sending(name)})
-        started = {send.lane.name for send in sends if send.settings.connections == 1}
-        dues = (self._due_at(name, queues, setup, now) for name, queues in waiting.items() if name not in started)
-        self._next_due = max(min(dues, default=inf), now + 0.05)  # what is due but not ours is another instance's
+            self._needs_the_engine |= bool(tidied)
+            for name in ready.keys() - tidied:
+                self._lanes[name].line_up(ready[name], waiting[name])
+                self._last_level_5[name] = max(queue.last_level_5 for queue in waiting[name])
+            lanes = [self._lanes[name] for name in ready if name not in tidied]
+            self._start(connection, lanes)
+            self._claims.release(connection, {name for name in self._claims.held if not self._is_sending(name)})
+        self._plan_the_next_look(waiting, setup, now)
+
+    def _plan_the_next_look(self, waiting: _ByChannel, setup: Setup, now: float) -> None:
+        looks, sends = [now + _LOOKS_AT_LEAST_EVERY], []
+        for name, queues in waiting.items():
+            lane = self._lanes.get(name)
+            if lane and lane.lined_up:
+                sends.append(lane.next_opens(now))
+                if self._claims.holds(name):
+                    looks += [queue.standing.not_before for queue in queues if queue.standing.not_before > now]
+                    continue
+            if not (lane and lane.in_flight and lane.settings.connections == 1):
+                looks.append(due := self._due_at(name, queues, setup, now))
+                sends.append(due)
+        self._look_due = min(looks)
+        self._next_due = max(min(sends, default=inf), now + 0.05)  # what is due but not ours is another instance's
+        self._is_empty = not waiting
         self._all_stuck = all(upkeep.is_stuck(self._lanes.get(name), queues) for name, queues in waiting.items())
 
     def _is_sending(self, channel: str) -> bool:
         return channel in self._lanes and self._lanes[channel].in_flight > 0
 
+    def _is_abandoned(self, queue: Queue) -> bool:
+        """Say whether its first row was claimed by a process that has gone, provided that we now hold its channel."""
+        return queue.claimed and queue.seq not in self._seqs_in_flight
+
+    def _is_muted(self, queue: Queue, channel: str) -> bool:
+        return any(mute.holds(queue.rule, channel, is_level_5=bool(queue.last_level_5)) for mute in self._mutes)
+
     def _waiting(self, connection: Connection, setup: Setup) -> tuple[_ByChannel, _ByChannel]:
-        """Those that may go, and those that are muted. It brings the lanes of the first up to date."""
+        """Return the queues that may go, and those that are muted. Bring the lanes of the first up to date."""
         waiting: _ByChannel = defaultdict(list)
         muted: _ByChannel = defaultdict(list)
         for queue in outbox.queues(connection):
             channel = setup.channel_of.get(queue.destination) or queue.destination.partition(" → ")[0]
-            is_muted = self._mutes and muting.is_muted(queue, channel, self._mutes)
+            is_muted = self._mutes and self._is_muted(queue, channel) and not self._is_abandoned(queue)
             (muted if is_muted else waiting)[channel].append(queue)
         lists = [name for name, queues in waiting.items() if queues[0].destination != name]
         standings = outbox.standings(connection, lists)
@@ -200,32 +268,66 @@ class Dispatcher:
                 self._lanes.pop(name, None)
         return dict(waiting), dict(muted)
 
-    def _free(self, channel: str, queues: Sequence[Queue]) -> list[Queue]:
+    def _free(self, channel: str, queues: Sequence[Queue], now: float) -> list[Queue]:
+        """Return the queue whose turn it is at each destination, if it may go as it stands."""
         lane, known = self._lanes.get(channel), self._upkeep.setup.channel_of
-        may_go = (queue for queue in queues if queue.last_level_5 or not self.awaits_first_poll)
-        return lane.firsts([queue for queue in may_go if queue.destination in known]) if lane else []
+        candidates = []
+        for queue in queues:
+            is_vouched_for = queue.true_until is None or now < queue.true_until or queue.superseded
+            if is_vouched_for and queue.destination in known and (queue.last_level_5 or not self.awaits_first_poll):
+                candidates.append(queue)
+        # One that is being replaced keeps its destination's turn for its replacement.
+        return [queue for queue in lane.firsts(candidates) if not (queue.superseded or queue.claimed)] if lane else []
 
     def _due_at(self, channel: str, queues: Sequence[Queue], setup: Setup, now: float) -> float:
+        if any(map(self._is_abandoned, queues)):
+            return now
         lane = self._lanes.get(channel)
-        idle = [queue.created for queue in queues if not (lane and queue.destination in lane.busy)]
-        opens = [lane.opens_for(queue, now) for queue in self._free(channel, queues)] if lane else []
+        idle = [q.created for q in queues if not (q.superseded or (lane and q.destination in lane.busy))]
+        opens = [lane.opens_for(queue, now) for queue in self._free(channel, queues, now)] if lane else []
         return min(min(idle, default=inf) + setup.settings.expire_after, min(opens, default=inf))
 
     def _ready(self, channel: str, queues: Sequence[Queue], now: float) -> list[Queue]:
-        return [queue for queue in self._free(channel, queues) if self._lanes[channel].opens_for(queue, now) <= now]
+        lane = self._lanes[channel]
+        return [queue for queue in self._free(channel, queues, now) if lane.opens_for(queue, now) <= now]
 
-    def _start(self, connection: Connection, setup: Setup, ready: _ByChannel, waiting: _ByChannel) -> Iterator[Send]:
-        now, generation = self._clocks.wall(), self._claims.session.generation
-        ready = {name: self._lanes[name].next_few(queues) for name, queues in ready.items()}
-        messages = self._upkeep.messages_for(connection, setup, ready)
-        for name, queues in ready.items():
-            lane, last_level_5 = self._lanes[name], max(queue.last_level_5 for queue in waiting[name])
-            self._must_look |= any(queue.message not in messages for queue in queues)
-            queues = [queue for queue in queues if queue.message in messages]
-            while queues and lane.opens_for(queues[0], now) <= now:
-                message = messages[queues[0].message]
-                to = {one.destination.removeprefix(name).removeprefix(" → "): one for one in lane.start(queues, now)}
-                yield Send(lane, lane.settings, to, message, lane.standing.failures, last_level_5, generation)
+    def _start(self, connection: Connection, lanes: Sequence[Lane]) -> None:
+        """Start as much of what is lined up as each lane has room for."""
+        now, started = self._now(), []
+        for lane in lanes:
+            while lane.next_opens(now) <= now:
+                if (lane.lined_up[0][0].true_until or inf) <= now:
+                    lane.lined_up.clear()  # it may have been vouched for since, which a new look will show
+                else:
+                    started.append((lane, lane.start(now)))
+        claimed: set[int] = set()
+        try:
+            messages = outbox.load_messages(connection, {queues[0].message for _, queues in started})
+            claimed = self._claim([queue for _, queues in started for queue in queues])
+        finally:
+            # Even after an error, or their lanes would stay busy for good.
+            for lane, queues in started:
+                lane.keep_only(queues, claimed)
+        sends = []
+        for lane, queues in started:
+            to = {q.destination.removeprefix(lane.name).removeprefix(" → "): q for q in queues if q.seq in claimed}
+            self._must_look |= len(to) < len(queues)
+            if to:
+                message, level_5 = messages[queues[0].message], self._last_level_5[lane.name]
+                generation = self._claims.session.generation
+                sends.append(Send(lane, lane.settings, to, message, lane.standing.failures, level_5, generation))
+        self._in_flight += len(sends)
+        self._seqs_in_flight |= claimed
+        self._workers.submit((next(iter(send.queues.values())).urgency, partial(self._attempt, send)) for send in sends)
+
+    def _claim(self, queues: Sequence[Queue]) -> set[int]:
+        """Return the rows that may go. The engine takes back no program's row by itself, so those need no claim."""
+        for_people = [queue.seq for queue in queues if queue.true_until is not None]
+        claimed = {queue.seq for queue in queues if queue.true_until is None}
+        if for_people:
+            with self._claims.session.writing() as connection:
+                claimed |= outbox.claim(connection, for_people)
+        return claimed
 
     def _attempt(self, send: Send) -> None:
         first, message, outcome, began = next(iter(send.queues.values())), send.message, None, self._clocks.steady()
@@ -233,7 +335,7 @@ class Dispatcher:
         try:
             if not self._stopping.is_set() and self._claims.still_hold(send.generation):
                 now = self._clocks.wall()
-                if now - first.created > LATE_AFTER and not message.is_recap:
+                if now - (first.made if message.is_recap else first.created) > LATE_AFTER:
                     message = marked_late(message)
                 if message.purpose == "refresh" and not (send.settings.keeps_threads and first.thread):
                     outcome = SENT  # there is no thread to refresh
@@ -254,7 +356,7 @@ class Dispatcher:
                     yield queue.seq, queue.id
 
     def _record(self) -> None:
-        finished, setup, now = list(self._finished.copy()), self.setup, self._clocks.wall()
+        finished, setup, now = list(self._finished.copy()), self.setup, self._now()
         standings: dict[Lane, Standing] = {}
         settled: list[tuple[Send, Settled]] = []
         with self._claims.session.writing() as connection:
@@ -267,6 +369,7 @@ class Dispatcher:
                         settled.append((send, one))
                         standings[lane] = one.standing if one.standing.name == lane.name else standings[lane]
             outbox.settle(connection, [one for _, one in settled], list(standings.values()), now)
+            self._settle_claims(connection, finished, settled)
             records.save_documents(connection, {"waits": {"stored": now}})
             self._upkeep.note_results(connection, setup, settled, standings)
         if self.store_error:
@@ -277,20 +380,40 @@ class Dispatcher:
             self._close(*self._finished.popleft())
         self._recorded = time.monotonic()
         self._report(finished, [one for _, one in settled])
+        idle = {send.lane.name for send, _, _ in finished if not (send.lane.in_flight or send.lane.lined_up)}
         with self._claims.session.reading() as connection:
-            self._claims.release(connection, {send.lane.name for send, _, _ in finished if not send.lane.in_flight})
+            self._claims.release(connection, idle)
+
+    def _settle_claims(
+        self, connection: Connection, finished: Sequence[_Finished], settled: Sequence[tuple[Send, Settled]]
+    ) -> None:
+        """Free the rows that were not tried, and ask for the engine where a row's fate is now its business."""
+        untried = []
+        for send, outcome, _ in finished:
+            if self._claims.were_taken_in(send.generation):
+                untried += [queue.seq for whom, queue in send.queues.items() if not (outcome and outcome.of(whom))]
+        outbox.release(connection, untried, perhaps_heard=False)
+        failed = [(send, attempt) for send, attempt in settled if attempt.state != "sent"]
+        outbox.supersede(
+            connection, [attempt.queue.seq for send, attempt in failed if send.message.is_for_one_try], "merged"
+        )
+        self._needs_the_engine |= bool(failed or untried)
 
     def _close(self, send: Send, outcome: Outcome | None, took: float) -> None:
         lane = send.lane
         self._in_flight -= 1
         lane.in_flight -= 1
         lane.busy.difference_update(queue.destination for queue in send.queues.values())
+        self._seqs_in_flight.difference_update(queue.seq for queue in send.queues.values())
+        has_more_behind = any(queue.length > 1 for queue in send.queues.values())
+        if not lane.lined_up or has_more_behind or outcome is None or outcome.verdict is not Verdict.SENT:
+            self._look_due = -inf
         if outcome and outcome.verdict is Verdict.SENT and len(outcome.own) < len(send.queues):
             lane.took = took
         elif lane.recent:
             lane.recent.pop()  # nothing was sent, so it does not count against the service's limit
         if outcome and outcome.verdict in (Verdict.RETRY, Verdict.BROKEN):
-            lane.failed_at = self._clocks.wall()
+            lane.failed_at = self._now()
             lane.level_5_tried = max(lane.level_5_tried, send.last_level_5)
         for extra in outcome.follow_ups if outcome else ():
             self._extras.submit(lane.name, extra)

@@ -1,7 +1,7 @@
 """One channel's traffic: what goes next, to whom, and when. No I/O."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from math import ceil, inf
 
 from notifier.channels.settings import ChannelSettings
@@ -10,10 +10,11 @@ from notifier.store.outbox import Queue, Standing
 
 BEHIND_AFTER = 10  # seconds
 _LEVEL_5_BEHIND_AFTER = 0.2
+_LINED_UP_SHARE = 8  # an eighth
 
 
 def _turn(queue: Queue) -> tuple[int, bool, int]:
-    return -queue.urgency, bool(queue.standing.failures), queue.seq
+    return -queue.urgency, bool(queue.standing.failures), queue.place or queue.seq
 
 
 def _envelope(queue: Queue) -> object:
@@ -32,6 +33,8 @@ class Lane:
         self.failed_at = -inf
         self.took = 0.0  # by the last send
         self.recent: deque[float] = deque()  # when each send of the last minute began
+        self.lined_up: deque[list[Queue]] = deque()  # the next sends; each list has the queues that can share one
+        self._recipients_ready = 0
         self.level_5_tried = 0  # the newest that has met a failure, by its place in the outbox
 
     def shift(self, seconds: float) -> None:
@@ -50,10 +53,29 @@ class Lane:
                 found.setdefault(queue.destination, queue)
         return list(found.values())
 
-    def next_few(self, ready: list[Queue]) -> list[Queue]:
-        """Those whose messages could start now. With a `route`, hundreds of others may wait, each a different one."""
-        messages = list(dict.fromkeys(queue.message for queue in ready))[: self.settings.connections]
-        return [queue for queue in ready if queue.message in messages]
+    def line_up(self, ready: Sequence[Queue], waiting: Sequence[Queue]) -> None:
+        """Choose the next sends from the queues that may go, which are in the order of their turns.
+
+        Reading the whole outbox before each of 2,000 routed mails would cost more than sending them. So a fixed
+        share is lined up at each reading, and each mail bears the same part of that however many there are.
+        """
+        is_ready = {queue.seq for queue in ready}
+        behind_another = (queue for queue in waiting if queue.seq not in is_ready and not queue.standing.failures)
+        least_urgency = max((queue.urgency for queue in behind_another if not queue.claimed), default=-1)
+        envelopes: dict[object, list[Queue]] = {}
+        for queue in ready:
+            envelopes.setdefault(_envelope(queue), []).append(queue)
+        self.lined_up = deque()
+        for alike in envelopes.values():
+            has_enough = len(self.lined_up) >= self.settings.connections
+            is_past_its_share = len(self.lined_up) >= len(envelopes) // _LINED_UP_SHARE
+            if has_enough and (is_past_its_share or alike[0].urgency < least_urgency):
+                break
+            self.lined_up.append(alike)
+        self._recipients_ready = len(ready)
+
+    def next_opens(self, now: float) -> float:
+        return self.opens_for(self.lined_up[0][0], now) if self.lined_up else inf
 
     def opens_for(self, queue: Queue, now: float) -> float:
         """Never while every connection is in use. A channel that has failed is tried with one."""
@@ -77,13 +99,11 @@ class Lane:
 
     def is_behind(self, queue: Queue, destinations: int, now: float) -> bool:
         """Whether the last of a queue has waited, or would come too late if all that are before it went first."""
-        if self.settings.wants_every_change:
+        if queue.length == 1 or queue.true_until is None or queue.has_a_report:
             return False
         met_a_failure = self.standing.failures or queue.standing.failures or queue.created <= self.failed_at
         if met_a_failure or now - queue.created > BEHIND_AFTER:
             return True
-        if queue.length == 1:
-            return False
         gap, burst = self.settings.rate
         sends_each = ceil(destinations / self.settings.most_at_once())
         ahead = (queue.length - 1) * sends_each
@@ -92,17 +112,28 @@ class Lane:
         patience = _LEVEL_5_BEHIND_AFTER if queue.last_level_5 > queue.seq else BEHIND_AFTER
         return delay > patience or ahead + sends_each > self._room_this_minute(now)
 
-    def start(self, ready: list[Queue], now: float) -> list[Queue]:
-        """Takes from `ready` the first, and those that can share its send."""
-        first, (gap, _) = ready[0], self.settings.rate
-        is_pressed = bool(first.last_level_5) and self._room_this_minute(now) < len(ready)
-        alike = [queue for queue in ready if _envelope(queue) == _envelope(first)]
-        sharing = alike[: self.settings.most_at_once(is_pressed=is_pressed)]
+    def start(self, now: float) -> list[Queue]:
+        """Take the first queue that is lined up, and those that can share its send."""
+        alike, (gap, _) = self.lined_up[0], self.settings.rate
+        is_pressed = bool(alike[0].last_level_5) and self._room_this_minute(now) < self._recipients_ready
+        count = self.settings.most_at_once(is_pressed=is_pressed)
+        sharing, alike[:] = alike[:count], alike[count:]
+        if not alike:
+            self.lined_up.popleft()
+        self._recipients_ready -= len(sharing)
         self.busy.update(queue.destination for queue in sharing)
-        ready[:] = [queue for queue in ready if queue.destination not in self.busy]
         self.in_flight += 1
         if gap:
             self.standing = self.standing._replace(paced_until=max(self.standing.paced_until, now) + gap)
         if self.settings.most_a_minute:
             self.recent.append(now)
         return sharing
+
+    def keep_only(self, started: Sequence[Queue], claimed: Collection[int]) -> None:
+        """Undo `start` for the queues whose rows could not be claimed."""
+        lost = [queue for queue in started if queue.seq not in claimed]
+        self.busy.difference_update(queue.destination for queue in lost)
+        if len(lost) == len(started):
+            self.in_flight -= 1
+            if self.recent:
+                self.recent.pop()

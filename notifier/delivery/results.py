@@ -77,4 +77,4 @@ def settle(send: Send, channel: Standing, outcome: Outcome, now: float) -> Itera
             yield Settled(queue, state, True, result.reason, standing, None)
         else:
             standing = _failed(standing, result, now) if recipient in outcome.own else standing
-            yield Settled(queue, "pending", queue.plain, result.reason, standing, None)
+            yield Settled(queue, "pending", queue.plain, result.reason, standing, None, result.may_have_arrived)

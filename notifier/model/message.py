@@ -29,8 +29,7 @@ class Message:
     # The grid cells around the place. They become a picture only once the alert is safely stored.
     sketch: dict[str, Any] | None = None
     late_body: str | None = None  # `custom_body` as it is once the message is late
-    unsent: dict[str, Any] | None = None  # what a recap must say in its place
-    share: str | None = None  # the key of a routed rule's share
+    is_for_one_try: bool = False  # if that fails, it is decided afresh
     # `text` and `summary` in Slack's markup, where a template gave any.
     markup: str | None = None
     summary_markup: str | None = None
@@ -38,10 +37,6 @@ class Message:
     @property
     def is_recap(self) -> bool:
         return self.id.startswith(RECAP_PREFIX)
-
-    @property
-    def rule_key(self) -> str | None:
-        return self.share or self.document["data"].get("rule")
 
     @property
     def text(self) -> str:
@@ -53,7 +48,9 @@ class Message:
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**json.loads(text))
+        stored = json.loads(text)
+        # Formats 1 and 2 stored some fields that only their migration reads.
+        return cls(**{name: stored[name] for name in cls.__slots__ if name in stored})
 
 
 class Letter(NamedTuple):

@@ -8,7 +8,7 @@ LONGEST = 7 * DAY
 
 
 class Mute(NamedTuple):
-    """Stored as a list: add fields only at the end, and with a default."""
+    """Format 2 stored it by position, so add fields only at the end."""
 
     since: float
     until: float

@@ -1,8 +1,9 @@
 """What the engine decides to say, before it is put into words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from notifier.model.detail import Detail
 from notifier.model.outlook import leading
@@ -110,12 +111,14 @@ class Reason(StrEnum):
     REMINDER = "reminder"
     NEW_CHANNEL = "new_channel"
     RECAP = "recap"
+    NO_LONGER_WATCHED = "no_longer_watched"
     DUE = "due"
     # Nothing is sent for these.
     HELD_BY_WINDOW = "held_by_window"
     HELD_BY_COOLDOWN = "held_by_cooldown"
     HELD_BY_DIGEST = "held_by_digest"
     HELD_BY_MUTE = "held_by_mute"
+    STANDING_BY = "standing_by"
     UNDONE = "undone"
     NOT_THIS_CONDITION = "not_this_condition"
     SUPERSEDED = "superseded"
@@ -156,7 +159,10 @@ class Notification:
     is_calm: bool = False  # those areas are known to be calm, and the rule follows nothing elsewhere
     episode: str | None = None
     current: list[Item] | None = None  # all that the rule follows
-    unsent: dict[str, Any] | None = None  # what a recap must say in its place
+    danger_remains: bool = False  # something ended, but it is too soon for the rule's own words of relief
+    unwatched: list[Item] = field(default_factory=list)  # were in the last digest, and an edit has taken them out
+    recipients: Mapping[str, list[str]] | None = None  # the destinations on each channel, unless it is for all of them
+    is_for_one_try: bool = False  # a report that is true of its due time, but has been overtaken since
     result: Result | None = None
     due: float | None = None
     stage: int | None = None  # from 1
@@ -206,7 +212,8 @@ class Notification:
             return Result.UNKNOWN
         if all(item.is_outlook for item in self.news):
             return Change.FALLING  # no warning has ended
-        return Change.FALLING if any(not item.is_outlook for item in self.current or ()) else Change.CLEARED
+        still_follows = any(not item.is_outlook for item in self.current or ())
+        return Change.FALLING if still_follows or self.danger_remains else Change.CLEARED
 
     @property
     def mentions(self) -> list[str]:

@@ -217,10 +217,19 @@ class Rule:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes when the rule watches something else, or tells someone else."""
+        """Return a digest that changes when the rule watches something else."""
+        return self._digest(with_channels=False)
+
+    @cached_property
+    def fingerprint_with_channels(self) -> str:
+        """Return a digest that also changes when it tells someone else. Formats 1 and 2 stored this one."""
+        return self._digest(with_channels=True)
+
+    def _digest(self, *, with_channels: bool) -> str:
+        channels = self.notify if with_channels else ()
         what = self.criteria
         parts = (
-            *map(sorted, (what.sources, what.hazards, what.codes, self.areas, self.rivers, self.notify)),
+            *map(sorted, (what.sources, what.hazards, what.codes, self.areas, self.rivers, channels)),
             sorted(kind.label for kind in what.kinds),
             [(one.name, one.lat, one.lon, one.radius_km, " ".join(one.areas) or None) for one in self.places],
             what.level,
@@ -228,7 +237,11 @@ class Rule:
         )
         # Left out where unused, so that a rule of an earlier release keeps its fingerprint.
         needs_all = self.require_all and self.schedule is None
-        inner = [(one.fingerprint, one.require_all) for one in self.every_clause if one is not self]
+        inner = [
+            (clause._digest(with_channels=with_channels), clause.require_all)
+            for clause in self.every_clause
+            if clause is not self
+        ]
         newer = (self.since, needs_all, inner) if self.since is not None or needs_all or inner else ()
         wider = [what.likelihood] * (what.likelihood != LIKELY)
         return hashlib.sha256(repr((*parts, *newer, *wider)).encode()).hexdigest()[:16]

@@ -38,6 +38,11 @@ class Steps:
     def __init__(self, clocks: Clocks) -> None:
         self._clocks, self._ahead = clocks, clocks.wall() - clocks.steady()
 
+    def wall_before_any_step(self) -> float:
+        """Return the wall clock's time, less any jump that has yet to be taken."""
+        steady, wall = self._clocks.steady(), self._clocks.wall()
+        return wall if abs(wall - steady - self._ahead) < self.LEAST else steady + self._ahead
+
     def take(self) -> float:
         """How far it has jumped since the last call."""
         steady = self._clocks.steady()

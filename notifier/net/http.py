@@ -133,7 +133,8 @@ def _request(
             finally:
                 response.close()
     except (httpx.HTTPError, httpx.InvalidURL, SOCKSError, zlib.error, OSError, ValueError) as error:
-        raise NetError(_reason(error, deadline, has_proxy)) from None
+        never_connected = isinstance(error, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError | SOCKSError)
+        raise NetError(_reason(error, deadline, has_proxy), may_have_arrived=not never_connected) from None
     if response.status_code == 407:
         raise NetError(_PROXY_WANTS_A_LOGIN)
     if method == "GET" and deadline.passed:

@@ -19,6 +19,10 @@ _from_file: set[str] = set()
 class NetError(Exception):
     """Its text is one of a few fixed reasons, so it is safe to log and store."""
 
+    def __init__(self, reason: str, *, may_have_arrived: bool = False) -> None:
+        super().__init__(reason)
+        self.may_have_arrived = may_have_arrived  # a connection was made, so the server may have acted on the request
+
 
 def adopt(saved: Mapping[str, str]) -> None:
     """Takes these variables from a project's .env, where the real environment lacks them."""

@@ -11,6 +11,7 @@ from notifier.model.errors import ConfigError
 from notifier.model.rule import Rule
 from notifier.model.vocabulary import Source
 from notifier.project.loading import Project, load_project
+from notifier.project.readers import Readers
 from notifier.render.renderer import Renderer
 from notifier.sources.interest import Interest
 
@@ -24,7 +25,9 @@ class Setup:
         self.project, self.settings = project, project.settings
         self.renderer = Renderer(project, label=label)
         self.running_rules = project.running_rules
-        self.rules = {rule.key: rule for rule in (*project.rules, *self.running_rules)}
+        self.readers = Readers(project)
+        # A rule that only routes has readers of its own if its channel has a fallback.
+        self.deciding_rules = [*(rule for rule in project.rules if self.readers.of(rule)), *project.routing.shares]
         self.channel_of = {
             name: channel for channel in project.channels for name in project.every_destination_of(channel)
         }

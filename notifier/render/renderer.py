@@ -121,15 +121,21 @@ class Renderer:
         """Adds to `faults` each template that failed, and so gave way to the built-in one."""
         destinations: dict[Wording, list[str]] = defaultdict(list)
         for name in notification.channels:
-            routed = notification.rule and notification.rule.recipient
-            own = [destination_name(name, routed)] if routed else self._project.destinations_of(name)
-            destinations[self._wordings[name]] += own
-        for name in self._with_fallbacks(notification.channels) if self._project.fallbacks else ():
-            destinations.setdefault(self._wordings[name], [])
+            destinations[self._wordings[name]] += self._destinations(notification, name)
+        # A rule's fallback is decided for by itself. Any other message is copied to the fallback if need be.
+        if notification.recipients is None or self._label:
+            for name in self._with_fallbacks(notification.channels):
+                destinations.setdefault(self._wordings[name], [])
         return [
             Letter(f"{notification.id}/{wording.name}", self._safely(notification, wording, faults), names)
             for wording, names in destinations.items()
         ]
+
+    def _destinations(self, notification: Notification, channel: str) -> list[str]:
+        if notification.rule and notification.rule.recipient:
+            return [destination_name(channel, notification.rule.recipient)]
+        chosen = (notification.recipients or {}).get(channel, [channel])
+        return self._project.destinations_of(channel) if chosen == [channel] else chosen
 
     def _safely(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
         """A fault of ours in one message's wording must stop neither it nor those that are stored with it."""
@@ -165,8 +171,7 @@ class Renderer:
             link=variables["link"],
             mentions=notification.mentions,
             episode=notification.episode,
-            unsent=notification.unsent,
-            share=rule.key if rule and rule.recipient else None,
+            is_for_one_try=notification.is_for_one_try,
             prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.news)
             or bool(notification.instruction),
         )

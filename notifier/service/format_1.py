@@ -8,10 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from notifier.decide.memory import Memory
+from notifier.decide.memory import Memory, Stream
 from notifier.decide.told import Told, Word
 from notifier.model.telegram import CALM, SNAPSHOT
 from notifier.model.vocabulary import Source, Status
+from notifier.service.format_2 import Ledger
 from notifier.situation.claims import Claim, Doubt, Key, Topic
 from notifier.situation.intake import SNAPSHOT_LAG
 from notifier.situation.state import Situation
@@ -22,8 +23,9 @@ _LEGACY = {"VPWW50": "warnings", "VPWW53": "warnings", "VXWW50": "landslide"}
 _R06_TYPES = {"heavy_rain": 55, "landslide": 56, "storm_surge": 57, "wind": 58, "snowstorm": 58, "wave": 59, "snow": 60}
 
 
-def memory_of_format_1(documents: dict[str, Any]) -> Memory:
-    memory = Memory()
+def memory_of_format_1(documents: dict[str, Any]) -> tuple[Memory, dict[Stream, Ledger]]:
+    """Return the situation, and what each rule had told."""
+    memory, ledgers = Memory(), {}
     for status in Status:
         parts: dict[str, dict[str, Any]] = defaultdict(dict)
         for path, document in documents.items():
@@ -34,8 +36,8 @@ def memory_of_format_1(documents: dict[str, Any]) -> Memory:
         _restore_world(situation, parts["world"])
         _restore_tracks(situation, parts["track"])
         for name, ledger in parts["ledger"].items():
-            memory.keep(status, name, _told(situation, ledger))
-    return memory
+            ledgers[Stream(status, name)] = Ledger(_told(situation, ledger), tuple(ledger["channels"]))
+    return memory, ledgers
 
 
 def _ungrouped(groups: list[Any]) -> Iterator[tuple[Any, Any]]:
@@ -126,7 +128,6 @@ def _told(situation: Situation, ledger: dict[str, Any]) -> Told:
     return Told(
         fingerprint=ledger["fingerprint"],
         began=began,
-        channels=tuple(ledger["channels"]),
         words=words,
         bulletins=dict.fromkeys(ledger["events"], 0),
         thread=ledger["episode"],

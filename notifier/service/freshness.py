@@ -28,6 +28,7 @@ GAP_OVERDUE_AFTER = 2 * HOUR
 # A gap may hide nothing at all, so a snapshot closes it sooner than it overrules a telegram known to exist.
 _GAP_CLOSED_SOONER_BY = 10 * MINUTE
 _STILL_FOR_AT_MOST = 3 * HOUR  # the longest seen, in eleven real days, is 107 minutes
+_SILENT_AFTER = 15 * MINUTE  # a snapshot comes every ten
 _SURELY_LISTED_WITHIN = 5 * MINUTE
 _PRINTED_AHEAD = 90  # seconds by which a warning's printed time may be later than its entry
 _LOST_BULLETIN_MATTERS_FOR = 3 * HOUR
@@ -135,12 +136,13 @@ def coverage(setup: Setup, cursor: Cursor, situation: Situation, now: float) -> 
         loss=loss,
         listed_until=listing.updated - LISTING_LAG if listing else 0,
         read_until=(cursor.polled or 0) - LISTING_LAG / 2 if cursor.failures else inf,
+        silent_after=max(pulse(setup, cursor, situation) or now, cursor.newest) + _SILENT_AFTER,
     )
 
 
 def recall(connection: Connection, setup: Setup, now: float, *, with_told: bool = True) -> tuple[Memory, float]:
     """The stored memory as any process can read it, and the time by JMA's clock."""
-    memory = load_memory(connection, with_told=with_told)
+    memory = load_memory(connection, setup, with_told=with_told)
     cursor = Cursor.from_document(records.load_document(connection, "feed"))
     now += cursor.offset
     known = coverage(setup, cursor, memory.situations[Status.NORMAL], now)

@@ -28,7 +28,7 @@ class Jobs:
         self._stopping = threading.Event()
         self._scheduler = BackgroundScheduler(
             timezone=JST,
-            executors={"poller": ThreadPoolExecutor(1), "default": ThreadPoolExecutor(3)},
+            executors={"feed": ThreadPoolExecutor(1), "inbox": ThreadPoolExecutor(1), "default": ThreadPoolExecutor(3)},
             job_defaults={"misfire_grace_time": None, "coalesce": True},
         )
 

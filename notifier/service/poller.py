@@ -1,12 +1,22 @@
-"""The one instance that reads the sources. What it learns and what it will send commit together."""
+"""The engine loop: the only writer of the situation, the audiences and the rules' messages. It does no network I/O.
+
+The sources hand it batches, the command line hands it commands, and the clock does the rest. What it learns and what
+it will send commit together.
+"""
 
 import logging
-from collections.abc import Iterator, Sequence
+import threading
+from collections import deque
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from math import inf
 
+from sqlalchemy import Connection
+
+from notifier.decide.holds import Circumstances
+from notifier.decide.memory import SITUATION, Memory
 from notifier.decide.notes import is_routine, note_of
-from notifier.delivery import dips
 from notifier.delivery.dispatcher import Dispatcher
 from notifier.delivery.notices import BROKEN, Notices, some
 from notifier.model.errors import StoreError
@@ -18,10 +28,13 @@ from notifier.model.timing import HOUR, MINUTE, Clocks, Steps
 from notifier.model.vocabulary import Status
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
+from notifier.service.addresses import follow_the_config
 from notifier.service.freshness import coverage
 from notifier.service.roll_call import call_the_roll
+from notifier.service.sources import Arrival, Sources
 from notifier.service.tile_watch import TileWatch
 from notifier.service.upgrade import load_memory, upgrade
+from notifier.service.waiting import Changes, Waiting
 from notifier.service.watchdog import Signs, Watchdog, no_longer_watched
 from notifier.sources.atom import entry_of_file
 from notifier.sources.batch import Batch
@@ -36,9 +49,12 @@ from notifier.store.locks import PollerLock
 log = logging.getLogger(__name__)
 
 SIGN_OF_LIFE_EVERY = 30
+HUNG_AFTER = 3 * MINUTE
 _FAILED_POLLS_BEFORE_HANDING_OVER = 3
 _MOST_TELEGRAMS_NOTED = 200  # of one batch
+_MOST_SHARES = 50  # of a route, in one transaction
 _STANDS_ASIDE_FOR = 3  # seconds; a standby asks for the lock every one
+_PATIENCE = 2  # seconds for which the inbox or a timer waits for a poll that is under way
 
 
 class Poller:
@@ -46,25 +62,39 @@ class Poller:
 
     def __init__(self, setup: Setup, database: Database, clocks: Clocks, dispatcher: Dispatcher) -> None:
         self.setup, self.lock = setup, PollerLock(database)
-        self.last_turn = clocks.steady()
         # Stands until every source has been read and stored again. A small write may pass where an alert does not.
         self.error: Exception | None = None
         self.reload_error = ""
         self.is_long_running = False  # or else every run from cron would be noted as a start
         self.notices: list[Trouble] = []  # from other threads, told at the next commit
+        self.woken = threading.Event()
+        self.sources = self._no_sources = Sources(None, None, clocks, Steps(clocks), self.woken.set)
+        # After a start or a machine's sleep, what has fallen due must wait for the news of that time away.
+        self.has_polled = False
         self._clocks, self._clock, self._steps, self._dispatcher = clocks, clocks.wall, Steps(clocks), dispatcher
         self._downloads = Downloads()
         self._term: int | None = None
-        self._mutes: list[Mute] = []
+        self._mutes: list[Mute] | None = None
+        self._failing: set[str] = set()  # destinations
         self._tiles: TileWatch | None = None
-        self._inbox: Inbox | None = None
-        self._last_poll = self._pruned = self._stands_aside_until = float("-inf")
+        self._last_turn = clocks.steady()
+        self._last_poll = self._asked_to_poll = self._pruned = self._stands_aside_until = -inf
         self._failed_polls, self._was_standby = 0, False
         self._handed_over_for: set[str] = set()  # downloads; once for each, since none may have it
 
     @property
+    def last_turn(self) -> float:
+        """Return when the loop, and each of its sources, last showed that it has not hung."""
+        return min(self._last_turn, self.sources.oldest_read_began)
+
+    @property
     def has_a_backlog(self) -> bool:
-        return self.is_leader and not self.error and self._inbox is not None and self._inbox.has_a_backlog
+        inbox = self.sources.inbox
+        return self.is_leader and not self.error and inbox is not None and inbox.has_a_backlog
+
+    @property
+    def has_slow_downloads(self) -> bool:
+        return bool(self._downloads.busy_with)
 
     @property
     def is_leader(self) -> bool:
@@ -85,23 +115,31 @@ class Poller:
                 connection, {"health": records.load_document(connection, "health") | {"problem": "stopped"}}
             )
 
+    # Loading
+
+    def _use(self, setup: Setup, memory: Memory) -> None:
+        self._pipeline = Pipeline(setup, memory, most_shares=_MOST_SHARES)
+        self._waiting = Waiting(self._pipeline, _MOST_SHARES)
+        self._notes = self._pipeline.engine.notes = list[Note]()
+        self._situation = memory.situations[Status.NORMAL]
+        self._reviewed: object = None  # what the waiting messages were last checked against
+
     def _load_pipeline(self, setup: Setup) -> None:
         with self.lock.session.reading() as connection:
-            self._pipeline = Pipeline(setup, load_memory(connection))
-        self._notes = self._pipeline.engine.notes = list[Note]()
-        self._situation = self._pipeline.engine.memory.situations[Status.NORMAL]
+            self._use(setup, load_memory(connection, setup))
 
     def _load(self) -> None:
-        setup, term = self.setup, self.lock.term
+        setup, term, now = self.setup, self.lock.term, self._clock()
         settings, tile_source = setup.settings, setup.tile_source()
-        upgrade(self.lock)
-        self._load_pipeline(setup)
+        self.sources = self._no_sources
+        upgrade(self.lock, setup, now)
         with self.lock.writing(term) as connection:
-            rules = [*setup.project.rules, *setup.project.disabled_rules]
-            if trouble := call_the_roll(connection, rules, self._clock(), has_taken_over=self._was_standby):
-                records.close_trouble(connection, trouble)  # the same rule can go twice in a day
-                Notices(connection, setup, self._clock()).raise_(trouble)
             self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
+            self._adopt_the_config(connection, setup, now)
+            rules = [*setup.project.rules, *setup.project.disabled_rules]
+            if trouble := call_the_roll(connection, rules, now, has_taken_over=self._was_standby):
+                records.close_trouble(connection, trouble)  # the same rule can go twice in a day
+                Notices(connection, setup, now).raise_(trouble)
             seen = {source: records.load_seen(connection, source) for source in ("feed", "inbox")}
             tiles = records.load_document(connection, "tiles")
             lasting = (row for row in records.load_troubles(connection) if row["lasting"])
@@ -109,37 +147,62 @@ class Poller:
             for kind in no_longer_watched(settings) & told.keys():
                 records.close_trouble(connection, told.pop(kind))  # which is no recovery
         if self._term is None and self.is_long_running:
-            self._notes.append(Note(self._clock(), START))
+            self._notes.append(Note(now, START))
         told.pop(BROKEN, None)  # the dispatcher's own
         self._watchdog = Watchdog(setup, self.cursor, told)
-        self._feed = Feed(settings.feed.url, setup.interest, self.cursor, seen["feed"], self._downloads)
-        self._inbox = Inbox(settings.inbox, seen["inbox"], self._read, self._clocks) if settings.inbox else None
-        started = self._tiles.started if self._tiles and self.error else float("-inf")
+        started = self._tiles.started if self._tiles and self.error else -inf
         every = min(MINUTE, 3 * settings.feed.interval)
         self._tiles = TileWatch(tile_source, tiles, every, started) if tile_source else None
-        self._has_polled = not settings.feed.enabled
-        if self._has_polled:
+        self._open_the_sources(setup, seen, is_a_reload=self._term == term)
+        self._saved: tuple[float, object] = (-inf, None)
+        self._term, self._was_standby, self._mutes = term, False, None
+        self._pruned = -inf  # which also notes the rules that have been removed
+
+    def _adopt_the_config(self, connection: Connection, setup: Setup, now: float) -> None:
+        """Bring the audiences and the waiting messages into line with the channels and lists as they now are."""
+        memory = load_memory(connection, setup)
+        readdressed = follow_the_config(connection, setup, memory, now)
+        self._use(setup, memory)
+        self._waiting.supersede_the_misaddressed(connection, readdressed)
+        dropped, _ = self._waiting.rewind(connection, is_an_edit=True)
+        self._waiting.store(connection, Changes(dropped=dropped), (), now, 0)
+        self._waiting.greet(connection, readdressed)
+        self._pipeline.engine.enrol()
+        records.save_documents(connection, memory.take_changes())
+
+    def _open_the_sources(self, setup: Setup, seen: dict[str, set[str]], *, is_a_reload: bool) -> None:
+        settings, feed = setup.settings, None
+        if settings.feed.enabled:
+            feed = Feed(settings.feed.url, setup.interest, self.cursor.copy(), seen["feed"], self._downloads)
+        else:
             self.cursor.failures, self.cursor.gap = 0, None
             self.cursor.queue.clear()
-        self._saved: tuple[float, object] = (float("-inf"), None)
-        self._term, self._was_standby = term, False
-        self._pruned = float("-inf")  # which also notes the rules that have been removed
-        self._dispatcher.wake()
+        inbox = Inbox(settings.inbox, seen["inbox"], self._read, self._clocks) if settings.inbox else None
+        self.sources = Sources(feed, inbox, self._clocks, self._steps, self.woken.set)
+        watches_the_same = is_a_reload and self.cursor.interest == setup.interest.digest
+        self._ask_for_a_poll(must_wait=not (watches_the_same and self.has_polled))
+
+    def _ask_for_a_poll(self, *, must_wait: bool) -> None:
+        self.sources.wants_a_poll, self._asked_to_poll = True, self._clocks.steady()
+        if must_wait:
+            self.has_polled = self.sources.feed is None
 
     def _read(self, data: bytes) -> Telegram | None:
         return self._pipeline.read(data)
 
+    # Each turn
+
     def _now(self) -> float:
-        """By JMA's clock. Only the outbox and the signs of life go by this machine's."""
+        """Return the time by JMA's clock. Only the outbox and the signs of life go by this machine's."""
         return self._clock() + self.cursor.offset
 
     def _cover(self, now: float) -> None:
-        self._pipeline.engine.cover(coverage(self._pipeline.setup, self.cursor, self._situation, now))
-        self._pipeline.engine.obey(self._mutes, self.cursor.offset)
+        engine = self._pipeline.engine
+        engine.cover(coverage(self._pipeline.setup, self.cursor, self._situation, now))
+        engine.obey(Circumstances(self._mutes or (), self._failing, self.cursor.offset))
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        self.last_turn = self._clocks.steady()
         try:
             yield
         except StoreError as error:
@@ -152,89 +215,178 @@ class Poller:
             self.notices[:] = [*self.notices[-10:], Trouble("internal_error", type(error).__name__)]
 
     def _lead(self) -> bool:
-        was_leader = self.is_leader
-        if self._clocks.steady() < self._stands_aside_until:
-            return False
-        if not self.lock.acquire():
-            self.error, self._was_standby = None, True
+        """Take or keep the lock, and catch up with the config, the clock and the commands. False on a standby."""
+        was_leader, steady, setup = self.is_leader, self._clocks.steady(), self.setup
+        has_slept = steady - self._last_turn >= setup.settings.feed.interval + MINUTE
+        self._last_turn = steady
+        if steady < self._stands_aside_until or not self.lock.acquire():
+            self.sources = self._no_sources
+            if steady >= self._stands_aside_until:
+                self.error, self._was_standby = None, True
+            self._share(setup)
             return False
         if not was_leader and self.lock.session.database.is_shared:
             log.info("this instance polls")
-        if self._term != self.lock.term or self._pipeline.setup is not self.setup:
+        if self._term != self.lock.term or self._pipeline.setup is not setup:
             self._load()
-        if (step := self._steps.take()) and self.setup.settings.feed.enabled:
-            log.warning("this machine's clock has jumped by %d s", step)
-            self._feed.allow_for_a_step(step)
-            self._last_poll = float("-inf")
-        with self.lock.session.reading() as connection:
-            self._mutes = mutes.in_force(connection, self._clock())
-            self._pipeline.engine.allow_for(dips.load(connection))
+            self._share(self._pipeline.setup)
+            self._dispatcher.wake()
+        if has_slept:
+            self._ask_for_a_poll(must_wait=True)
+        self._follow_the_clock()
+        self._take_commands()
         return True
 
-    def poll(self) -> None:
-        with self._guarded():
-            if self._lead() and self.setup.settings.feed.enabled:
-                self._poll()
+    def _share(self, setup: Setup) -> None:
+        """Let the dispatcher have a new config only now, when nothing waits for an address that it has changed."""
+        if self._dispatcher.setup is not setup:
+            self._dispatcher.setup = setup
+            self._dispatcher.wake()
 
-    def _poll(self) -> None:
-        self._last_poll = self._clocks.steady()
-        for batch in self._feed.poll(self._clock()):
-            self._process(batch)
-        self._has_polled = True
-        self._failed_polls = self._failed_polls + 1 if self.cursor.failures else 0
+    def _follow_the_clock(self) -> None:
+        if (step := self._steps.take()) and self.sources.feed:
+            log.warning("this machine's clock has jumped by %d s", step)
+            self.cursor.offset -= min(step, 0)  # JMA's time never goes back
+            self._ask_for_a_poll(must_wait=True)
+
+    def _take_commands(self) -> None:
+        now = self._clock()
+        with self.lock.session.reading() as connection:
+            self._failing = outbox.failing(connection) if self._pipeline.setup.project.fallbacks else set()
+            in_force, are_settled = mutes.in_force(connection, now), mutes.are_settled(connection, now)
+        if not are_settled or (in_force and in_force != self._mutes):
+            with self.lock.writing(self._term) as connection:
+                mutes.carry_out(connection, now)
+                self._waiting.supersede_the_muted(connection, in_force)
+            self._dispatcher.wake()
+        self._mutes = in_force
+
+    def prepare(self) -> None:
+        """Load the state, so that the sources can be read."""
+        with self._guarded():
+            self._lead()
+
+    def turn(self, *, thorough: bool = False) -> None:
+        """Take in what the sources have brought, and do all that is due. `thorough` is for a run about to end."""
+        self.woken.clear()
+        with self._guarded():
+            if not self._lead():
+                return
+            while self._step(thorough):
+                self._lead_on()
+            if self.has_polled and self.sources.has_scanned and (self._tiles is None or self._tiles.has_looked):
+                self.error = None
+            self._hand_over_if_cut_off()
+
+    def _lead_on(self) -> None:
+        self._last_turn = self._clocks.steady()
+        self._take_commands()
+
+    def _step(self, thorough: bool) -> bool:
+        """Do the most urgent piece of work, so that a new telegram never waits long. Return False if none is left."""
+        if self._take_from_the_feed():
+            return True
+        is_patient = self._clocks.steady() - self._asked_to_poll < _PATIENCE and self._last_poll < self._asked_to_poll
+        if (self.has_polled or thorough or not is_patient) and self._read_other_sources(thorough):
+            return True
+        now = self._now()
+        if not self.has_polled:
+            self._commit(Batch("feed"), Changes(self._pipeline.take_more(now)), force=thorough)
+            return self._pipeline.has_more
+        self._cover(now)
+        with self.lock.session.reading() as connection:
+            changes = self._waiting.catch_up(connection, now)
+            if not changes and self._pipeline.setup.project.fallbacks:
+                changes = self._waiting.hand_over(connection, self._failing, now)
+        if not changes and self._pipeline.has_more:
+            changes = Changes(self._pipeline.take_more(now))
+        elif not changes:
+            if not thorough and self._would_rather_poll_first(now, is_patient):
+                return self._commit(Batch("feed"), changes)
+            changes = Changes(self._pipeline.tick(now))
+        has_more = self._pipeline.has_more or self._pipeline.has_more_due
+        if not (changes or has_more) and self._clocks.steady() - self._pruned > HOUR:
+            self._prune(now)
+        has_superseded = self._commit(Batch("feed"), changes, force=thorough and not (changes or has_more))
+        return bool(changes) or has_more or has_superseded
+
+    def _would_rather_poll_first(self, now: float, is_patient: bool) -> bool:
+        """With a long interval, what a timer sends should go by fresher news than the last poll's."""
+        is_old = self.sources.feed is not None and self._clocks.steady() - self._last_poll > MINUTE / 2
+        if not (is_old and self._pipeline.engine.next_due() <= now):
+            return False
+        if self._asked_to_poll <= self._last_poll:
+            self._ask_for_a_poll(must_wait=False)
+            return True
+        return is_patient
+
+    def _next_arrival(self, arrivals: deque[Arrival]) -> Arrival | None:
+        arrival = arrivals.popleft() if arrivals else None
+        if arrival and arrival.error:
+            raise arrival.error
+        return arrival
+
+    def _take_from_the_feed(self) -> bool:
+        arrival = self._next_arrival(self.sources.from_the_feed)
+        if not (arrival and arrival.cursor and arrival.steps):
+            return False
+        self.cursor.follow(arrival.cursor)
+        self.cursor.lose((), self._now())
+        self._steps = arrival.steps
+        if arrival.ends_a_poll:
+            self.has_polled, self._last_poll = True, self._clocks.steady()
+            self._failed_polls = self._failed_polls + 1 if self.cursor.failures else 0
+        self._follow_the_clock()
+        if arrival.batch:
+            self._process(arrival.batch)
+        return True
+
+    def _read_other_sources(self, thorough: bool) -> bool:
+        now, arrival = self._now(), self._next_arrival(self.sources.from_the_inbox)
+        batch = arrival.batch if arrival and arrival.batch else Batch("inbox")
+        self.cursor.first_tried = self.cursor.first_tried or now
+        self.cursor.lose(filter(None, (entry_of_file(file.name, file.data, now) for file in batch.unreadable)), now)
+        if self._tiles:
+            batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, self._clocks.steady(), wait=thorough))
+        may_settle = self.sources.feed is None and self.sources.has_scanned and not self._pipeline.has_more
+        batch.settling = may_settle and bool(self._pipeline.engine.newcomers())
+        if batch.is_empty:
+            return False
+        self.cursor.note_arrivals(min(telegram.issued, now) for telegram in batch.telegrams)
+        self._process(batch)
+        return True
 
     def _hand_over_if_cut_off(self) -> None:
         """Another instance may be able to reach JMA. If none takes the lock, this one takes it back."""
         if not self.lock.session.database.is_shared:
             return
         stuck = {entry.id for entry in self.cursor.stuck_since_the_last_read(_FAILED_POLLS_BEFORE_HANDING_OVER)}
-        if self._failed_polls >= _FAILED_POLLS_BEFORE_HANDING_OVER or not stuck <= self._handed_over_for:
+        has_hung = self._clocks.steady() - self.sources.oldest_read_began > HUNG_AFTER
+        if has_hung or self._failed_polls >= _FAILED_POLLS_BEFORE_HANDING_OVER or not stuck <= self._handed_over_for:
             log.warning("cannot read the feed or a telegram, so another instance may try")
             self._handed_over_for = stuck
             self._failed_polls, self._stands_aside_until = 0, self._clocks.steady() + _STANDS_ASIDE_FOR
             self.lock.give_up()
 
-    def tick(self, *, thorough: bool = False) -> None:
-        """Everything but the feed. `thorough` waits for whatever is on its way, for a run that is about to end."""
+    # For a run that reads its sources on this same thread
+
+    def poll(self) -> None:
+        """Read the feed, and take in what it brings."""
         with self._guarded():
-            if not self._lead():
-                return
-            if self.setup.settings.feed.enabled and self._must_poll_first():
-                self._poll()
-            if self.cursor.queue:
-                self._process(self._feed.stragglers(self._clock(), wait=thorough))
-            self._read_other_sources(thorough)
-            now, notifications = self._now(), []
-            # What fell due during a stop must wait for the news of that stop.
-            if self._has_polled:
-                self._cover(now)
-                notifications = self._pipeline.engine.tick(now)
-                if self._clocks.steady() - self._pruned > HOUR:
-                    self._prune(now)
-            self._commit(Batch("feed"), notifications, force=thorough)
-            if self._has_polled and (self._tiles is None or self._tiles.has_looked):
-                self.error = None
-            self._hand_over_if_cut_off()
+            if self._lead():
+                self.sources.poll()
+                while self._take_from_the_feed():
+                    pass
 
-    def _must_poll_first(self) -> bool:
-        """After a start or a machine's sleep, and before a report, the feed comes first."""
-        unpolled_for = self._clocks.steady() - self._last_poll
-        if not self._has_polled or unpolled_for >= self.setup.settings.feed.interval + MINUTE:
-            return True
-        return unpolled_for > MINUTE / 2 and self._pipeline.engine.next_due() <= self._now()
+    def tick(self, *, thorough: bool = False) -> None:
+        """Do everything else. `thorough` waits for whatever is on its way."""
+        self.prepare()
+        if self._term is not None:
+            self.sources.between_polls(wait=thorough)
+            self.sources.scan(thorough=thorough)
+            self.turn(thorough=thorough)
 
-    def _read_other_sources(self, thorough: bool) -> None:
-        now, batch = self._now(), Batch("inbox")
-        self.cursor.first_tried = self.cursor.first_tried or now
-        if self._inbox:
-            batch = self._inbox.scan(thorough=thorough)
-            self.cursor.lose(filter(None, (entry_of_file(one.name, one.data, now) for one in batch.unreadable)), now)
-        if self._tiles:
-            batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, self._clocks.steady(), wait=thorough))
-        batch.settling = not self.setup.settings.feed.enabled and self._pipeline.engine.has_newcomers()
-        if not batch.is_empty:
-            self.cursor.note_arrivals(min(telegram.issued, now) for telegram in batch.telegrams)
-            self._process(batch)
+    # Taking in, and storing
 
     def _process(self, batch: Batch) -> None:
         try:
@@ -242,7 +394,7 @@ class Poller:
         except Exception:
             log.exception("a telegram could not be applied")
             notifications = self._salvage(batch)
-        self._commit(batch, notifications)
+        self._commit(batch, Changes(notifications))
         self._downloads.forget(batch.seen)
 
     def _take(self, batch: Batch) -> list[Notification]:
@@ -268,15 +420,29 @@ class Poller:
 
     def _lasting_troubles(self, now: float) -> dict[str, Trouble]:
         signs = Signs(
-            has_polled=self._has_polled,
-            wants_snapshots=bool(self.cursor.interest) and bool(self._feed.interest.offices),
+            has_polled=self.has_polled,
+            wants_snapshots=bool(self.cursor.interest)
+            and bool(self._pipeline.setup.interest.offices)
+            and self.sources.feed is not None,
             tile_fault=self._tiles.fault if self._tiles else "",
-            inbox_fault=self._inbox.error if self._inbox else "",
+            inbox_fault=self.sources.inbox.error if self.sources.inbox else "",
             reload_fault=self.reload_error,
         )
         return self._watchdog.troubles(self._situation, signs, now)
 
-    def _commit(self, batch: Batch, notifications: Sequence[Notification], *, force: bool = False) -> None:
+    def _needs_a_review(self, documents: Mapping[str, object], now: float) -> bool:
+        """Say whether anything may have made a waiting message untrue since they were last checked."""
+        known = self._situation.coverage
+        grounds = known.stale, known.settled, known.loss, known.unread, self.cursor.offset
+        has_news = any(path.startswith(SITUATION) for path in documents)
+        if not (has_news or (self.has_polled and (grounds != self._reviewed or now >= self._waiting.review_due))):
+            return False
+        self._reviewed = grounds
+        return True
+
+    def _commit(self, batch: Batch, changes: Changes, *, force: bool = False) -> bool:
+        """Store all that has changed, if anything has. Return whether any waiting message was superseded."""
+        notifications = changes.notifications
         now, cursor, engine, told = self._clock(), self.cursor, self._pipeline.engine, self._watchdog.told
         from_other_threads = list(self.notices)
         one_offs = [*from_other_threads, *engine.skipped_reports, *batch.troubles()]
@@ -286,10 +452,13 @@ class Poller:
         feed_position = cursor.validators, cursor.failures, cursor.gap, cursor.queue, cursor.offset
         position = repr((feed_position, tiles, is_stalled, clock_setting))
         troubles_changed = {one[:2] for one in lasting.values()} != {one[:2] for one in told.values()}
-        news = notifications or self._notes or one_offs or documents or troubles_changed or not batch.is_empty
+        needs_a_review = self._needs_a_review(documents, now)
+        news = (
+            changes or needs_a_review or self._notes or one_offs or documents or troubles_changed or not batch.is_empty
+        )
         steady = self._clocks.steady()
         if not (force or news or position != self._saved[1] or steady - self._saved[0] >= SIGN_OF_LIFE_EVERY):
-            return
+            return False
         letters = self._pipeline.letters(notifications, one_offs)
         health = self._watchdog.health(self._situation, lasting, now + cursor.offset)
         health["problem"] = health["problem"] or ("stalled" if is_stalled else None)
@@ -298,7 +467,8 @@ class Poller:
                 connection, documents | {"feed": cursor.to_document(), "health": health, "tiles": tiles}
             )
             records.save_seen(connection, batch.source, batch.seen, batch.gone, now)
-            outbox.enqueue(connection, letters, now)
+            self._waiting.store(connection, changes, letters, now + cursor.offset, cursor.offset)
+            has_superseded = needs_a_review and self._waiting.review(connection, now + cursor.offset, cursor.offset)
             journal.write(connection, self._journal_of(batch, now))
             for file in batch.unreadable[: records.MAX_KEPT]:
                 records.keep_file(connection, *file, now)
@@ -317,6 +487,7 @@ class Poller:
         del self.notices[: len(from_other_threads)]
         engine.skipped_reports.clear()
         self._watchdog.told, self._saved = lasting, (steady, position)
+        return has_superseded
 
     def _journal_of(self, batch: Batch, now: float) -> list[Note]:
         """By this machine's clock, as the messages are. The shares of a routed rule often say the same."""
@@ -330,6 +501,8 @@ class Poller:
     def _prune(self, now: float) -> None:
         self._pipeline.engine.prune(now)
         with self.lock.writing(self._term) as connection:
+            seen = records.load_seen(connection, "feed")
             history.prune(connection, self._clock(), self.setup.settings.keep_history)
-            self._feed.seen = records.load_seen(connection, "feed")
+            if self.sources.feed:
+                self.sources.feed.seen -= seen - records.load_seen(connection, "feed")
         self._pruned = self._clocks.steady()

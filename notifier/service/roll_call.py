@@ -37,7 +37,7 @@ def _digest(rule: Rule) -> str:
         rule.require_all,
     )
     wording = rule.template, rule.messages, rule.sender, rule.mentions, [one.instruction for one in rule.overrides]
-    parts = rule.fingerprint, sorted(rule.changes), sorted(rule.statuses), timing, wording
+    parts = rule.fingerprint_with_channels, sorted(rule.changes), sorted(rule.statuses), timing, wording
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 

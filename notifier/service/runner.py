@@ -16,9 +16,8 @@ from notifier.model.timing import MINUTE, REAL_CLOCKS, Clocks
 from notifier.net import http
 from notifier.pipeline.setup import Setup
 from notifier.service.direct import Direct, Markers, digest
-from notifier.service.freshness import recall
 from notifier.service.health import health
-from notifier.service.poller import Poller
+from notifier.service.poller import HUNG_AFTER, Poller
 from notifier.service.reloader import Reloader
 from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
@@ -30,13 +29,12 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 STORE_PATIENCE = 30
-_HUNG_AFTER = 3 * MINUTE
 
 
 class Service:
     def __init__(self, setup: Setup, database: Database, clocks: Clocks = REAL_CLOCKS) -> None:
         self.setup, self.database, self.clocks = setup, database, clocks
-        self.dispatcher = Dispatcher(setup, database, clocks, recall)
+        self.dispatcher = Dispatcher(setup, database, clocks)
         self.poller = Poller(setup, database, clocks, self.dispatcher)
         self.reloader, self._direct = Reloader(setup), Direct(setup)
         self._first_settings = setup.settings
@@ -46,6 +44,8 @@ class Service:
         self.has_ticked = threading.Event()
         self._jobs: Jobs | None = None
         self._dispatching = threading.Thread(target=self.dispatcher.run, name="dispatcher", daemon=True)
+        self._stopping = threading.Event()
+        self._deciding = threading.Thread(target=self._decide, name="engine", daemon=True)
 
     @classmethod
     @contextmanager
@@ -90,7 +90,7 @@ class Service:
 
     @property
     def _is_polling(self) -> bool:
-        return self.clocks.steady() - self.poller.last_turn < _HUNG_AFTER
+        return self.clocks.steady() - self.poller.last_turn < HUNG_AFTER
 
     @property
     def is_alive(self) -> bool:
@@ -111,7 +111,11 @@ class Service:
 
     def once(self, *, patience: float = 0) -> bool:
         """One poll and its deliveries. False where either fell short. With `patience`, no other run will follow."""
+        self.dispatcher.call_the_engine = self.poller.turn
         self.poller.poll()
+        if self.poller.has_slow_downloads:
+            self.poller.tick()
+            self.dispatcher.drain()
         self.poller.tick(thorough=True)
         while self.poller.has_a_backlog:
             self.dispatcher.drain()
@@ -127,35 +131,54 @@ class Service:
 
         self._warm_up()
         self.dispatcher.awaits_first_poll = self.poller.is_long_running = True
+        self.dispatcher.call_the_engine = self.poller.woken.set
+        self.poller.prepare()
         self._dispatching.start()
+        self._deciding.start()
         jobs = self._jobs = Jobs()
         interval = self.setup.settings.feed.interval
-        jobs.every(interval, self.poller.poll, executor="poller")
-        jobs.every(min(interval, 1), self._tick, executor="poller", at_once=True)  # the first tick polls
+        jobs.every(interval, self._poll, executor="feed")
+        jobs.every(min(interval, 1), self._between_polls, executor="feed", at_once=True)  # which makes the first poll
+        jobs.every(min(interval, 1), self._scan, executor="inbox", at_once=True)
         jobs.every(min(interval, 2), self.reload)
         jobs.every(min(interval, 5), self.look_after)
         jobs.start()
 
-    def _tick(self) -> None:
-        self.poller.tick()
-        if self.dispatcher.awaits_first_poll:
-            self.dispatcher.awaits_first_poll = False
-            self.has_ticked.set()
-            self.dispatcher.wake()
+    # The engine makes new sources at each reload, so these look them up each time.
+
+    def _poll(self) -> None:
+        self.poller.sources.poll()
+
+    def _between_polls(self) -> None:
+        self.poller.sources.between_polls()
+
+    def _scan(self) -> None:
+        self.poller.sources.scan()
+
+    def _decide(self) -> None:
+        while not self._stopping.is_set():
+            self.poller.turn()
+            has_nothing_to_wait_for = self.poller.has_polled or self.poller.error or not self.poller.is_leader
+            if self.dispatcher.awaits_first_poll and has_nothing_to_wait_for:
+                self.dispatcher.awaits_first_poll = False
+                self.has_ticked.set()
+                self.dispatcher.wake()
+            self.poller.woken.wait(min(self.setup.settings.feed.interval, 1))
 
     def stop(self) -> bool:
-        """False where a poll is still waiting on the network. It has stored nothing, so may be abandoned."""
+        """Return False where a source is still waiting on the network. It stores nothing, so may be abandoned."""
         assert self._jobs
         stopping = threading.Thread(target=self._jobs.stop, daemon=True)
         stopping.start()
+        self._stopping.set()
+        self.poller.woken.set()
         self.dispatcher.stop()
         self._dispatching.join()
-        stopping.join(2)
-        if stopping.is_alive():
-            return False
-        if self.poller.is_leader:
+        self._deciding.join(2)
+        if self.poller.is_leader and not self._deciding.is_alive():
             self.poller.sign_off()
-        return True
+        stopping.join(2)
+        return not (stopping.is_alive() or self._deciding.is_alive())
 
     def _warm_up(self) -> None:
         self.setup.renderer.warm_up()
@@ -178,10 +201,10 @@ class Service:
             if getattr(setup.settings, key) != getattr(self._first_settings, key):
                 self.poller.notices.append(Trouble("restart_needed", key))
         if self._jobs and setup.settings.feed.interval != self.setup.settings.feed.interval:
-            self._jobs.every(setup.settings.feed.interval, self.poller.poll, executor="poller")
-        self.setup = self.dispatcher.setup = self.poller.setup = self._direct.setup = setup
+            self._jobs.every(setup.settings.feed.interval, self._poll, executor="feed")
+        self.setup = self.poller.setup = self._direct.setup = setup
+        self.poller.woken.set()
         self._warm_up()
-        self.dispatcher.wake()
 
     def look_after(self, patience: float = STORE_PATIENCE) -> None:
         steady, heartbeat = self.clocks.steady(), self.setup.settings.heartbeat

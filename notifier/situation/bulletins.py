@@ -12,7 +12,7 @@ REMEMBERED_FOR = 8 * DAY  # longer than the long feed lists a telegram
 
 
 class Event(NamedTuple):
-    """Stored as a list: add fields only at the end, and with a default."""
+    """One bulletin as it now stands. Format 2 stored it by position, so add fields only at the end."""
 
     bulletin: Bulletin
     heading: Heading

@@ -43,7 +43,7 @@ class Doubt(StrEnum):
 
 
 class Claim(NamedTuple):
-    """Stored as a list: add fields only at the end, and with a default."""
+    """One thing that JMA said of one key. Format 2 stored it by position, so add fields only at the end."""
 
     reading: Reading
     time: float  # its place in JMA's order

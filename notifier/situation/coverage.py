@@ -49,6 +49,7 @@ class Coverage(NamedTuple):
     loss: Loss = Loss()
     listed_until: float = inf  # the feed has listed all that was issued by then
     read_until: float = inf  # and while polls fail, we have read it only so far
+    silent_after: float = inf  # if neither feed has moved by then, their silence is no longer calm
     unseen: tuple[Unread, ...] = ()  # stretches of the past that the present no longer depends on
 
     def hides(self, key: Key, start: float, end: float) -> bool:

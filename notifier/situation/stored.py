@@ -1,34 +1,49 @@
 """A situation, to and from JSON documents. Their layout is a stored format."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from notifier.model.detail import Detail
-from notifier.model.telegram import CALM, Bulletin, Heading, Rainfall, Reading
-from notifier.model.vocabulary import Source
+from notifier.model.stored import Record, from_document, to_document
+from notifier.model.telegram import CALM, Reading
 from notifier.situation.bulletins import Event
-from notifier.situation.claims import Claim, Doubt, Topic
+from notifier.situation.claims import Claim, Key, Topic
 from notifier.situation.state import Situation
 from notifier.situation.timeline import Timeline
 
 
-def load_reading(record: list[Any]) -> Reading:
-    reading = Reading(*record)
-    reading = reading._replace(details=tuple(Detail(*one) for one in reading.details))
+def load_reading(record: Any) -> Reading:
+    reading = from_document(Reading, record)
     return CALM if reading == CALM else reading
 
 
-def _claim(record: list[Any]) -> Claim:
-    claim = Claim(load_reading(record[0]), *record[1:])
-    return claim._replace(doubt=Doubt(claim.doubt)) if claim.doubt else claim
+def _claim(record: Any) -> Claim:
+    claim = from_document(Claim, record)
+    return claim._replace(reading=CALM) if claim.reading == CALM else claim
 
 
-def load_event(record: list[Any]) -> Event:
-    bulletin = Bulletin(*record[0])
-    rainfall = tuple(Rainfall(*one) for one in bulletin.rainfall)
-    bulletin = bulletin._replace(areas=tuple(bulletin.areas), rainfall=rainfall, sighted_in=tuple(bulletin.sighted_in))
-    return Event(bulletin, Heading(*record[1]), *record[2:])
+def load_event(record: Any) -> Event:
+    return from_document(Event, record)
+
+
+def dump_by_key(values: Mapping[Key, Any]) -> list[Any]:
+    """Write each distinct value once for each topic, with the areas that have it."""
+    areas_of = defaultdict(list)
+    for key, value in values.items():
+        areas_of[key.topic, value].append(key.area)
+    return [
+        {"topic": to_document(Topic(*topic)), "value": to_document(value), "areas": areas}
+        for (topic, value), areas in areas_of.items()
+    ]
+
+
+def load_by_key(value_type: type[Record], groups: Iterable[Any]) -> dict[Key, Record]:
+    values = {}
+    for group in groups:
+        topic, value = from_document(Topic, group["topic"]), from_document(value_type, group["value"])
+        for area in group["areas"]:
+            values[Key(topic.source, topic.hazard, area, topic.river)] = value
+    return values
 
 
 def _dump_timelines(timelines: Iterable[tuple[str, Timeline]]) -> list[Any]:
@@ -36,7 +51,7 @@ def _dump_timelines(timelines: Iterable[tuple[str, Timeline]]) -> list[Any]:
     areas_of = defaultdict(list)
     for area, timeline in timelines:
         areas_of[timeline].append(area)
-    return [(timeline.claims, areas) for timeline, areas in areas_of.items()]
+    return [(to_document(timeline.claims), areas) for timeline, areas in areas_of.items()]
 
 
 def _load_timelines(records: list[Any]) -> Iterator[tuple[Timeline, list[str]]]:
@@ -57,9 +72,9 @@ def load(situation: Situation, name: str, document: Any) -> None:
     elif name == "names":
         situation.names = document
     else:
-        source, hazard, river = document["topic"]
+        topic = from_document(Topic, document["topic"])
         for timeline, areas in _load_timelines(document["timelines"]):
-            situation.put(Topic(Source(source), hazard, river), areas, timeline)
+            situation.put(topic, areas, timeline)
     situation.unsaved.clear()
 
 
@@ -71,6 +86,8 @@ def take_changes(situation: Situation) -> dict[str, Any]:
         if name == "snapshot":
             otherwise = _dump_timelines(situation.otherwise.items())
             changes[name] = {"time": situation.snapshot_time, "news": situation.snapshot_news, "otherwise": otherwise}
+        elif name in ("events", "withdrawals"):
+            changes[name] = {key: to_document(record) for key, record in getattr(situation, name).items()}
         elif isinstance(name, str):
             changes[name] = sorted(situation.reformed) if name == "reformed" else getattr(situation, name)
         else:
@@ -80,7 +97,7 @@ def take_changes(situation: Situation) -> dict[str, Any]:
             if (shard := by_prefecture.get(entry[0][:2])) is not None:
                 shard.append(entry)
         for prefecture, shard in by_prefecture.items():
-            document = {"topic": topic, "timelines": _dump_timelines(shard)}
+            document = {"topic": to_document(topic), "timelines": _dump_timelines(shard)}
             changes["/".join((*topic, prefecture))] = document if shard else None
     situation.unsaved.clear()
     return changes

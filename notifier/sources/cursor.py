@@ -1,7 +1,8 @@
 """Where we are in the feeds. Stored as one JSON document: add fields only with a default."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from notifier.model.timing import DAY, GRID_STALE_AFTER, HOUR
@@ -72,6 +73,15 @@ class Cursor:
 
     def lose(self, entries: Iterable[Entry], now: float) -> None:
         self.lost = [entry for entry in (*self.lost, *entries) if entry.updated > now - _LOST_KEPT_FOR]
+
+    def follow(self, feeds: "Cursor") -> None:
+        """Take over the feed's place from the copy that it works on, and keep what the inbox and the tiles noted."""
+        for name in set(self.__slots__) - {"last_arrival", "arriving_since", "lost"}:
+            setattr(self, name, getattr(feeds, name))
+        self.lost = list(dict.fromkeys([*self.lost, *feeds.lost]))
+
+    def copy(self) -> Self:
+        return replace(self, **{name: copy(getattr(self, name)) for name in self.__slots__})
 
     def to_document(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from notifier.jma.document import MAX_BYTES
 from notifier.model.errors import DecodeError
 from notifier.model.telegram import SNAPSHOT
-from notifier.model.timing import CLOCK_MARGIN, DAY, LISTING_LAG, MINUTE
+from notifier.model.timing import CLOCK_MARGIN, DAY, LISTING_LAG, MINUTE, TWIN_SPREAD
 from notifier.net import http
 from notifier.sources import downloads
 from notifier.sources.atom import Entry, Listing, parse_feed
@@ -290,7 +290,7 @@ class Feed:
         cursor = self.cursor
         for key, item in list(cursor.queue.items()):
             arrival = self._fetcher.arrived.get(key)
-            if arrival is None:
+            if arrival is None or self._waits_for_its_twin(item.entry):
                 continue
             failures = item.failures + 1
             if arrival.undecodable is not None and arrival.error != item.error:
@@ -318,6 +318,18 @@ class Feed:
         self._drop_superseded_snapshots(batch)
         cursor.lose((), self._now)
         return batch
+
+    def _waits_for_its_twin(self, entry: Entry) -> bool:
+        """The old record-rain bulletin names a whole prefecture, so it waits while the exact one is downloading."""
+        if entry.type != "VPOA50":
+            return False
+        for key, item in self.cursor.queue.items():
+            twin = item.entry
+            is_its_twin = twin.type == "VPBS50" and abs(twin.updated - entry.updated) <= TWIN_SPREAD
+            is_near = twin.office[:2] == entry.office[:2]
+            if is_its_twin and is_near and not item.failures and key in self._fetcher.busy_with:
+                return True
+        return False
 
     def _drop_superseded_snapshots(self, batch: Batch) -> None:
         newest = max((t.issued for t in batch.telegrams if t.type == SNAPSHOT and t.is_real_issue), default=0)

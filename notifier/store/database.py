@@ -13,11 +13,12 @@ from urllib.parse import quote
 from sqlalchemy import Connection, Engine, NullPool, Table, create_engine, inspect, make_url, select
 from sqlalchemy.engine import URL
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+from sqlalchemy.schema import CreateColumn
 
 from notifier.model.catalogue import tr
 from notifier.model.errors import ConfigError, NoStateYet, StoreError, cause_of
 from notifier.store.rights import missing_right
-from notifier.store.tables import READABLE, VERSION, journal, metadata, schema_version
+from notifier.store.tables import READABLE, VERSION, metadata, outbox, schema_version
 
 # PostgreSQL ends a lock-holding session that is silent this long, which frees the locks of a frozen instance.
 LEASE = 12
@@ -50,6 +51,20 @@ def _postgres_engine(state: str) -> Engine:
         raise ConfigError(tr("state: PostgreSQL needs its driver; run: pip install 'psycopg[binary]'")) from None
     except (ArgumentError, ValueError):
         raise ConfigError(tr("state: not a database address; write postgresql://user:password@host/database")) from None
+
+
+def _add_what_is_missing(connection: Connection, present: set[str]) -> None:
+    """Give an older state the newer tables and columns. The release that wrote it can still run on it."""
+    for table in metadata.sorted_tables:
+        if table.name not in present:
+            table.create(connection)
+    columns = {column["name"] for column in inspect(connection).get_columns(outbox.name)}
+    for column in outbox.columns:
+        if column.name not in columns:
+            definition = CreateColumn(column).compile(dialect=connection.dialect)
+            connection.exec_driver_sql(f"ALTER TABLE {outbox.name} ADD COLUMN {definition}")
+    for index in outbox.indexes:
+        index.create(connection, checkfirst=True)
 
 
 class Database:
@@ -98,8 +113,8 @@ class Database:
                             version=VERSION,
                         )
                     )
-                if create and journal.name not in present:
-                    journal.create(connection)
+                if found != VERSION:
+                    _add_what_is_missing(connection, present)
             elif present and (self.path or present & metadata.tables.keys()):
                 raise StoreError(tr("{name}: holds another program's tables; point `state` elsewhere", name=self.name))
             elif not create:

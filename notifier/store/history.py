@@ -9,7 +9,7 @@ from notifier.model.timing import DAY
 from notifier.store import journal
 from notifier.store.database import in_chunks
 from notifier.store.outbox import load_messages
-from notifier.store.tables import WAITING, kept, messages, outbox, seen, threads, troubles
+from notifier.store.tables import WAITING, checkpoints, kept, messages, outbox, seen, threads, troubles
 
 _FEED_LISTS_FOR = 8 * DAY
 
@@ -48,6 +48,7 @@ def prune(connection: Connection, now: float, keep_for: float) -> None:
     old = messages.c.created < oldest, messages.c.id.not_in(select(outbox.c.id).where(WAITING))
     connection.execute(delete(outbox).where(outbox.c.id.in_(select(messages.c.id).where(*old))))
     connection.execute(delete(messages).where(*old))
+    connection.execute(delete(checkpoints).where(checkpoints.c.id.not_in(select(outbox.c.id).where(WAITING))))
     connection.execute(delete(threads).where(threads.c.used < min(oldest, now - 7 * DAY)))
     journal.prune(connection, max(oldest, now - journal.KEPT_FOR))
     connection.execute(delete(kept).where(kept.c.at < oldest))

@@ -93,6 +93,14 @@ class Claims:
         self._confirmed = 0.0
         self._held: dict[str, int] = {}  # with the generation of the session that took each
 
+    @property
+    def held(self) -> list[str]:
+        return list(self._held)
+
+    def confirm(self) -> None:
+        """Note that the session has just answered, and so still holds its locks."""
+        self._confirmed = time.monotonic()
+
     def holds(self, name: str) -> bool:
         return not self._shared or self._held.get(name) == self.session.generation
 

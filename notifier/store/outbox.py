@@ -1,14 +1,14 @@
 """Messages that wait for a destination, and how each destination is doing."""
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, and_, bindparam, case, func, select, update
 
-from notifier.model.message import RECAP_PREFIX, Letter, Message
+from notifier.model.message import Letter, Message
 from notifier.store.database import in_chunks, put
-from notifier.store.tables import WAITING, destinations, messages, outbox, threads
+from notifier.store.tables import REFUSED, SUPERSEDED, WAITING, destinations, messages, outbox, threads
 
 
 class Standing(NamedTuple):
@@ -24,7 +24,7 @@ class Standing(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """One rule's messages that wait for one destination. The first fields are those of the oldest, which goes first."""
+    """One stream's messages that wait for one destination. The first fields are those of the oldest, which goes first."""
 
     seq: int
     id: str
@@ -34,21 +34,25 @@ class Queue(NamedTuple):
     attempts: int
     plain: bool
     destination: str
+    stream: str | None
+    place: int | None
+    true_until: float | None
+    claimed: bool
+    perhaps_heard: bool
+    superseded: str | None
     rule: str | None  # None for the operator's notices
     length: int
     level: int  # the highest
     last_level_5: int  # its place in the outbox, or 0
     undiverted: int
+    made: float  # later than `created` for one that stands in for older ones
+    has_a_report: int
     thread: dict[str, str] | None
     standing: Standing
 
     @property
     def urgency(self) -> int:
         return -1 if self.rule is None else self.level
-
-    @property
-    def is_recap(self) -> bool:
-        return self.id.startswith(RECAP_PREFIX)
 
 
 class Row(NamedTuple):
@@ -59,9 +63,25 @@ class Row(NamedTuple):
     episode: str | None
     created: float
     diverted: bool
+    stream: str | None
+    place: int | None
+    true_until: float | None
+    claimed: bool
+    perhaps_heard: bool
+    superseded: str | None
     purpose: str
     rule: str | None
     title: str
+
+
+class Extra(NamedTuple):
+    """The columns that the engine sets on a new row."""
+
+    stream: str | None = None
+    true_until: float | None = None
+    # A replacement keeps the place and the age of what it replaces.
+    place: int | None = None
+    created: float | None = None
 
 
 class Settled(NamedTuple):
@@ -73,8 +93,10 @@ class Settled(NamedTuple):
     error: str | None
     standing: Standing
     thread: dict[str, str] | None
+    perhaps_heard: bool = False
 
 
+_NO_EXTRA = Extra()
 _WITH_MESSAGES = outbox.join(messages, messages.c.key == outbox.c.message)
 _SUMS = (
     select(
@@ -84,14 +106,17 @@ _SUMS = (
         func.max(messages.c.level),
         func.max(case((messages.c.level == 5, outbox.c.seq), else_=0)),
         func.max(case((outbox.c.diverted, 0), else_=1)),
+        func.min(messages.c.created),
+        func.max(case((messages.c.purpose == "report", 1), else_=0)),
     )
     .select_from(_WITH_MESSAGES)
     .where(WAITING)
-    .group_by(outbox.c.destination, messages.c.rule)
+    .group_by(outbox.c.destination, messages.c.rule, outbox.c.stream)
     .subquery()
 )
+_OF_THE_FIRST = Queue._fields[: Queue._fields.index("rule")]
 _QUEUES = (
-    select(*outbox.c[Queue._fields[:8]], *list(_SUMS.c)[1:], threads.c.reference, *destinations.c[Standing._fields[1:]])
+    select(*outbox.c[_OF_THE_FIRST], *list(_SUMS.c)[1:], threads.c.reference, *destinations.c[Standing._fields[1:]])
     .select_from(_SUMS.join(outbox, outbox.c.seq == _SUMS.c.first))
     .outerjoin(destinations, destinations.c.name == outbox.c.destination)
     .outerjoin(threads, and_(threads.c.destination == outbox.c.destination, threads.c.episode == outbox.c.episode))
@@ -99,7 +124,8 @@ _QUEUES = (
 )
 # Those columns are in the order of `Queue`. There can be thousands of rows, and by position is quicker.
 _NAME_AT, _THREAD_AT = Queue._fields.index("destination"), Queue._fields.index("thread")
-_ROWS = select(*outbox.c[Row._fields[:7]], *messages.c[Row._fields[7:]]).select_from(_WITH_MESSAGES)
+_ROWS = select(*outbox.c[Row._fields[:-3]], *messages.c[Row._fields[-3:]]).select_from(_WITH_MESSAGES)
+_LAST_SEQ = select(func.max(outbox.c.seq))
 _SETTLE = update(outbox).where(outbox.c.seq == bindparam("at_seq"), outbox.c.state != "sent")
 _BODIES = select(messages.c.key, messages.c.body).where(messages.c.key.in_(bindparam("keys", expanding=True)))
 
@@ -110,19 +136,17 @@ def _stored(key: str, message: Message) -> dict[str, Any]:
 
 
 def enqueue(
-    connection: Connection, letters: Sequence[Letter], now: float, *, created: float = 0, diverted: bool = False
+    connection: Connection, letters: Sequence[Letter], now: float, extras: Mapping[tuple[str, str], Extra] | None = None
 ) -> None:
-    """`created` is for one that stands in for older ones."""
+    """Store messages for their destinations. `extras` is by message id and destination."""
     rows = []
     for key, message, names in letters:
-        shared = {"id": message.id, "message": key, "episode": message.episode}
-        rows += [shared | {"destination": name, "created": created or now, "diverted": diverted} for name in names]
+        for name in names:
+            stream, true_until, place, created = (extras or {}).get((message.id, name), _NO_EXTRA)
+            row = {"id": message.id, "message": key, "episode": message.episode, "destination": name}
+            rows.append(row | {"stream": stream, "true_until": true_until, "place": place, "created": created or now})
     put(connection, messages, [_stored(key, message) | {"created": now} for key, message, _ in letters])
     put(connection, outbox, rows)
-
-
-def rewrite(connection: Connection, key: str, message: Message) -> None:
-    connection.execute(update(messages).where(messages.c.key == key).values(_stored(key, message)))
 
 
 def queues(connection: Connection) -> list[Queue]:
@@ -132,6 +156,11 @@ def queues(connection: Connection) -> list[Queue]:
         standing = Standing(name) if stored[0] is None else Standing(name, *stored)
         found.append(Queue._make((*own, thread and json.loads(thread), standing)))
     return found
+
+
+def last_seq(connection: Connection) -> int | None:
+    seq: int | None = connection.scalar(_LAST_SEQ)
+    return seq
 
 
 def standings(connection: Connection, names: Sequence[str] | None = None) -> dict[str, Standing]:
@@ -145,19 +174,42 @@ def load_messages(connection: Connection, keys: Collection[str]) -> dict[str, Me
     return {key: Message.from_json(body) for key, body in rows}
 
 
+def claim(connection: Connection, seqs: Sequence[int]) -> set[int]:
+    """Mark rows as in flight, and return those that could be. The engine leaves these alone until they are settled."""
+    claimed: set[int] = set()
+    for chunk in in_chunks(seqs):
+        free = outbox.c.seq.in_(chunk), WAITING, outbox.c.superseded.is_(None)
+        claimed.update(connection.scalars(update(outbox).where(*free).values(claimed=True).returning(outbox.c.seq)))
+    return claimed
+
+
+def release(connection: Connection, seqs: Sequence[int], *, perhaps_heard: bool) -> None:
+    """Give up the claims on rows whose result is not known, or that were not tried after all."""
+    values = {"claimed": False, "perhaps_heard": True} if perhaps_heard else {"claimed": False}
+    for chunk in in_chunks(seqs):
+        connection.execute(update(outbox).where(outbox.c.seq.in_(chunk)).values(values))
+
+
+def supersede(connection: Connection, seqs: Sequence[int], state: str) -> None:
+    """Keep rows from being sent, so that the engine takes them back and then gives them this state."""
+    for chunk in in_chunks(seqs):
+        connection.execute(update(outbox).where(outbox.c.seq.in_(chunk), WAITING).values(superseded=state))
+
+
 def settle(connection: Connection, attempts: Sequence[Settled], channels: Sequence[Standing], now: float) -> None:
-    rows = [
-        {"at_seq": one.queue.seq, "state": one.state, "attempts": one.queue.attempts + 1, "plain": one.plain}
-        | {"error": one.error, "finished": None if one.state == "pending" else now}
-        for one in attempts
-    ]
+    rows = []
+    for attempt in attempts:
+        queue, finished = attempt.queue, None if attempt.state == "pending" else now
+        row = {"at_seq": queue.seq, "state": attempt.state, "attempts": queue.attempts + 1, "plain": attempt.plain}
+        doubt = {"claimed": False, "perhaps_heard": queue.perhaps_heard or attempt.perhaps_heard}
+        rows.append(row | doubt | {"error": attempt.error, "finished": finished})
     if rows:
         connection.execute(_SETTLE, rows)
     changed = {one.name: one for one in (*(attempt.standing for attempt in attempts), *channels)}
     put(connection, destinations, [one._asdict() for one in changed.values()], replace=True)
     references = [
         {"destination": queue.destination, "episode": queue.episode, "reference": json.dumps(thread), "used": now}
-        for queue, *_, thread in attempts
+        for queue, *_, thread, _ in attempts
         if thread and queue.episode
     ]
     put(connection, threads, references, replace=True)
@@ -180,9 +232,30 @@ def _rows(connection: Connection, column: Any, values: Collection[Any], *conditi
     return sorted(Row._make(row) for query in asked for row in connection.execute(query))
 
 
-def waiting_for(connection: Connection, names: Collection[str], *, rule: str | None = None) -> list[Row]:
-    """Oldest first."""
-    return _rows(connection, outbox.c.destination, names, WAITING, *([messages.c.rule == rule] if rule else []))
+def waiting_for(connection: Connection, names: Collection[str]) -> list[Row]:
+    """Return the rows that wait for these destinations, oldest first."""
+    return _rows(connection, outbox.c.destination, names, WAITING)
+
+
+def waiting(connection: Connection, *conditions: Any) -> list[Row]:
+    return [Row._make(row) for row in connection.execute(_ROWS.where(WAITING, *conditions).order_by(outbox.c.seq))]
+
+
+def superseded(connection: Connection) -> list[tuple[str, str]]:
+    """Return the stream and the destination of each row that is ready to be taken back."""
+    query = select(outbox.c.stream, outbox.c.destination).where(SUPERSEDED, ~outbox.c.claimed)
+    return [(stream, destination) for stream, destination in connection.execute(query.order_by(outbox.c.seq))]
+
+
+def stranded(connection: Connection, destinations_failing: Collection[str]) -> list[Row]:
+    """Return the rules' rows that were refused or that wait for these, and that no fallback has been given."""
+    undiverted = ~outbox.c.diverted, outbox.c.stream.is_not(None)
+    refused = [Row._make(row) for row in connection.execute(_ROWS.where(REFUSED, *undiverted))]
+    return refused + _rows(connection, outbox.c.destination, destinations_failing, WAITING, *undiverted)
+
+
+def failing(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(destinations.c.name).where(destinations.c.failing)))
 
 
 def rows_at(connection: Connection, seqs: Collection[int]) -> list[Row]:
@@ -198,20 +271,14 @@ def close(connection: Connection, rows: Sequence[Row], state: str, now: float) -
     _mark(connection, rows, state=state, finished=now)
 
 
-def readdress(connection: Connection, rows: Sequence[Row], targets: Collection[str]) -> None:
-    """A target that already has a message gets no second copy."""
-    distinct = {row.id: row for row in rows if row.purpose != "refresh"}.values()
-    shared = (
-        {"id": one.id, "message": one.message, "episode": one.episode, "created": one.created} for one in distinct
-    )
-    put(connection, outbox, [copy | {"destination": target} for copy in shared for target in targets])
-
-
 def copy_to(connection: Connection, rows: Sequence[Row], wording: str, targets: Collection[str]) -> None:
-    """Copies rows to a fallback's destinations, in that channel's wording where it was stored."""
+    """Copy rows to a fallback's destinations, in that channel's wording where it was stored, and only once."""
     stored = load_messages(connection, {f"{row.id}/{wording}" for row in rows})
-    reworded = [row._replace(message=key) if (key := f"{row.id}/{wording}") in stored else row for row in rows]
-    readdress(connection, reworded, targets)
+    copies = []
+    for row in {row.id: row for row in rows}.values():
+        key = f"{row.id}/{wording}" if f"{row.id}/{wording}" in stored else row.message
+        copies += [{"id": row.id, "message": key, "created": row.created, "destination": name} for name in targets]
+    put(connection, outbox, copies)
 
 
 def mark_diverted(connection: Connection, rows: Sequence[Row]) -> None:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import Connection, delete, select
 
 from notifier.model.notification import Trouble
 from notifier.store.database import in_chunks, insert_statement, put
@@ -13,7 +13,6 @@ from notifier.store.tables import VERSION, documents, kept, schema_version, seen
 
 MAX_KEPT = 50
 _KEPT_BYTES = 8 * 2**20
-_SHARED_DOCUMENTS_LOCK = 0x6A6D61FF
 _to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -35,12 +34,6 @@ def load_document(connection: Connection, path: str) -> dict[str, Any]:
         connection.scalar(select(documents.c.body).where(documents.c.path == path)) or "{}"
     )
     return document
-
-
-def lock_shared_documents(connection: Connection) -> None:
-    """Those that any process may change, until the transaction ends."""
-    if connection.dialect.name == "postgresql":  # SQLite has only one writer anyway
-        connection.execute(select(func.pg_advisory_xact_lock(_SHARED_DOCUMENTS_LOCK)))
 
 
 def save_documents(connection: Connection, changes: Mapping[str, Any]) -> None:

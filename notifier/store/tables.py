@@ -12,10 +12,13 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    and_,
+    literal_column,
 )
 
-VERSION = 2
-READABLE = (1, 2)  # they differ in the journal, and in their documents, which the poller brings up to date
+VERSION = 3
+# Opening an older state adds the tables and columns that it lacks. The engine then brings its documents up to date.
+READABLE = (1, 2, 3)
 metadata = MetaData()
 
 schema_version = Table("schema_version", metadata, Column("version", Integer, primary_key=True))
@@ -61,11 +64,40 @@ outbox = Table(
     Column("plain", Boolean, nullable=False, server_default="0"),
     Column("diverted", Boolean, nullable=False, server_default="0"),
     Column("error", Text),
+    # The rule and status whose record it changed. None for a notice or a replay, which cannot be taken back.
+    Column("stream", Text),
+    Column("place", BigInteger),  # in the queue, where it stands in for an earlier row
+    Column("true_until", Double),  # after which the engine must look at it again; None for a program's
+    Column("claimed", Boolean, nullable=False, server_default="0"),  # it is in flight, or was at a crash
+    Column("perhaps_heard", Boolean, nullable=False, server_default="0"),
+    Column("superseded", Text),  # it must not be sent; the state that it gets once the engine has taken it back
     UniqueConstraint("id", "destination"),
     sqlite_autoincrement=True,
 )
 WAITING = outbox.c.finished.is_(None)
 Index("outbox_waiting", outbox.c.destination, outbox.c.seq, sqlite_where=WAITING, postgresql_where=WAITING)
+SUPERSEDED = and_(WAITING, outbox.c.superseded.is_not(None))
+Index("outbox_superseded", outbox.c.seq, sqlite_where=SUPERSEDED, postgresql_where=SUPERSEDED)
+REFUSED = outbox.c.state == literal_column("'refused'")
+Index("outbox_refused", outbox.c.diverted, sqlite_where=REFUSED, postgresql_where=REFUSED)
+
+# For each message that waits: what it rests on, and its audience's record from before it. Both are JSON.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("basis", Text),
+    Column("body", Text, nullable=False),
+)
+
+# What the command line asks of the engine.
+commands = Table(
+    "commands",
+    metadata,
+    Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("body", Text, nullable=False),
+)
 
 destinations = Table(
     "destinations",

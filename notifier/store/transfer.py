@@ -10,7 +10,7 @@ from notifier.model.catalogue import tr
 from notifier.model.errors import NoStateYet, NotifierError, StoreError, cause_of
 from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
-from notifier.store.tables import journal, metadata, outbox, schema_version
+from notifier.store.tables import commands, journal, metadata, outbox, schema_version
 
 _BACKUP_MARK = 1  # in SQLite's user_version
 
@@ -98,11 +98,10 @@ def copy_state(source: Database, target: Database) -> dict[str, int]:
             new.execute(schema_version.update().values(version=old.scalar(select(schema_version.c.version))))
             if target.path:
                 new.exec_driver_sql(f"PRAGMA user_version = {_BACKUP_MARK}")
-            present = inspect(old).get_table_names()
-            for table in (table for table in tables if table.name in present):
+            for table in tables:
                 for rows in old.execute(select(table)).mappings().partitions(1000):
                     new.execute(table.insert(), [dict(row) for row in rows])
                     copied[table.name] += len(rows)
-            for table in (outbox, journal) if target.is_shared else ():
+            for table in (outbox, journal, commands) if target.is_shared else ():
                 new.execute(select(func.setval(func.pg_get_serial_sequence(table.name, "seq"), func.max(table.c.seq))))
     return copied

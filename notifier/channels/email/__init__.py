@@ -78,6 +78,7 @@ def send(settings: EmailSettings, attempt: Attempt) -> Outcome:
     using: list[smtplib.SMTP] = []
     own: dict[str, Outcome | None] = {}
     allowed = min(settings.timeout + _ALLOWED_FOR_A_RECIPIENT * (len(attempt.recipients) - 1), _LONGEST_SEND)
+    has_left = False
     names_until = time.monotonic() + allowed * _SHARE_FOR_RECIPIENTS
     with Deadline(allowed, lambda: [smtp.sock for smtp in using]) as deadline:
         try:
@@ -85,6 +86,7 @@ def send(settings: EmailSettings, attempt: Attempt) -> Outcome:
                 return refusal
             _name_recipients(using[0], settings, attempt.recipients, own, names_until)
             if len(own) < len(attempt.recipients):
+                has_left = True
                 _hand_over(using[0], mail)
             elif len(own) >= _MOST_REFUSALS:
                 return Outcome(Verdict.SENT, own=own)  # the server would hold them against this connection
@@ -99,7 +101,9 @@ def send(settings: EmailSettings, attempt: Attempt) -> Outcome:
                 return _send_half(settings, attempt, taken, own)
             if taken and (refusal := replies.of_sole_recipient(error)):
                 return Outcome(Verdict.SENT, own=own | {taken[0]: refusal})
-            return replies.of_error(error, timed_out=deadline.passed, was_plain=attempt.plain)._replace(own=own)
+            outcome = replies.of_error(error, timed_out=deadline.passed, was_plain=attempt.plain)
+            is_unanswered = has_left and not isinstance(error, smtplib.SMTPResponseException)
+            return outcome._replace(own=own, may_have_arrived=is_unanswered)
         finally:
             for smtp in using:
                 smtp.close()

@@ -1,0 +1,11 @@
+"""How the destinations of one channel read a rule."""
+
+from typing import NamedTuple
+
+
+class Reader(NamedTuple):
+    channel: str
+    wants_every_change: bool = False  # a program does; people want the present
+    keeps_threads: bool = False
+    # For a fallback: it is on duty once every channel of any one of these chains is failing.
+    stands_in_for: tuple[tuple[str, ...], ...] = ()
