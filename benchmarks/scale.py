@@ -29,7 +29,7 @@ def project(folder, matching, others):
 
 def one_telegram(config):
     pipeline, clock = Pipeline(Setup.load(config), Memory()), itertools.count(int(NOON))
-    pipeline.engine.tick(NOON - 1)
+    pipeline.tick(NOON - 1)
     telegrams = iter(
         [
             decode(warning("VPWW55", CHIBA, at, {MOBARA: ("03", "43")[at % 2]}).data)

@@ -23,6 +23,7 @@ _IN_WORDS = {
     "held_by_window": N_("held until {until} by `active`"),
     "held_by_cooldown": N_("held until {until} by `cooldown`"),
     "held_by_digest": N_("held until {until} by `digest`"),
+    "no_longer_watched": N_("sent, as an edit has taken it out of the digest"),
     "held_by_mute": N_("held until {until} by a mute"),
     "undone": N_("nothing to send, as the change that was held has been undone"),
     "not_this_condition": N_("not sent, as the rule leaves this change or result out"),

@@ -58,7 +58,8 @@ def _as_it_stands(word: Word, compared: why.Comparison) -> Word | None:
         return word._replace(unconfirmed=True, known_rank=0)  # so that any level restated is told
     if word.following and compared.key.source is Source.OUTLOOK and state.has_a_word:
         # Hours that shift are no news, but the next change is measured from them.
-        rank = state.reading.rank if compared.matches else 0
+        is_known = word.known_rank or Change.RISING in compared.rule.changes
+        rank = state.reading.rank if compared.matches and is_known else 0
         word = word._replace(reading=state.reading, following=compared.matches, known_rank=rank, as_of=state.heard_at)
     if word.following and word.unconfirmed != compared.has_lapsed:
         return word._replace(unconfirmed=compared.has_lapsed)
@@ -103,7 +104,8 @@ class _Look:
             while bulletins:
                 draft.fold_in(bulletins.pop(0))
 
-        is_reminding = not draft.speaks and self._reminder_due() <= self.now
+        is_a_recap = bool(bulletins) and self.told.next_reason is Reason.RECAP
+        is_reminding = not (draft.speaks or is_a_recap) and self._reminder_due() <= self.now
         if rule.digest and (draft.speaks or is_reminding):
             draft.listed = list(self._listed_before())
         self._take_along(draft, shows_all=is_reminding)
@@ -259,6 +261,10 @@ class _Look:
         item = make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since)
         draft.missed.append((key, item))
         draft.peaks_from[key] = peak.start
+        if key in self.settled:
+            state = self.situation.state(key, self.now)
+            word = self.words.get(key) or Word(state.reading, None, state.since, 0, following=False)
+            self.words[key] = word._replace(as_of=state.heard_at)
 
     def _fill_the_digest(self, draft: Draft, keys: Collection[Key]) -> None:
         """Once anything goes, all that was waiting goes with it, bulletins included."""
@@ -280,6 +286,7 @@ class _Look:
         for key in peaks.keys() - {key for key, _ in draft.missed}:
             self._add_peak(draft, key, peaks[key])
         for key, word in self.unwatched.items():
+            self.reasons[key] = Reason.NO_LONGER_WATCHED
             draft.unwatched.append(make_item(self.situation, None, key, Change.ONGOING, word.reading, None, word.since))
         self.unwatched = {}
 

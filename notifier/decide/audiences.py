@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from notifier.decide.holds import NO_HOLDS, Holds
 from notifier.decide.rewind import for_a_new_address
-from notifier.decide.told import Told
+from notifier.decide.told import NOTHING_OWED, Told
 from notifier.model.notification import Reason
 from notifier.model.reader import Reader
 from notifier.model.rule import Rule
@@ -118,17 +118,19 @@ def enrolled(audiences: Sequence[Audience], rule: Rule, readers: Mapping[str, Re
 
 
 def _record_for_newcomers(audiences: Sequence[Audience], rule: Rule, reader: Reader, readers: Collection[str]) -> Told:
-    is_a_new_channel = True
+    is_a_new_channel, departed = True, []
     for audience in audiences:
         on_its_channel = [name for name in audience.destinations if name.partition(" → ")[0] == reader.channel]
         is_a_new_channel = is_a_new_channel and not on_its_channel
-        # An address that goes while something waits for it, as another comes, has most likely been corrected.
-        if not audience.told.owed.is_empty and any(name not in readers for name in on_its_channel):
-            return for_a_new_address(audience.told)
+        if any(name not in readers for name in on_its_channel):
+            departed.append(audience.told)
+    # An address that goes as another comes may have been corrected, so the new one takes over what was owed to it.
+    if departed:
+        return for_a_new_address(min(departed, key=lambda told: told.owed.is_empty))
     sibling = audiences[0].told
     if rule.schedule:
         # A stage's decision stands for the morning, but a plain report is only for those who were there.
-        return sibling._replace(heard_report=None if rule.schedule.is_staged else sibling.last_report, owed=Told().owed)
+        return sibling._replace(heard_report=None if rule.schedule.is_staged else sibling.last_report, owed=NOTHING_OWED)
     if reader.stands_in_for:
         return Told(sibling.fingerprint, sibling.began, places=sibling.places)
     if not sibling.fingerprint:

@@ -165,9 +165,6 @@ class Engine:
         self._last_tick = now
         return sorted((stream for stream, at in self._wake.items() if at <= now), key=self._position.__getitem__)
 
-    def tick(self, now: float) -> list[Notification]:
-        return [notification for stream in self.due(now) for notification in self.ask(stream, now)]
-
     # Asking
 
     def ask(self, stream: Stream, now: float, news: News | None = None) -> list[Notification]:

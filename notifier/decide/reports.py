@@ -273,6 +273,13 @@ class _Look:
         still_open = self.schedule.closes(last.due) if last.result is Result.UNKNOWN else 0
         return max(last.moment, still_open) + CORRECTED_FOR
 
+    def _has_lost_its_grounds(self, last: Reported, ruling: Ruling) -> bool:
+        """Say whether a telegram that came late shows that what met the condition had ended by then."""
+        looks_back = self.schedule.closes(last.due) > last.due or any(
+            clause.since is not None for clause in self.rule.clauses
+        )
+        return last.result is Result.MET and not (last.override or looks_back or ruling.finding.items)
+
     def _correction(self) -> Decision | None:
         """Evidence may come after the report has gone. Merely losing touch with JMA is no evidence."""
         last = self.told.last_report
@@ -280,6 +287,7 @@ class _Look:
             return None
         ruling = self.judge(last.due, last.moment)
         is_retracted = not {Doubt.WITHDRAWN, Doubt.UNREADABLE}.isdisjoint(ruling.finding.unknown.values())
+        is_retracted |= self._has_lost_its_grounds(last, ruling)
         differs = (ruling.result, ruling.override) != (last.result, last.override)
         if not differs or (ruling.result is Result.UNKNOWN and not is_retracted):
             return None
@@ -331,7 +339,9 @@ class _Telling:
             return nothing
         if self.holds.is_standing_by and not (self.has_passed_its_holds or self._has_begun(report)):
             return nothing
-        report, finding = (report, self.look.fresh.finding) if self.look.fresh else self._as_it_stands(report)
+        fresh = self.look.fresh
+        # A correction is late too: "come in this afternoon" must not follow a level 5 that has begun since.
+        report, finding = (report, fresh.finding) if fresh and not report.amends else self._as_it_stands(report)
         if not self._is_owed(report):
             self.told = self.told._replace(last_report=report)
             return nothing._replace(told=self.told)
@@ -378,7 +388,7 @@ class _Telling:
 
     def _as_it_stands(self, report: Reported) -> tuple[Reported, Finding]:
         """Judge again a report that is going late. It never becomes milder because the weather has eased since."""
-        ruling = self.look.judge(report.due, report.moment)
+        ruling = self.look.fresh or self.look.judge(report.due, report.moment)
         has_lost_touch = ruling.result is Result.UNKNOWN and report.result is not Result.UNKNOWN
         if has_lost_touch and report.override <= len(self.rule.overrides):
             ruling = Ruling(ruling.finding._replace(result=report.result, unknown={}), report.override)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
-from notifier.decide.told import PERHAPS_HEARD, Subjects, Told, Word
+from notifier.decide.told import NOTHING_OWED, PERHAPS_HEARD, Subjects, Told, Word
 from notifier.model.notification import Reason
 from notifier.model.stored import from_document, to_document
 from notifier.model.telegram import Heading
@@ -55,9 +55,7 @@ def rewound(told: Told, dropped: Sequence[Dropped]) -> Told:
             owed = owed.with_those_of(Subjects(dict.fromkeys(subjects.keys, inf)))
         else:
             owed = owed.with_those_of(subjects).with_those_of(message.checkpoint.before.owed)
-    # A newcomer's first message is still its first.
-    reason = Reason.NEW_CHANNEL if before.next_reason is Reason.NEW_CHANNEL else Reason.RECAP
-    return before._replace(serial=told.serial, removed_at=told.removed_at, next_reason=reason, owed=owed)
+    return before._replace(serial=told.serial, removed_at=told.removed_at, next_reason=Reason.RECAP, owed=owed)
 
 
 def _with_its_report_unsent(told: Told, dropped: Sequence[Dropped]) -> Told:
@@ -87,7 +85,7 @@ def _either(unheard: Told, heard: Told) -> Told:
     """Return a record that is safe whichever of the two is true: every level is news, and every end is owed."""
     words = dict(unheard.words)
     for key, word in heard.words.items():
-        if word != words.get(key):
+        if word != words.get(key) and (word.following or key in words):
             words[key] = _either_word(words.get(key), word)
     bulletins = dict.fromkeys(heard.bulletins, PERHAPS_HEARD) | dict(unheard.bulletins)
     return unheard._replace(words=words, bulletins=bulletins)
@@ -95,20 +93,23 @@ def _either(unheard: Told, heard: Told) -> Told:
 
 def _either_word(unheard: Word | None, heard: Word) -> Word:
     if not (unheard and unheard.following):
-        return heard._replace(known_rank=0) if heard.following else unheard or heard
+        return heard._replace(known_rank=0) if heard.following or unheard is None else unheard
     higher = heard if heard.following and heard.reading.rank > unheard.reading.rank else unheard
     known_rank = min(unheard.known_rank, heard.known_rank)
     return higher._replace(known_rank=known_rank, heard_unknown=unheard.heard_unknown and heard.heard_unknown)
 
 
-def for_a_new_address(told: Told, *, on_their_way: Collection[Key] = ()) -> Told:
+def for_a_new_address(told: Told, on_their_way: Subjects = NOTHING_OWED) -> Told:
     """Return the record for a corrected address, whose readers may have heard all of it, or none."""
-    words = dict(told.words)
+    words, bulletins, heard = dict(told.words), dict(told.bulletins), told.heard_report
     for key, word in words.items():
-        if word.following and word.known_rank and key not in on_their_way:
+        if word.following and word.known_rank and key not in on_their_way.keys:
             words[key] = word._replace(known_rank=0, heard_unknown=False)
-    bulletins = dict.fromkeys(told.bulletins, PERHAPS_HEARD) if not on_their_way else told.bulletins
-    return told._replace(words=words, bulletins=bulletins, next_reason=Reason.RECAP)
+    for name in bulletins.keys() - set(on_their_way.bulletins):
+        bulletins[name] = PERHAPS_HEARD
+    if heard and heard.stage and not on_their_way.report:
+        heard = heard._replace(is_unsure=True)
+    return told._replace(words=words, bulletins=bulletins, heard_report=heard, next_reason=Reason.RECAP)
 
 
 def standing_in(told: Told, stranded: Checkpoint) -> Told:

@@ -47,7 +47,7 @@ def _inherited(
 ) -> Told | None:
     if own is None:
         for stream, told in former.items():
-            was_corrected = stream not in running and told.places == places and not told.owed.is_empty
+            was_corrected = stream not in running and told.places == places
             if was_corrected:
                 return for_a_new_address(told)
     is_staged = rule.schedule and rule.schedule.is_staged

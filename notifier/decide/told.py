@@ -87,6 +87,9 @@ class Subjects(NamedTuple):
         return cls(load_by_key(float, document["keys"]), tuple(document["bulletins"]), document["report"])
 
 
+NOTHING_OWED = Subjects()
+
+
 class Told(NamedTuple):
     fingerprint: str = ""  # of the rule, once it has told what was already in force
     began: float = 0  # when that was
@@ -104,7 +107,7 @@ class Told(NamedTuple):
     unwatched: Mapping[Key, Word] = {}  # taken out of the rule since the last digest, which counted them
     # For an audience that is catching up: why, and what its dropped messages were about.
     next_reason: Reason | None = None
-    owed: Subjects = Subjects()
+    owed: Subjects = NOTHING_OWED
 
     @property
     def following(self) -> list[Key]:

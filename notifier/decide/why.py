@@ -117,7 +117,8 @@ class Comparison:
     def _next_outlook(self, last: Word) -> Difference | None:
         """It goes spell by spell, not by level."""
         reading, told, occasion = self.state.reading, last.reading, self.occasion
-        if new := forecasts.new_spells(self._wanted_spells(reading), told if last.known_rank else CALM):
+        is_owed_in_full = not last.known_rank and Change.RISING in self.rule.changes
+        if new := forecasts.new_spells(self._wanted_spells(reading), CALM if is_owed_in_full else told):
             return Difference(Change.RISING, Reason.FIRST, reading, None, leading(new))
         for spell in self._wanted_spells(told):
             keys = (self.key._replace(hazard=one) for one in SHARE_A_VALUE.get(spell.label, [self.key.hazard]))
@@ -255,8 +256,9 @@ def unsent_peak(occasion: Occasion, key: Key, last: Word | None) -> Spell | None
     """Return the worst that a dropped message would have told of, and that is over."""
     state, since = occasion.situation.state(key, occasion.now), occasion.owed.keys[key]
     floor = max(state.reading.rank, last.known_rank if last else 0)
-    # A fallback may have heard of it by itself.
-    heard_until = last.as_of if last and last.shown and not last.following else -inf
+    # A fallback is handed each message that its channel cannot take, and may have heard of this from the last.
+    is_sure = last is not None and (not last.following or last.known_rank == last.reading.rank)
+    heard_until = last.as_of if last and is_sure else -inf
     peaks = []
     for spell, _ in state.past():
         is_unheard = spell.start >= since and spell.start > heard_until and spell.reading.rank > floor

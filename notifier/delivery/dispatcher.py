@@ -335,7 +335,7 @@ class Dispatcher:
         try:
             if not self._stopping.is_set() and self._claims.still_hold(send.generation):
                 now = self._clocks.wall()
-                if now - (first.made if message.is_recap else first.created) > LATE_AFTER:
+                if now - first.created > LATE_AFTER and not message.is_recap:
                     message = marked_late(message)
                 if message.purpose == "refresh" and not (send.settings.keeps_threads and first.thread):
                     outcome = SENT  # there is no thread to refresh

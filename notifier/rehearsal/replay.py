@@ -38,13 +38,13 @@ def _polls(telegrams: list[Telegram]) -> Iterator[list[Telegram]]:
 
 def _play(pipeline: Pipeline, telegrams: list[Telegram], until: float | None) -> Iterator[Notification]:
     engine = pipeline.engine
-    yield from engine.tick(telegrams[0].issued - 1)
+    yield from pipeline.tick(telegrams[0].issued - 1)
     for poll in _polls(telegrams):
         while (due := engine.next_due()) < poll[-1].issued:
-            yield from engine.tick(due)
+            yield from pipeline.tick(due)
         yield from pipeline.take(Batch("replay", poll), poll[-1].issued)
     while (due := engine.next_due()) <= (until or telegrams[-1].issued):
-        yield from engine.tick(due)
+        yield from pipeline.tick(due)
 
 
 def play(pipeline: Pipeline, telegrams: Iterable[Telegram], until: float | None = None) -> Iterator[Notification]:

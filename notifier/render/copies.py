@@ -6,8 +6,8 @@ import hashlib
 RELEASED = {
     "alert.en.j2": {"c178430101353c81", "8a03911da2894d5a"},
     "alert.ja.j2": {"c27f7977c0aca13f", "6571f6f4cf05a622"},
-    "digest.en.j2": {"9a7046943b7126a6"},
-    "digest.ja.j2": {"3832d256dca1867a"},
+    "digest.en.j2": {"9a7046943b7126a6", "81f6f5285835014e"},
+    "digest.ja.j2": {"3832d256dca1867a", "8c71e6db2d6ea7f2"},
     "mail.html.j2": {"f34e1894b6b3c3e4", "1b0c7a5ded80fea0"},
     "operator.en.j2": {"11781100c8d8503c", "d3913d2a24611271"},
     "operator.ja.j2": {"d49cc36e297b75a1", "3ad5ddc5f7fad671"},

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from notifier.areas.rivers import ground_of
 from notifier.areas.table import municipalities
 from notifier.model.notification import Item, Notification, worst_first
 from notifier.model.vocabulary import LEVEL_WORDS, LEVEL_WORDS_EN, Change, Source
-from notifier.render.groups import has_overflowed
+from notifier.render.groups import group, has_overflowed
 from notifier.render.names import river_name, spot, warning_name
 from notifier.words import say
 
@@ -42,6 +42,7 @@ class Section:
     count: int
     unit: str
     lines: list[str]
+    is_watched: bool = True  # or else it is shown only because the rule has watched something there
 
 
 def _units(notification: Notification, language: str) -> list[_Unit]:
@@ -88,49 +89,68 @@ def _label(item: Item, language: str) -> str:
     return (LEVEL_WORDS if language == "ja" else LEVEL_WORDS_EN)[item.level]
 
 
-def _placing(unit: _Unit, language: str) -> tuple[tuple[str, int, str, str], str, list[str]]:
-    """Its section, its mark, and what else holds there."""
+class _Heading(NamedTuple):
+    kind: str
+    level: int
+    label: str
+    name: str
+    is_watched: bool = True
+
+
+def _placings(unit: _Unit, language: str) -> Iterator[tuple[_Heading, str, list[str]]]:
+    """Yield each section that a unit is in, with its mark there and what else holds."""
     worst = unit.worst
     others = [item for item in (*unit.holding, *unit.beside) if item is not worst and (item.level > 2 or unit.ended)]
     also = [_name(item, language) + say(language, "digest", "doubted") * item.unconfirmed for item in others]
     if worst is None:
         kind = "lowered" if others or any(item.level for item in unit.ended) else "ended"
         label = say(language, "digest", kind)
-        return (kind, 0, label, label), "", also
-    if worst.has_lapsed:
-        return ("unconfirmed", worst.level, say(language, "digest", "unconfirmed"), _name(worst, language)), "", also
-    is_new = any(item.is_news_of_danger and not item.is_told and item.level == worst.level for item in unit.holding)
-    mark = "▼" if worst.level < unit.before else "▲" if is_new and worst.level > unit.before else ""
-    return ("holding", worst.level, _label(worst, language), _name(worst, language)), mark, also
+        yield _Heading(kind, 0, label, label), "", also
+    elif worst.has_lapsed:
+        yield _Heading("unconfirmed", worst.level, say(language, "digest", "unconfirmed"), _name(worst, language)), "", also
+    elif unit.holding:
+        is_new = any(item.is_news_of_danger and not item.is_told and item.level == worst.level for item in unit.holding)
+        mark = "▼" if worst.level < unit.before else "▲" if is_new and worst.level > unit.before else ""
+        yield _Heading("holding", worst.level, _label(worst, language), _name(worst, language)), mark, also
+    else:
+        # The rule will never tell this one's end, so it is named as in force and is not counted as the rule's.
+        name = say(language, "digest", "still", name=_name(worst, language))
+        yield _Heading("holding", worst.level, _label(worst, language), name, is_watched=False), "", also
+        for item in unit.ended[:1]:
+            kind = "lowered" if item.level else "ended"
+            name = say(language, "digest", f"what_{kind}", name=_name(item, language))
+            yield _Heading(kind, 0, say(language, "digest", kind), name), "", []
 
 
 def sections_of(notification: Notification, language: str) -> list[Section]:
     """Worst first. A line is the places of one area that are alike."""
     comma, colon = say(language, "where", "comma"), say(language, "where", "colon")
-    found: dict[tuple[str, int, str, str], dict[tuple[str, str, str], list[_Unit]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
+    found: dict[_Heading, dict[tuple[str, str, str], list[_Unit]]] = defaultdict(lambda: defaultdict(list))
     for unit in _units(notification, language):
-        section, mark, also = _placing(unit, language)
-        names = [name for name in dict.fromkeys(also) if name != section[3]]
-        note = say(language, "digest", "also", names=comma.join(names)) * bool(names)
-        alike = [item for item in (*unit.holding, *unit.beside) if item.level == section[1]] or unit.ended
-        areas = (spot(item, language, with_places=False)[1] for item in alike if item.area and unit.is_place)
-        found[section][mark, comma.join(dict.fromkeys(areas)), note].append(unit)
+        for heading, mark, also in _placings(unit, language):
+            names = [name for name in dict.fromkeys(also) if name != heading.name]
+            note = say(language, "digest", "also", names=comma.join(names)) * bool(names)
+            alike = [item for item in (*unit.holding, *unit.beside) if item.level == heading.level] or unit.ended
+            areas = (spot(item, language, with_places=False)[1] for item in alike if item.area and unit.is_place)
+            found[heading][mark, comma.join(dict.fromkeys(areas)), note].append(unit)
     sections = []
-    for (kind, level, label, name), rows in found.items():
+    for (kind, level, label, name, is_watched), rows in found.items():
         lines = [
             f"{mark} {area and area + colon}{comma.join(unit.name for unit in units)}{note}".lstrip(" ")
             for (mark, area, note), units in sorted(rows.items(), key=lambda row: row[0][0] != "▲")
         ]
         every = [unit for units in rows.values() for unit in units]
-        counted_as = "places" if any(unit.is_place for unit in every) else "areas"
-        sections.append(Section(kind, level, label, name, len(every), say(language, "digest", counted_as), lines))
+        counted_as = say(language, "digest", "places" if any(unit.is_place for unit in every) else "areas")
+        sections.append(Section(kind, level, label, name, len(every), counted_as, lines, is_watched))
     return sorted(sections, key=lambda one: (-one.level, one.kind != "holding", one.kind == "ended"))
 
 
 def digest_title(notification: Notification, sections: list[Section], language: str) -> str:
     """Counts by level, and then the name of the worst. Empty where there is nothing to count."""
+    sections = [section for section in sections if section.is_watched]
+    if not sections and notification.unwatched:
+        [first, *_] = group(notification.unwatched, language)
+        return say(language, "digest", "unwatched", name=first.name, where=first.where)
     counts: dict[str, int] = defaultdict(int)
     for section in sections:
         counts[section.label] += section.count
@@ -141,6 +161,7 @@ def digest_title(notification: Notification, sections: list[Section], language: 
         for label, count in counts.items()
     ]
     worst = next((one.name for one in sections if one.kind == "holding"), "")
+    worst = worst or next((section.name for section in sections if section.name != section.label and not section.level), "")
     more = say(language, "digest", "and_more") * (sum(one.kind == "holding" for one in sections) > 1)
     # "Lowered" and "unconfirmed" must not hide what those places have, or had when last heard of.
     counted = max((one.level for one in sections if one.kind == "holding"), default=0)

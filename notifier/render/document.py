@@ -80,6 +80,8 @@ def data_of(notification: Notification) -> dict[str, Any]:
             "stage": notification.stage,
             "uncovered": list(map(full_name, notification.uncovered)),
         }
+    if notification.unwatched:
+        data["unwatched"] = list(map(item_document, notification.unwatched))
     if notification.trouble:
         data |= {"trouble": notification.trouble._asdict(), "recovered": notification.recovered}
     return data

@@ -102,7 +102,8 @@ def _alert_title(notification: Notification, language: str) -> str:
     items = with_only_eased_places(notification)
     if not items:
         missed = group(notification.missed, language, by_previous=False)
-        form = "came_and_went" if notification.reason is Reason.RECAP else "missed"
+        was_away = notification.reason is not Reason.RECAP and notification.late
+        form = "missed" if was_away else "came_and_went"
         title = say(language, "title", form, name=missed[0].name, where=missed[0].where) if missed else ""
         return title and title + _what_is_worse(notification, [], language)
     # Areas that were already at a level belong with those that have just reached it.

@@ -96,6 +96,7 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         "remaining_groups": group(_not_said_already(notification), language, now=notification.now),
         "elsewhere_groups": group(still_matching_elsewhere(notification), language),
         "bulletin_groups": group(notification.bulletins, language),
+        "unwatched_groups": group(notification.unwatched, language),
         "missed_groups": group(notification.missed, language, by_previous=False),
         "nothing_remains": has_ended and notification.is_calm,
         "advice_level": notification.advice_level,

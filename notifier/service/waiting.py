@@ -16,6 +16,7 @@ from sqlalchemy import Connection
 from notifier.decide.engine import Tracking
 from notifier.decide.memory import Stream
 from notifier.decide.rewind import Checkpoint, Dropped, for_a_new_address, rewound, standing_in
+from notifier.decide.told import Subjects
 from notifier.decide.truth import Basis, true_until
 from notifier.model.message import Letter
 from notifier.model.mute import Mute
@@ -201,16 +202,14 @@ class Waiting:
     def greet(self, connection: Connection, readdressed: Collection[str]) -> None:
         """Have each new address told what holds, apart from what is still on its way to a program."""
         rows = outbox.waiting_for(connection, readdressed)
-        kept = self._checkpoints(connection, rows)
+        kept, on_their_way = self._checkpoints(connection, rows), defaultdict[object, Subjects](Subjects)
+        for row in (row for row in rows if row.id in kept):
+            queue = row.stream, row.destination
+            on_their_way[queue] = on_their_way[queue].with_those_of(kept[row.id].subjects)
         for destination in readdressed:
             for stream in self._engine.running:
-                own = [
-                    kept[row.id]
-                    for row in rows
-                    if (row.stream, row.destination) == (str(stream), destination) and row.id in kept
-                ]
-                on_their_way = {key for checkpoint in own for key in checkpoint.subjects.keys}
-                self._engine.amend(stream, {destination}, partial(for_a_new_address, on_their_way=on_their_way))
+                greeted = partial(for_a_new_address, on_their_way=on_their_way[str(stream), destination])
+                self._engine.amend(stream, {destination}, greeted)
 
     def catch_up(self, connection: Connection, now: float) -> Changes:
         """Take back what is superseded, and decide what goes in its place."""

@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from notifier.model.outlook import NEAR, WEEK, combined
-from notifier.model.telegram import CALM, Reading
+from notifier.model.telegram import CALM, SNAPSHOT, Reading
 from notifier.model.timing import HOUR
 from notifier.situation.claims import Claim, Doubt
 
@@ -70,6 +70,11 @@ def _prevailing(standing: dict[str, Claim]) -> Claim:
     return standing.get("") or max(standing.values(), key=lambda claim: (claim.reading.rank, bool(claim.doubt)))
 
 
+def _is_a_snapshots_calm(claim: Claim) -> bool:
+    """A snapshot dates an area's calm by its last telegram of any hazard, which need not have replaced anything."""
+    return claim.sender.startswith(SNAPSHOT) and not claim.reading.level
+
+
 def _order(claim: Claim) -> tuple[float, bool, int]:
     """Within one second there is no telling which came last, so the higher level does."""
     return claim.time, claim.amends is not None, claim.reading.rank
@@ -105,7 +110,7 @@ class Timeline:
         standing: dict[str, Claim] = {}
         for claim in self.claims:
             before = standing.get(claim.legacy)
-            if claim.amends and before and before.reported > claim.amends:
+            if claim.amends and before and before.reported > claim.amends and not _is_a_snapshots_calm(before):
                 continue  # it amends a report that a newer one has replaced
             standing[claim.legacy] = _weighed(claim, before)
             last = self.last = _prevailing(standing)

@@ -45,7 +45,6 @@ class Queue(NamedTuple):
     level: int  # the highest
     last_level_5: int  # its place in the outbox, or 0
     undiverted: int
-    made: float  # later than `created` for one that stands in for older ones
     has_a_report: int
     thread: dict[str, str] | None
     standing: Standing
@@ -106,7 +105,6 @@ _SUMS = (
         func.max(messages.c.level),
         func.max(case((messages.c.level == 5, outbox.c.seq), else_=0)),
         func.max(case((outbox.c.diverted, 0), else_=1)),
-        func.min(messages.c.created),
         func.max(case((messages.c.purpose == "report", 1), else_=0)),
     )
     .select_from(_WITH_MESSAGES)

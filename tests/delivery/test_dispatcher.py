@@ -80,7 +80,7 @@ def test_a_refused_message_is_reported_and_does_not_block_the_next(bot):
     bot.start(HOME, channels=SPARE).receiver.script["/hook"].append((400, ""))
     bot.rain({MOBARA: "03"}), bot.rain({MOBARA: "43"})
     assert [sent["level"] for sent in bot.step()] == [4] and bot.troubles() == ["+message_refused"]
-    assert states(bot) == [{"hook": "sent"}, {"hook": "refused", "spare": "sent"}]
+    assert states(bot) == [{"spare": "sent"}, {"hook": "sent"}, {"hook": "refused"}]
 
 
 def test_a_message_expires_and_the_operator_is_told(bot):

@@ -6,6 +6,7 @@ from notifier.demo.telegrams import Envelope, Warned, flash
 from notifier.model.timing import HOUR, MINUTE
 from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE, changes, wait_until
 from tests.support.mail import free_port, smtp_server
+from tests.support.receiver import HANG_UP
 
 HOME = "areas: 茂原市"
 CHAT = "hook: {type: google_chat, url: 'URL/google_chat?key=k', pace: 15s}"
@@ -71,7 +72,7 @@ def test_level_5_waits_one_pace_gap_at_most(bot):
     ("codes", "title", "came_and_went"),
     [
         (["33", "03", None], "【解除】レベル４大雨危険警報", True),
-        ([None, "43"], "【レベル４大雨危険警報】発表中", False),
+        ([None, "43"], "【レベル４大雨危険警報】千葉県", False),
         (["33", "03"], "【レベル３大雨警報に引き下げ】", True),
     ],
 )
@@ -136,13 +137,14 @@ def test_a_new_level_5_does_not_wait_for_a_back_off(bot):
     assert [sent["level"] for sent in bot.step(1)] == [3, 5]
 
 
-def test_a_slack_thread_whose_episode_ended_in_a_recap_is_closed(bot):
+def test_a_recap_goes_on_in_the_thread_that_its_readers_last_saw(bot):
     play(bot.start(HOME, channels=SLACK_BOT), "43")
     bot.receiver.always["/api"] = 503, ""
     play(bot, None, "03", seconds=0)
     bot.receiver.always.clear(), bot.step(20), bot.running.close()
-    assert ["thread_ts" in post.json for post in bot.receiver.accepted("/api/chat.postMessage")] == [False, False]
-    assert [update.json["text"][:4] for update in bot.receiver.accepted("/api/chat.update")] == ["【終了】"]
+    assert ["thread_ts" in post.json for post in bot.receiver.accepted("/api/chat.postMessage")] == [False, True]
+    assert bot.receiver.accepted("/api/chat.postMessage")[1].json["reply_broadcast"]
+    assert [update.json["text"][:8] for update in bot.receiver.accepted("/api/chat.update")] == ["【現在：レベル３"]
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -180,21 +182,14 @@ def test_every_rules_backlog_is_merged_after_a_failure(bot):
     assert [text[:5] for text in chat(bot)] == ["【レベル５", "【レベル４"]
 
 
-def test_a_recap_does_not_call_what_was_withdrawn_over(bot):
-    bot.start(HOME, channels=CHAT).receiver.always["/google_chat"] = 503, ""
+@pytest.mark.parametrize(("answer", "titles"), [((503, ""), []), (HANG_UP, ["【取消】"])])
+def test_what_was_withdrawn_is_not_called_over_and_is_taken_back_if_it_may_have_arrived(bot, answer, titles):
+    bot.start(HOME, channels=CHAT).receiver.always["/google_chat"] = answer
     play(bot, "33", seconds=120), bot.rain({}, info_type="取消", reported=NOON + 21), bot.step()
     bot.receiver.always.clear(), bot.step(200)
-    [text] = chat(bot)
-    assert text.startswith("【未確認】レベル５") and "終了" not in text
+    assert [text[:4] for text in chat(bot)] == titles
 
 
-@pytest.mark.parametrize(
-    ("heard", "missed", "titles"),
-    [
-        ("33", ["03", "43"], ["【レベル４大雨危険警報に引き下げ】"]),
-        ("33", ["03", None], ["【解除】レベル５大雨特別警報"]),
-    ],
-)
 def test_a_recap_that_expires_again_still_knows_what_was_last_heard(bot, heard, missed, titles):
     bot.start(HOME, channels=CHAT.replace("15s", "0"), config="expire_after: 40s")
     play(bot, *[heard] * bool(heard)), bot.forget_what_arrived()
@@ -270,7 +265,7 @@ def test_a_dip_that_only_a_recap_showed_is_followed_by_the_return(bot, hold, dip
     bot.configure(f"{HOME}, {hold.replace('12:02', '23:00')}, notify: [hook, other]", channels=channels)
     bot.rain({MOBARA: "43"}), bot.open().wait(1.1 * HOUR, {MOBARA: "43"})
     assert len(chat(bot)) == 2 and "レベル４" in chat(bot)[1].splitlines()[0]
-    assert [one["level"] for one in bot.news("/other")] == [4, 4]
+    assert [one["level"] for one in bot.news("/other")] == [4]
 
 
 def test_after_a_recap_of_the_end_a_lower_level_is_a_rise(bot):

@@ -151,7 +151,7 @@ def test_a_deleted_state_is_told(bot):
 def test_a_state_whose_contents_are_damaged_is_told(bot):
     bot.start(HOME).running.close()
     with closing(sqlite3.connect(bot.folder / "state.db")) as connection, connection:
-        connection.execute("UPDATE documents SET body = '{' WHERE path LIKE 'told/%'")
+        connection.execute("UPDATE documents SET body = '{' WHERE path LIKE 'audiences/%'")
     bot.open().step(), bot.step(31)
     assert bot.troubles() == ["+stuck"]
 

@@ -173,7 +173,7 @@ def test_a_missing_inbox_is_told(bot):
 def test_a_disk_with_room_only_for_small_writes_is_not_healthy(bot, monkeypatch):
     enqueue = outbox.enqueue
 
-    def no_room(connection, letters, now):
+    def no_room(connection, letters, *_):
         if letters:
             connection.exec_driver_sql("INSERT INTO no_room VALUES (1)")
 

@@ -65,6 +65,7 @@ class AlertJudge:
                 require(worse.keys() <= named.keys(), 3, self.reader, "leaves out", worse)
                 titled = [other["level"] for other in named.values() if other["name"] in data["title"]]
                 titled += [COUNTED[label] for label in re.findall(r"[【・](\w+) \d", data["title"]) if label in COUNTED]
+                titled += [COUNTED["速報"]] * ("記録的短時間大雨" in data["title"])
                 require(max(titled, default=0) >= max(worse.values()), 3, self.reader, "the title leaves out", worse)
             if spot == GRID:
                 continue  # the grids have advice of their own, since they are no 警戒レベル

@@ -118,6 +118,8 @@ class Judge:
                 reader.caught_up_at, reader.is_unsure, reader.may_have_passed = now, False, set()
         # What a fallback is given may have passed its holds on the way to the channel that failed.
         for reader in self.readers.values():
+            if any(self.receivers.channels[channel].failed_at for channel in reader.stands_in_for):
+                reader.may_have_passed.add("standby")
             if any(not self.receivers.channels[channel].has_had_time(now) for channel in reader.stands_in_for):
                 reader.may_have_passed.add("window")
                 reader.is_behind = True

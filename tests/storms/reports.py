@@ -54,7 +54,7 @@ class ReportJudge:
     def _is_not_overtaken(self, reader, rule, known, data, moment):
         """A report that could have gone a while ago must take account of what has begun since."""
         could_have_gone = any(moment + USUAL_WAIT <= at <= known.now - MINUTE for at in self.polls)
-        if not could_have_gone or (data["corrected"] and not reader.is_behind) or known.is_cut_off:
+        if not could_have_gone or known.is_cut_off:
             return
         self.checks[7] += 1
         named = dict(shown(data["items"] + data["remaining"]))

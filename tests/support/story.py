@@ -55,7 +55,7 @@ class Story:
     def after(self, minutes, **coverage):
         self.now += minutes * 60
         self.pipeline.engine.cover(Coverage(**coverage))
-        return self._leave(self.pipeline.engine.tick(self.now))
+        return self._leave(self.pipeline.tick(self.now))
 
 
 def full_snapshot(reported, in_force, issued=None):
