@@ -130,7 +130,9 @@ def _record_for_newcomers(audiences: Sequence[Audience], rule: Rule, reader: Rea
     sibling = audiences[0].told
     if rule.schedule:
         # A stage's decision stands for the morning, but a plain report is only for those who were there.
-        return sibling._replace(heard_report=None if rule.schedule.is_staged else sibling.last_report, owed=NOTHING_OWED)
+        return sibling._replace(
+            heard_report=None if rule.schedule.is_staged else sibling.last_report, owed=NOTHING_OWED
+        )
     if reader.stands_in_for:
         return Told(sibling.fingerprint, sibling.began, places=sibling.places)
     if not sibling.fingerprint:

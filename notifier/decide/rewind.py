@@ -109,7 +109,9 @@ def for_a_new_address(told: Told, on_their_way: Subjects = NOTHING_OWED) -> Told
         bulletins[name] = PERHAPS_HEARD
     if heard and heard.stage and not on_their_way.report:
         heard = heard._replace(is_unsure=True)
-    return told._replace(words=words, bulletins=bulletins, heard_report=heard, next_reason=Reason.RECAP)
+    last_sent = 0 if on_their_way.is_empty else told.last_sent  # so that no digest's period holds its first message
+    told = told._replace(words=words, bulletins=bulletins, heard_report=heard, last_sent=last_sent)
+    return told._replace(next_reason=Reason.RECAP)
 
 
 def standing_in(told: Told, stranded: Checkpoint) -> Told:

@@ -107,7 +107,11 @@ def _placings(unit: _Unit, language: str) -> Iterator[tuple[_Heading, str, list[
         label = say(language, "digest", kind)
         yield _Heading(kind, 0, label, label), "", also
     elif worst.has_lapsed:
-        yield _Heading("unconfirmed", worst.level, say(language, "digest", "unconfirmed"), _name(worst, language)), "", also
+        yield (
+            _Heading("unconfirmed", worst.level, say(language, "digest", "unconfirmed"), _name(worst, language)),
+            "",
+            also,
+        )
     elif unit.holding:
         is_new = any(item.is_news_of_danger and not item.is_told and item.level == worst.level for item in unit.holding)
         mark = "▼" if worst.level < unit.before else "▲" if is_new and worst.level > unit.before else ""
@@ -161,7 +165,9 @@ def digest_title(notification: Notification, sections: list[Section], language: 
         for label, count in counts.items()
     ]
     worst = next((one.name for one in sections if one.kind == "holding"), "")
-    worst = worst or next((section.name for section in sections if section.name != section.label and not section.level), "")
+    worst = worst or next(
+        (section.name for section in sections if section.name != section.label and not section.level), ""
+    )
     more = say(language, "digest", "and_more") * (sum(one.kind == "holding" for one in sections) > 1)
     # "Lowered" and "unconfirmed" must not hide what those places have, or had when last heard of.
     counted = max((one.level for one in sections if one.kind == "holding"), default=0)

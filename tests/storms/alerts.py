@@ -38,7 +38,10 @@ class AlertJudge:
         require(
             is_amendment or has_waited or self.rule.is_open(self.now, data["level"]), "window", reader, data["title"]
         )
-        if reader.stands_in_for and "standby" not in reader.may_have_passed:
+        # An end that was on its way to a fallback has passed that hold, so its replacement states the present.
+        has_begun = reader.is_unsure or any(old.follows or old.unknown for old in reader.beliefs.values())
+        replaces_an_end = has_begun and data["reason"] == "recap"
+        if reader.stands_in_for and not ("standby" in reader.may_have_passed or replaces_an_end):
             endings = [item for item in data["items"] if item["change"] != "rising" and not data["reminder"]]
             require(endings, "fallback", reader, "speaks while its channel is well:", data["title"])
 

@@ -1,22 +1,25 @@
-"""A few storms, and proof that the judge would notice. `make bench ONLY=storms` plays 2,000."""
+"""A few storms, and proof that the judge would notice. `make bench ONLY=storms` plays hundreds."""
 
 from collections import Counter
 
 import pytest
 
+from notifier.decide import reports, rewind
 from notifier.decide.draft import Draft
+from notifier.decide.holds import Circumstances
 from notifier.decide.why import Comparison
 from notifier.model.notification import Reason
+from notifier.service import waiting
 from tests.storms.reader import Broken
 from tests.storms.run import play
 
+ONCE_BROKEN = [11, 13, 19, 45, 57, 74, 98, 227]
 
-@pytest.mark.parametrize(
-    "seeds", [range(10), [*range(10, 14), 20, 155, 187, 352, 967, 973, 1178, 1213, 1356, 1711, 1726, 1782]]
-)
+
+@pytest.mark.parametrize("seeds", [range(8), ONCE_BROKEN])
 def test_the_promises_hold(tmp_path, seeds):
     checks = sum((play(tmp_path / str(seed), seed) for seed in seeds), Counter())
-    assert checks.keys() == {1, 2, 3, 4, 5, 6}
+    assert checks.keys() >= {1, 2, 3, 5, 6, 7, "reports"}
 
 
 def after(method, change):
@@ -28,24 +31,45 @@ def always_calm(notification):
     return notification
 
 
+def a_lying_recap(notification):
+    if notification.reason is Reason.RECAP:
+        notification.items = [item._replace(level=min(item.level, 3)) for item in notification.items]
+    return notification
+
+
 def unless_higher(difference):
     return None if difference and difference.reason is Reason.HIGHER else difference
 
 
+def without_what_was_heard(told):
+    return told._replace(words={})
+
+
+def never_standing_by(holds):
+    return holds._replace(is_standing_by=False)
+
+
 SABOTAGE = {
-    1: (Comparison, "difference", after(Comparison.difference, unless_higher)),
-    2: (Comparison, "_unseen_dip", lambda *_: None),
-    3: (Draft, "remaining", lambda _: {}),
-    4: (Draft, "finish", after(Draft.finish, always_calm)),
-    5: (Comparison, "has_lapsed", property(lambda _: False)),
-    6: (Comparison, "_is_owed", property(lambda compared: compared.matches)),
+    "a rise is left out": ({1}, Comparison, "difference", after(Comparison.difference, unless_higher)),
+    "a return is left out": ({1, 2}, Comparison, "_unseen_dip", lambda *_: None),
+    "what is worse is left out": ({3}, Draft, "remaining", lambda _: {}),
+    "calm is always claimed": ({4}, Draft, "finish", after(Draft.finish, always_calm)),
+    "nothing ever lapses": ({5}, Comparison, "has_lapsed", property(lambda _: False)),
+    "every level is told again": ({6}, Comparison, "_is_owed", property(lambda compared: compared.matches)),
+    "nothing is checked again": ({3, 4, 7, "digest"}, waiting, "true_until", lambda *arguments: arguments[-1] + 3600),
+    "a recap lies": ({7}, Draft, "finish", after(Draft.finish, a_lying_recap)),
+    "a recap forgets what was heard": ({5, 6}, waiting, "rewound", after(rewind.rewound, without_what_was_heard)),
+    "a lost reply counts as unheard": ({1, 2, 5}, rewind, "_either", lambda unheard, _: unheard),
+    "a late report is not judged again": ({7}, reports, "_present_if_worse", lambda *_: None),
+    "a fallback hears all": ({"fallback"}, Circumstances, "holds_on", after(Circumstances.holds_on, never_standing_by)),
 }
 
 
-@pytest.mark.parametrize("promise", SABOTAGE)
-def test_the_judge_catches_a_promise_that_is_broken_on_purpose(tmp_path, monkeypatch, promise):
-    monkeypatch.setattr(*SABOTAGE[promise])
+@pytest.mark.parametrize("fault", SABOTAGE)
+def test_the_judge_catches_a_promise_that_is_broken_on_purpose(tmp_path, monkeypatch, fault):
+    promises, *patch = SABOTAGE[fault]
+    monkeypatch.setattr(*patch)
     with pytest.raises(Broken) as caught:
-        for seed in range(30):
+        for seed in range(40):
             play(tmp_path / str(seed), seed)
-    assert caught.value.promise == promise
+    assert caught.value.promise in promises

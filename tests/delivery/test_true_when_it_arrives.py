@@ -1,0 +1,365 @@
+"""A message to people is true when it is handed to the service, and each destination hears how things end."""
+
+import threading
+
+import pytest
+
+from notifier.demo.telegrams import Envelope, Warned, flash, old_bulletin, outlook
+from notifier.model.mute import Mute
+from notifier.model.timing import HOUR, MINUTE
+from notifier.store import commands, mutes
+from notifier.store.database import Session
+from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE, changes, wait_until
+from tests.support.receiver import HANG_UP
+
+DOWN = 503, ""
+CHAT = "chat: {type: line, token: t, to: C0, api_url: URL/line/chat/%s}"
+SPARE = "\nspare: {type: line, token: t, to: C1, api_url: URL/line/spare/}"
+LIST = "list: {type: line, token: t, to: [%s], api_url: URL/line/list/%s}"
+ROUTE = "line: {type: line, token: t, api_url: URL/line/route/}"
+RAIN = "areas: 茂原市, hazards: [大雨], notify: chat"
+STAGES = "kinds: [暴風警報], schedule: {stages: [{at: '12:10', met: 自宅待機}, {at: '12:40', met: 休業, not_met: 午後から営業}]}"
+SEND = "/v2/bot/message/push"
+NOTHING_REMAINS = "残っていません"
+
+
+@pytest.fixture
+def bot(bot_on_each_database):
+    return bot_on_each_database
+
+
+def heard(bot, address="C0"):
+    return [sent.json["messages"][0]["text"] for sent in bot.receiver.accepted("/line") if sent.json["to"] == address]
+
+
+def titles(bot, address="C0"):
+    return [text.partition("\n")[0] for text in heard(bot, address)]
+
+
+def marks(bot, address="C0"):
+    return [title.removeprefix("【遅延】").partition("】")[0][1:] for title in titles(bot, address)]
+
+
+def say(bot, kind, code, area=MOBARA, seconds=20):
+    bot.rain({area: code} if code else {}, kind={"rain": "VPWW55", "landslide": "VPWW56", "wind": "VPWW58"}[kind])
+    bot.step(seconds)
+
+
+def answer(bot, channel, reply):
+    bot.receiver.always.pop(f"/line/{channel}{SEND}", None)
+    if reply:
+        bot.receiver.always[f"/line/{channel}{SEND}"] = reply
+
+
+def until(bot, minutes, in_force=None):
+    bot.wait(NOON + minutes * MINUTE - bot.now, in_force, every=90)
+
+
+def windy(code="05", area=MOBARA):
+    return {area: Warned(code, time=NOON)}
+
+
+def command(bot, given):
+    with Session(bot.service.database) as session, session.writing() as connection:
+        mutes.ask(connection, given)
+
+
+def mute(bot, **scope):
+    command(bot, commands.StartMute(Mute(bot.now, bot.now + 5 * HOUR, **scope)))
+
+
+def shops(first, second):
+    return f"places: {{a: {{address: 茂原市, columns: {{to: {first}}}}}, b: {{address: 東金市, columns: {{to: {second}}}}}}}"
+
+
+def test_an_end_that_waited_names_the_level_5_that_came_meanwhile(bot):
+    say(bot.start(RAIN, channels=CHAT % ""), "rain", "43")
+    answer(bot, "chat", DOWN), say(bot, "rain", None), say(bot, "landslide", "39")
+    answer(bot, "chat", None), bot.step(120)
+    [_, end] = heard(bot)
+    assert "レベル５土砂災害特別警報" in end.partition("\n")[0] and NOTHING_REMAINS not in end
+
+
+def test_an_end_that_level_5_overtakes_on_a_healthy_chat_names_it(bot):
+    bot.start(RAIN, "areas: 茂原市, level: 5, notify: chat", channels=CHAT % ", pace: 6s")
+    say(bot, "rain", "43"), say(bot, "rain", None, seconds=0), say(bot, "landslide", "39", seconds=0)
+    bot.step(7), bot.step(7)
+    assert marks(bot) == ["レベル４大雨危険警報", "レベル５土砂災害特別警報", "解除"]
+    assert "レベル５" in titles(bot)[-1] and NOTHING_REMAINS not in heard(bot)[-1]
+
+
+def test_a_message_that_is_still_true_keeps_its_id_and_its_headline(bot):
+    answer(bot.start(RAIN, channels=CHAT % ""), "chat", DOWN)
+    bot.rain({MOBARA: "43"}, headline="低い土地の浸水に警戒"), bot.step(), say(bot, "wind", "15", TOGANE)
+    answer(bot, "chat", None), bot.step(120)
+    assert len({sent.headers["x-line-retry-key"] for sent in bot.receiver.at("/line")}) == 1
+    assert "低い土地の浸水に警戒" in heard(bot)[0]
+
+
+@pytest.mark.parametrize(("reply", "last"), [(DOWN, "すでに終了"), (HANG_UP, "解除")])
+def test_a_level_that_may_have_arrived_gets_its_end(bot, reply, last):
+    answer(bot.start(RAIN, channels=CHAT % ""), "chat", reply)
+    say(bot, "rain", "43"), say(bot, "rain", None)
+    answer(bot, "chat", None), bot.step(120)
+    assert marks(bot) == [last]
+
+
+@pytest.mark.parametrize("reply", [(200, {}), DOWN])
+def test_a_message_in_flight_is_taken_back_only_if_its_send_fails(bot, reply):
+    say(bot.start(RAIN, channels=CHAT % ""), "rain", "43")
+    has_arrived, may_answer, usual = threading.Event(), threading.Event(), bot.receiver.answer
+
+    def slow(_):
+        bot.receiver.answer = usual
+        has_arrived.set(), may_answer.wait(30)
+        return reply
+
+    bot.receiver.answer, bot.service.dispatcher.call_the_engine = slow, lambda: None
+    bot.rain({}), bot.service.poller.poll()
+    sending = threading.Thread(target=bot.service.dispatcher.drain)
+    sending.start(), has_arrived.wait(30)
+    bot.rain({MOBARA: "33"}), bot.service.poller.poll(), bot.service.poller.tick()
+    may_answer.set(), sending.join(), bot.step(), bot.step()
+    assert marks(bot) == ["レベル４大雨危険警報", *["解除"] * (reply != DOWN), "レベル５大雨特別警報"]
+
+
+def test_what_has_passed_a_window_is_not_held_again(bot):
+    answer(bot.start(f"{RAIN}, active: {{hours: '08:00-12:01'}}", channels=CHAT % ""), "chat", DOWN)
+    say(bot, "rain", "43"), bot.step(120), say(bot, "landslide", "39")
+    answer(bot, "chat", None), bot.step(120)
+    [text] = heard(bot)
+    assert "レベル４大雨危険警報" in text and "レベル５土砂災害特別警報" in text
+
+
+def test_a_level_that_a_recap_showed_gets_its_end(bot):
+    rule = "areas: 茂原市, notify: [chat, hook], active: {hours: '13:00-12:01'}"
+    answer(bot.start(rule, channels=CHAT % ""), "chat", DOWN)
+    say(bot, "rain", "03"), bot.step(120), say(bot, "rain", "43")
+    answer(bot, "chat", None), bot.step(120), say(bot, "rain", None), until(bot, 62)
+    assert marks(bot) == ["レベル４大雨危険警報", "解除"]
+
+
+def test_the_tail_of_a_list_hears_the_present_before_the_head_hears_more(bot):
+    bot.start("areas: 茂原市, notify: list", channels=LIST % ("U1, U2, U3", ", pace: 30s"))
+    say(bot, "rain", "03"), say(bot, "rain", "43", seconds=0)
+    for _ in range(4):
+        bot.step(31)
+    assert [sent.json["to"] for sent in bot.receiver.accepted("/line")] == ["U1", "U2", "U3", "U1"]
+    assert marks(bot, "U3") == ["レベル４大雨危険警報"]
+
+
+def test_those_who_have_caught_up_share_one_decision_again(bot):
+    answer(bot.start("areas: 茂原市, notify: [chat, hook]", channels=CHAT % ""), "chat", DOWN)
+    say(bot, "rain", "03"), say(bot, "rain", "43"), answer(bot, "chat", None), bot.step(120)
+    memory = bot.service.poller._pipeline.engine.memory
+    assert [len(memory.audiences(stream)) for stream in memory.streams()] == [1]
+
+
+def test_an_outlook_that_waits_past_midnight_says_today(bot):
+    bot.now = NOON + 11.9 * HOUR
+    answer(bot.start("areas: 茂原市, sources: outlook, notify: chat", channels=CHAT % ""), "chat", DOWN)
+    bot.feed.publish(outlook(CHIBA, bot.now + 1, {"大雨": "--高高---"})), bot.step()
+    bot.step(5 * MINUTE), answer(bot, "chat", None), bot.step(2 * MINUTE)
+    assert "明日" in bot.receiver.at("/line")[0].json["messages"][0]["text"]
+    assert ["今日" in title and "明日" not in title for title in titles(bot)] == [True]
+
+
+def test_nothing_goes_to_people_after_a_stop_until_it_has_been_checked(bot):
+    answer(bot.start(RAIN, channels=CHAT % ""), "chat", DOWN)
+    say(bot, "rain", "33"), bot.running.close(), bot.rain({}), answer(bot, "chat", None)
+    bot.now += 9 * MINUTE
+    bot.open().service.dispatcher.drain()
+    assert heard(bot) == []
+    bot.step()
+    assert marks(bot) == ["すでに終了"]
+
+
+# Mutes
+
+
+def test_a_warning_that_comes_and_goes_in_a_channels_mute_leaves_nothing_to_say(bot):
+    say(bot.start("areas: 茂原市, notify: [chat, hook]", channels=CHAT % ""), "rain", "03")
+    mute(bot, channel="chat"), say(bot, "wind", "05"), say(bot, "wind", None)
+    command(bot, commands.EndMutes(bot.now)), bot.step()
+    assert marks(bot) == ["レベル３大雨警報"] and len(bot.receiver.at("/hook")) == 3
+
+
+@pytest.mark.parametrize("scope", [{}, {"channel": "chat"}])
+def test_a_report_that_a_mute_held_is_judged_as_of_now(bot, scope):
+    say(bot.start(f"areas: 茂原市, {STAGES}, notify: chat", channels=CHAT % ""), "wind", "05")
+    until(bot, 20, windy()), say(bot, "wind", None), mute(bot, even_level_5=True, **scope), until(bot, 50)
+    say(bot, "wind", "35"), command(bot, commands.EndMutes(bot.now)), bot.step()
+    assert marks(bot) == ["自宅待機", "休業"] and "暴風特別警報" in heard(bot)[1] and "【遅延】" in heard(bot)[1]
+
+
+@pytest.mark.parametrize(("reply", "decision"), [(None, "午後から営業"), (DOWN, "休業")])
+def test_the_usual_wait_for_the_feed_is_no_delay_but_a_failure_is(bot, reply, decision):
+    say(bot.start(f"areas: 茂原市, {STAGES}, notify: chat", channels=CHAT % ""), "wind", "05")
+    until(bot, 20, windy()), say(bot, "wind", None), until(bot, 40), answer(bot, "chat", reply)
+    bot.step(30), say(bot, "wind", "05"), until(bot, 43, {MOBARA: Warned("05", time=bot.now - 20)})
+    answer(bot, "chat", None), bot.step(), bot.step()
+    assert marks(bot) == ["自宅待機", decision]
+
+
+def test_a_stage_that_was_never_sent_does_not_follow_the_next(bot):
+    answer(bot.start(f"areas: 茂原市, {STAGES}, notify: chat", channels=CHAT % ""), "chat", DOWN)
+    say(bot, "wind", "05"), until(bot, 45, windy()), answer(bot, "chat", None), until(bot, 50, windy())
+    assert marks(bot) == ["休業"]
+
+
+# Fallbacks
+
+
+def test_a_fallback_hears_the_end_of_what_it_began_and_nothing_new(bot):
+    answer(bot.start("areas: 茂原市, notify: chat", channels=CHAT % ", fallback: spare" + SPARE), "chat", (403, ""))
+    bot.rain({MOBARA: "33"}, headline="最大級の警戒を"), bot.step()
+    answer(bot, "chat", None), bot.step(120), say(bot, "wind", "35", TOGANE), say(bot, "rain", None)
+    say(bot, "landslide", "39")
+    assert marks(bot, "C1") == ["レベル５大雨特別警報", "解除"] and "最大級の警戒を" in heard(bot, "C1")[0]
+    assert marks(bot) == ["レベル５大雨特別警報", "解除", "レベル５土砂災害特別警報"]
+
+
+def test_a_fallback_gives_an_end_that_its_channel_cannot(bot):
+    say(bot.start(RAIN, channels=CHAT % ", fallback: spare" + SPARE), "rain", "43")
+    answer(bot, "chat", (403, "")), say(bot, "rain", None), bot.step(60)
+    assert marks(bot, "C1") == ["解除"]
+
+
+def test_a_fallback_finishes_the_day_that_it_began(bot):
+    bot.start(f"areas: 茂原市, {STAGES}, notify: chat", channels=CHAT % ", fallback: spare" + SPARE)
+    answer(bot, "chat", (403, "")), say(bot, "wind", "05"), until(bot, 15, windy())
+    answer(bot, "chat", None), until(bot, 45, windy())
+    assert marks(bot, "C1") == marks(bot) == ["自宅待機", "休業"]
+
+
+# Edits
+
+
+def test_a_failing_channel_that_is_taken_out_of_a_rule_hears_nothing(bot):
+    answer(bot.start("areas: 茂原市, notify: [chat, hook]", channels=CHAT % ""), "chat", DOWN)
+    say(bot, "rain", "43"), bot.configure("areas: 茂原市", channels=CHAT % "").reload()
+    answer(bot, "chat", None), bot.step(120), bot.step(120)
+    assert heard(bot) == []
+
+
+def test_renaming_a_channel_changes_nothing(bot):
+    say(bot.start(RAIN, channels=CHAT % ""), "rain", "03")
+    answer(bot, "chat", DOWN), say(bot, "rain", "43")
+    bot.configure(RAIN.replace("chat", "team"), channels=(CHAT % "").replace("chat:", "team:")).reload()
+    answer(bot, "chat", None), bot.step(120), say(bot, "rain", None)
+    assert marks(bot) == ["レベル３大雨警報", "レベル４大雨危険警報", "解除"]
+    assert len({sent.headers["x-line-retry-key"] for sent in bot.receiver.at("/line")}) == 3
+
+
+def test_a_parent_who_is_added_hears_the_decision_that_stands(bot):
+    rule = f"areas: 茂原市, {STAGES}, notify: list"
+    say(bot.start(rule, channels=LIST % ("U1", "")), "wind", "05"), until(bot, 25, windy())
+    bot.configure(rule, channels=LIST % ("U1, U2", "")).reload(), until(bot, 45, windy())
+    assert marks(bot, "U1") == marks(bot, "U2") == ["自宅待機", "休業"]
+
+
+def test_a_routed_day_follows_the_place_to_its_new_manager(bot):
+    rule = f"places: all, {STAGES}, route: {{line: to}}"
+    say(bot.start(rule, channels=ROUTE, config=shops("U1", "U2")), "wind", "05"), until(bot, 25, windy())
+    bot.configure(rule, channels=ROUTE, config=shops("U2", "U1")).reload(), until(bot, 45, windy())
+    assert marks(bot, "U1") == ["自宅待機"] and marks(bot, "U2") == ["自宅待機", "休業"]
+
+
+def test_a_routed_address_that_is_corrected_gets_what_waited(bot):
+    rule = f"places: all, {STAGES}, route: {{line: to}}"
+    answer(bot.start(rule, channels=ROUTE, config=shops("U9", "U2")), "route", (403, ""))
+    say(bot, "wind", "05"), until(bot, 15, windy())
+    bot.configure(rule, channels=ROUTE, config=shops("U1", "U2")).reload(), answer(bot, "route", None), bot.step()
+    assert marks(bot, "U1") == ["自宅待機"] and marks(bot, "U9") == []
+
+
+# The words themselves
+
+
+def test_those_left_at_unknown_by_a_withdrawal_hear_that_it_is_calm(bot):
+    say(bot.start(RAIN, channels=CHAT % ""), "rain", "43")
+    bot.rain({}, info_type="取消", reported=NOON + 21), bot.step(), bot.step(120), say(bot, "rain", None)
+    assert len(heard(bot)) == 3 and "未確認" not in heard(bot)[2] and "レベル４大雨危険警報" in titles(bot)[2]
+
+
+def test_a_quarter_of_an_hours_silence_is_not_calm(bot):
+    bot.start("areas: 茂原市, schedule: '12:18'")
+    sent = [data for _ in range(22) for data in bot.step(MINUTE)]
+    assert [data["result"] for data in sent] == ["unknown"]
+
+
+def test_the_users_own_all_clear_is_withheld_while_anything_worse_holds(bot):
+    bot.start("areas: 茂原市, hazards: [大雨], message: {cleared: 通常勤務に戻ってください}")
+    for landslide in ("39", "29"):
+        say(bot, "rain", "43"), say(bot, "landslide", landslide), say(bot, "rain", None)
+    ends = [sent.json["data"]["message"] for sent in bot.receiver.at("/hook")][1::2]
+    assert ends == [None, "通常勤務に戻ってください"]
+
+
+def test_a_digest_closes_when_its_last_affected_place_is_removed(bot):
+    rule = "places: all, digest: 10m, notify: chat"
+    say(
+        bot.start(rule, channels=CHAT % "", config="places: {a: {address: 茂原市}, b: {address: 東金市}}"), "rain", "43"
+    )
+    bot.configure(rule, channels=CHAT % "", config="places: {b: {address: 東金市}}").reload()
+    until(bot, 12, windy("43"))
+    assert marks(bot) == ["レベル４ 1か所", "監視対象から除外"] and NOTHING_REMAINS not in heard(bot)[1]
+
+
+def test_a_digest_says_what_ended_under_a_level_5_that_it_does_not_watch(bot):
+    say(bot.start(f"{RAIN}, digest: 1m", channels=CHAT % ""), "rain", "43")
+    say(bot, "landslide", "39"), say(bot, "rain", None, seconds=60)
+    assert titles(bot)[1] == "【解除 1地域】レベル４大雨危険警報は解除（レベル５土砂災害特別警報は発表中）"
+    assert "命の危険" in heard(bot)[1]
+
+
+@pytest.mark.parametrize("fraction", [0, 0.1, 0.7])
+def test_a_digest_of_rises_says_nothing_of_a_fall(bot, fraction):
+    bot.now += fraction
+    say(bot.start(f"{RAIN}, digest: 10m, condition: rising", channels=CHAT % ""), "rain", "43")
+    say(bot, "rain", "03"), until(bot, 25, {MOBARA: Warned("03", time=bot.now - 20)})
+    assert marks(bot) == ["レベル４ 1地域"]
+
+
+# The sources and the clock
+
+
+def test_the_old_record_rain_waits_for_its_exact_twin(bot):
+    bot.start("name: north, areas: 東京都北区", "name: island, areas: 八丈町")
+    envelope = Envelope(headline="北区付近で約100ミリ", event_id="JPTK1")
+    bot.feed.publish(old_bulletin("VPOA50", ["130000"], bot.now, envelope))
+    bot.feed.hanging.add(bot.feed.publish(flash("記録雨", "130010", bot.now, envelope._replace(event_id="KJPTK1"))))
+    bot.service.poller.poll(), bot.service.poller.tick(), bot.service.dispatcher.drain()
+    bot.feed.released.set()
+    assert [sent["rule"] for sent in bot.step()] == ["north"]
+
+
+def test_a_download_that_hangs_holds_up_neither_a_report_nor_the_inbox(bot):
+    (bot.folder / "inbox").mkdir()
+    bot.start("areas: 茂原市", "areas: 東金市, schedule: '12:01'", config="inbox: inbox", interval="1s")
+    bot.service.start(), wait_until(lambda: bot.service.has_ticked.is_set())
+    bot.feed.hanging.add("extra.xml"), bot.feed.requests.clear()
+    wait_until(lambda: bot.service.poller.sources.oldest_read_began <= bot.now)
+    name = bot.rain({MOBARA: "33"})
+    (bot.folder / "inbox/a.xml").write_bytes(bot.feed.files[name])
+    for _ in range(8):
+        bot.now += 30
+        turned = bot.now
+        wait_until(lambda turned=turned: bot.service.poller._last_turn >= turned)
+    bot.receiver.wait_for(lambda: len(bot.receiver.at("/hook")) == 2)
+    sent = bot.news("/hook")
+    bot.feed.released.set(), bot.service.stop()
+    assert changes(sent)[0] == [("茂原市", "rising", 5)] and "result" in sent[1]
+
+
+def test_a_step_of_the_clock_during_a_send_makes_no_chat_wait(bot):
+    bot.start(RAIN, channels=CHAT % ", pace: 1s")
+    record = bot.service.dispatcher._record
+
+    def step_and_record():
+        bot.clock_error = HOUR
+        record()
+
+    bot.service.dispatcher._record = step_and_record
+    say(bot, "rain", "43"), say(bot, "rain", "33"), bot.step()
+    assert marks(bot) == ["レベル４大雨危険警報", "レベル５大雨特別警報"]
