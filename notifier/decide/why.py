@@ -5,7 +5,7 @@ wants to hear of that (`_is_wanted`), and whether something holds it back (`_hol
 """
 
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from math import inf
 from typing import NamedTuple
 
@@ -274,7 +274,8 @@ def peak_within_the_period(occasion: Occasion, key: Key, last: Word | None) -> S
     state = occasion.situation.state(key, occasion.now)
     floor = max(state.reading.rank, last.known_rank if last else 0)
     peaks = []
-    for spell, _ in state.past():
+    falls = [later for earlier, later in pairwise(state.spells) if later.reading.rank < earlier.reading.rank]
+    for spell in (spell for spell, _ in state.past() if spell not in falls):
         came_in_the_period = occasion.period_began < spell.opening.received < occasion.period_ends
         if came_in_the_period and spell.reading.rank > floor and occasion.matches(key, spell.reading):
             peaks.append(spell)

@@ -313,12 +313,40 @@ def test_a_digest_says_what_ended_under_a_level_5_that_it_does_not_watch(bot):
     assert "命の危険" in heard(bot)[1]
 
 
-@pytest.mark.parametrize("fraction", [0, 0.1, 0.7])
-def test_a_digest_of_rises_says_nothing_of_a_fall(bot, fraction):
-    bot.now += fraction
+def test_a_digest_of_rises_says_nothing_of_a_fall(bot):
     say(bot.start(f"{RAIN}, digest: 10m, condition: rising", channels=CHAT % ""), "rain", "43")
-    say(bot, "rain", "03"), until(bot, 25, {MOBARA: Warned("03", time=bot.now - 20)})
+    say(bot, "rain", "03"), say(bot, "rain", None), until(bot, 25)
     assert marks(bot) == ["レベル４ 1地域"]
+
+
+def test_a_correction_does_not_call_people_in_under_what_has_begun_since(bot):
+    say(bot.start(f"areas: 茂原市, {STAGES}, notify: chat", channels=CHAT % ""), "wind", "05")
+    until(bot, 44, windy())
+    bot.rain({}, kind="VPWW58", ago=5 * MINUTE), say(bot, "wind", "35")
+    assert marks(bot) == ["自宅待機", "休業"]
+
+
+def test_a_snapshots_calm_does_not_void_a_correction_that_came_after_it(bot):
+    bot.start(RAIN, channels=CHAT % "").rain({}, reported=NOON), bot.step(120)
+    bot.snapshot({MOBARA: Warned("", "発表警報・注意報はなし", time=NOON + 50)}), bot.step()
+    bot.rain({MOBARA: "33"}, info_type="訂正", reported=NOON), bot.step()
+    assert "レベル５" in titles(bot)[0]
+
+
+def test_an_outlook_that_stands_is_told_once_the_rule_sends_rises(bot):
+    rule = "areas: 茂原市, sources: outlook, notify: chat"
+    bot.start(f"{rule}, condition: falling", channels=CHAT % "")
+    bot.feed.publish(outlook(CHIBA, bot.now + 1, {"大雨": "--高高---"})), bot.step()
+    bot.configure(rule, channels=CHAT % "").reload(), bot.step(), bot.step()
+    assert marks(bot) == ["早期注意情報"]
+
+
+def test_a_fallback_hears_once_of_what_came_and_went(bot):
+    rule = "areas: [茂原市, 東金市], condition: rising, notify: chat"
+    answer(bot.start(rule, channels=CHAT % ", fallback: spare" + SPARE), "chat", DOWN)
+    say(bot, "rain", "43"), say(bot, "rain", None), answer(bot, "chat", (403, "")), bot.step(120)
+    say(bot, "wind", "15"), bot.step(120)
+    assert ["レベル４" in text for text in heard(bot, "C1")] == [True, False]
 
 
 # The sources and the clock

@@ -24,6 +24,7 @@ class AlertJudge:
         self._names_what_is_worse(data)
         self._calm_is_known(data)
         self._relief_is_safe(data)
+        self._what_came_and_went_rose(data)
         if self.rule.digest:
             self._hear_digest(data)
         if has_arrived:
@@ -53,6 +54,12 @@ class AlertJudge:
             if spot == OUTLOOK and not self.rule.digest:
                 wrong_day = "今日" if self.now < MIDNIGHT else "明日"
                 require(wrong_day not in data["title"], 7, self.reader, "says", wrong_day)
+
+    def _what_came_and_went_rose(self, data):
+        for spot, item in shown(data["missed"]):
+            levels = [word.level or 0 for word in self.known.words[spot][: self.known.latest[spot] + 1]]
+            has_risen = any(level == item["level"] > min(levels[:n]) for n, level in enumerate(levels) if n)
+            require(has_risen, 7, self.reader, spot, "never came to", item["level"])
 
     def _least_levels_beside(self, spot):
         beside = {other: self.known.sayable(other) for other in SPOTS if other.city == spot.city}

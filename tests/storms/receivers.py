@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from tests.storms.weather import CITIES, HILL, LASTS, MINUTE, STARTS
+from tests.storms.weather import CITIES, HILL, MINUTE, RIVER_SPOTS, STARTS, WARNED_SPOTS
 from tests.support.receiver import HANG, HANG_UP
 
 DOWN, BROKEN, LOSES_REPLIES, DROPS, HANGS = "down", "broken", "loses replies", "drops", "hangs"
@@ -53,18 +53,19 @@ class Channel:
         return not (is_backing_off or is_pacing)
 
 
-def _outages(chance):
+def _outages(chance, times):
+    """Each begins as some telegram is issued, so that it has messages to meet."""
     outages = []
-    for _ in range(chance.choice([0, 1, 2, 3])):
-        since = STARTS + chance.uniform(0, LASTS - 30 * MINUTE)
-        kind = chance.choice([DOWN, DOWN, DOWN, BROKEN, BROKEN, LOSES_REPLIES, LOSES_REPLIES, DROPS, HANGS])
-        minutes = 4 if kind == HANGS else chance.choice([3, 10, 25, 50])
+    for _ in range(chance.choice([0, 2, 3, 5])):
+        since = chance.choice(times)
+        kind = chance.choice([DOWN, DOWN, BROKEN, BROKEN, LOSES_REPLIES, LOSES_REPLIES, LOSES_REPLIES, DROPS, HANGS])
+        minutes = 4 if kind == HANGS else chance.choice([3, 10, 25, 40])
         outages.append(Outage(since, since + minutes * MINUTE, kind))
     return outages
 
 
 class Receivers:
-    def __init__(self, bot, chance):
+    def __init__(self, bot, chance, weather):
         self.bot, self.chance = bot, chance
         self.channels = {
             "hook": Channel("hook", ["hook"]),
@@ -73,8 +74,9 @@ class Receivers:
             "line": Channel("line", [], pace=chance.choice([0, 0, 20])),
             "spare": Channel("spare", ["C1"], pace=chance.choice([0, 0, 6])),
         }
+        times = [word.issued for spot in (*WARNED_SPOTS, *RIVER_SPOTS) for word in weather.words[spot][1:]] or [STARTS]
         for name, channel in self.channels.items():
-            channel.outages = _outages(chance)
+            channel.outages = _outages(chance, times)
             channel.fallback = "spare" if name != "spare" and chance.random() < 0.5 else ""
         self.managers = dict(zip(CITIES, ["U0", "U1"], strict=True))  # and U2 has both shops
         self.handed, self._in_hand, self._next_address = [], {}, 20

@@ -30,7 +30,7 @@ class Storm:
         bot.now = STARTS
         chance = self.chance = random.Random(seed)
         self.weather = Weather(chance)
-        self.receivers = Receivers(bot, random.Random(f"receivers {seed}"))
+        self.receivers = Receivers(bot, random.Random(f"receivers {seed}"), self.weather)
         self.judge = Judge(self.weather, self.receivers)
         self.rules = [wish(chance, f"r{number}") for number in range(chance.randint(1, 3))]
         self.rules += [company_wish(chance), school_wish(chance), forecast_wish(chance)]
