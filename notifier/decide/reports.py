@@ -340,15 +340,18 @@ class _Telling:
         if self.holds.is_standing_by and not (self.has_passed_its_holds or self._has_begun(report)):
             return nothing
         fresh = self.look.fresh
-        # A correction is late too: "come in this afternoon" must not follow a level 5 that has begun since.
-        report, finding = (report, fresh.finding) if fresh and not report.amends else self._as_it_stands(report)
-        if not self._is_owed(report):
-            self.told = self.told._replace(last_report=report)
-            return nothing._replace(told=self.told)
-        notification = report_of(self.rule, self.situation, report, finding)
-        if (unmuted := self.holds.unmuted_at(notification.level)) > self.now:
+        ruling = fresh or self.look.judge(report.due, report.moment)
+        level = max((item.level for item in ruling.finding.items), default=0)
+        if (unmuted := self.holds.unmuted_at(level)) > self.now:
             held = nothing._replace(look_again=min(nothing.look_again, unmuted))
-            return held._replace(reasons={None: Reason.HELD_BY_MUTE}) if self.look.fresh else held
+            return held._replace(reasons={None: Reason.HELD_BY_MUTE}) if fresh else held
+        finding = ruling.finding
+        # A correction is late too: "come in this afternoon" must not follow a level 5 that has begun since.
+        if report.amends or not fresh:
+            report, finding = self._as_it_stands(report, ruling)
+        if not self._is_owed(report):
+            return nothing._replace(told=self.told._replace(last_report=report))
+        notification = report_of(self.rule, self.situation, report, finding)
         notification.id = message_id(self.rule, self.situation.status, self.told.serial + 1, report.due)
         notification.reason = Reason.AMENDED if self._corrects(report) else Reason.DUE
         notification.late = report.is_late or (not self.look.fresh and self.now - report.moment > _LATE_AFTER)
@@ -386,9 +389,8 @@ class _Telling:
             return False
         return heard.due == report.due or (self.schedule.is_staged and day_start(heard.due) == day_start(report.due))
 
-    def _as_it_stands(self, report: Reported) -> tuple[Reported, Finding]:
+    def _as_it_stands(self, report: Reported, ruling: Ruling) -> tuple[Reported, Finding]:
         """Judge again a report that is going late. It never becomes milder because the weather has eased since."""
-        ruling = self.look.fresh or self.look.judge(report.due, report.moment)
         has_lost_touch = ruling.result is Result.UNKNOWN and report.result is not Result.UNKNOWN
         if has_lost_touch and report.override <= len(self.rule.overrides):
             ruling = Ruling(ruling.finding._replace(result=report.result, unknown={}), report.override)

@@ -37,6 +37,11 @@ class Word(NamedTuple):
             return self.reading
         return self.before if self.shown else None
 
+    @property
+    def is_after_a_withdrawal(self) -> bool:
+        """Say whether the last that readers heard was a 取消, which puts them back at no report of JMA's."""
+        return self.heard_unknown and not self.since
+
     def is_all_there_is_to(self, spell: Spell) -> bool:
         """Whether readers already know of this spell."""
         is_the_same = spell.start <= self.as_of and spell.reading.says_the_same_as(self.reading)

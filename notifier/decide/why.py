@@ -91,7 +91,7 @@ class Comparison:
     def _settled_doubt(self) -> Difference | None:
         """Readers were left at "unknown" by a 取消, and JMA has now said that there is nothing for this rule."""
         last = self.last
-        if last and last.heard_unknown and not self.state.doubt:
+        if last and last.is_after_a_withdrawal and not self.state.doubt:
             return Difference(Change.CORRECTED, Reason.AMENDED, self.state.reading, last.before)
         return None
 
@@ -204,7 +204,9 @@ class Comparison:
             return False
         if difference.change in self.rule.changes or difference.reason in _ALWAYS_WANTED:
             return True
-        if difference.reason is Reason.ENDED and self.last and self.last.heard_unknown:
+        last = self.last
+        was_left_unknown = last and last.heard_unknown and (last.shown or last.is_after_a_withdrawal)
+        if was_left_unknown and difference.reason in (Reason.LOWER, Reason.ENDED):
             return True  # or "unknown" would be their last word
         if difference.reason is Reason.FURTHER_NEWS:
             return Change.RISING in self.rule.changes

@@ -1,4 +1,4 @@
-"""Turns records into JSON documents and back. Fields are stored by name, so a record may gain one that has a default."""
+"""Turns records into JSON documents and back. Fields go by name, so a record may gain one that has a default."""
 
 from functools import cache
 from typing import Any, TypeVar

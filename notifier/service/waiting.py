@@ -26,7 +26,7 @@ from notifier.model.timing import MINUTE
 from notifier.pipeline.pipeline import Pipeline
 from notifier.situation.claims import Key
 from notifier.situation.intake import News
-from notifier.store import checkpoints, outbox
+from notifier.store import checkpoints, mutes, outbox
 from notifier.store.outbox import Extra, Row
 
 # No message goes to people unless the engine has looked at it this lately, so none outlives a stop or a sleep.
@@ -97,7 +97,7 @@ class Waiting:
         return firsts
 
     def _supersede_earlier_rulings(self, connection: Connection, report: Notification, stream: str) -> None:
-        """A later stage or a correction makes the earlier decision wrong. Plain reports each speak of their own time."""
+        """Keep a decision from going once a later stage or a correction has replaced it."""
         if report.stage or report.corrected:
             names = [name for destinations in (report.recipients or {}).values() for name in destinations]
             earlier = [row for row in outbox.waiting_for(connection, names) if row.stream == stream and row.true_until]
@@ -133,24 +133,29 @@ class Waiting:
         checkpoints.vouch_for(connection, renewed)
         return bool(untrue)
 
-    def supersede_the_muted(self, connection: Connection, mutes: Sequence[Mute]) -> None:
+    def supersede_the_muted(self, connection: Connection, in_force: Sequence[Mute]) -> None:
         """Take back what waits for people under a mute, so that it is decided afresh when the mute ends."""
         muted = []
-        for queue in outbox.queues(connection) if mutes else ():
+        for queue in outbox.queues(connection) if in_force else ():
             channel = queue.destination.partition(" → ")[0]
-            if queue.true_until and any(mute.holds(queue.rule, channel, is_level_5=queue.level == 5) for mute in mutes):
+            if queue.true_until and any(
+                mute.holds(queue.rule, channel, is_level_5=queue.level == 5) for mute in in_force
+            ):
                 muted.append(queue.seq)
         outbox.supersede(connection, muted, "muted")
 
     def supersede_the_misaddressed(self, connection: Connection, readdressed: Collection[str]) -> None:
         """After an edit, take back what waits for those who no longer read its rule, or who have another address."""
-        unwanted, misaddressed = [], []
+        unwanted, misaddressed, muted = [], [], {mute.channel for mute in mutes.load(connection)}
         for row in outbox.waiting(connection):
             if row.stream is None:
                 continue
             rule = self._engine.running.get(Stream.parse(row.stream))
-            # A program still gets the last changes of a rule that has gone, since they were true when they were made.
-            has_gone = row.destination not in self._setup.readers.of(rule) if rule else row.true_until is not None
+            if rule:
+                has_gone = row.destination not in self._setup.readers.of(rule)
+            else:
+                # A program still gets a rule's last changes, which were true when made, unless a mute kept them back.
+                has_gone = row.true_until is not None or row.destination in muted
             if has_gone or row.destination not in self._setup.channel_of:
                 unwanted.append(row.seq)
             elif row.destination in readdressed and row.true_until:

@@ -24,7 +24,7 @@ class Standing(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """One stream's messages that wait for one destination. The first fields are those of the oldest, which goes first."""
+    """One stream's messages that wait for one destination. The first fields are the oldest one's."""
 
     seq: int
     id: str

@@ -18,7 +18,8 @@ SPARE = "\nspare: {type: line, token: t, to: C1, api_url: URL/line/spare/}"
 LIST = "list: {type: line, token: t, to: [%s], api_url: URL/line/list/%s}"
 ROUTE = "line: {type: line, token: t, api_url: URL/line/route/}"
 RAIN = "areas: 茂原市, hazards: [大雨], notify: chat"
-STAGES = "kinds: [暴風警報], schedule: {stages: [{at: '12:10', met: 自宅待機}, {at: '12:40', met: 休業, not_met: 午後から営業}]}"
+STAGES = "kinds: [暴風警報], schedule: {stages: [{at: '12:10', met: 自宅待機}, "
+STAGES += "{at: '12:40', met: 休業, not_met: 午後から営業}]}"
 SEND = "/v2/bot/message/push"
 NOTHING_REMAINS = "残っていません"
 
@@ -69,7 +70,8 @@ def mute(bot, **scope):
 
 
 def shops(first, second):
-    return f"places: {{a: {{address: 茂原市, columns: {{to: {first}}}}}, b: {{address: 東金市, columns: {{to: {second}}}}}}}"
+    place = "%s: {address: %s, columns: {to: %s}}"
+    return f"places: {{{place % ('a', '茂原市', first)}, {place % ('b', '東金市', second)}}}"
 
 
 def test_an_end_that_waited_names_the_level_5_that_came_meanwhile(bot):

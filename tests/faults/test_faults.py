@@ -6,7 +6,7 @@ import pytest
 
 from notifier.delivery import results
 from notifier.delivery.notices import Notices
-from notifier.delivery.recaps import Recaps
+from notifier.service import waiting
 from notifier.service.direct import Direct
 from notifier.service.runner import Service
 from tests.faults.simulation import Simulation, simulate
@@ -35,7 +35,7 @@ def test_the_judge_catches_level_5_that_waits(tmp_path, monkeypatch):
 
 
 def test_the_judge_catches_an_end_that_is_lost_to_expiry(tmp_path, monkeypatch):
-    monkeypatch.setattr(Recaps, "_follow", lambda *_: None)
+    monkeypatch.setattr(waiting, "rewound", lambda told, dropped: told)
     monkeypatch.setattr(Simulation, "judge", lambda _: None)
     with pytest.raises(AssertionError, match="still believes"):
         simulate(tmp_path, 16)

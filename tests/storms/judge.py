@@ -76,8 +76,14 @@ class Judge:
         reader = self.readers.get(f"{data['rule']}/{handed.address}")
         require(reader, "readers", handed.address, "is no reader of", data["rule"])
         for other in self.readers.values():
-            if handed.channel in other.stands_in_for and self.receivers.channels[handed.channel].failed_at:
+            if handed.channel not in other.stands_in_for:
+                continue
+            if self.receivers.channels[handed.channel].failed_at:
                 other.may_have_passed.add("standby")
+            if "standby" in other.may_have_passed and other.rule.name == data["rule"]:
+                # This message is judged below, so what it is about may go to the fallback whatever the hour.
+                other.may_have_passed.add("window")
+                other.is_behind = True
         # A webhook's waiting messages go with its level 5.
         goes_with_level_5 = reader.is_a_program and "level 5" in reader.may_have_passed
         require(not self._is_muted(reader, 5 if goes_with_level_5 else data["level"]), "mute", reader, data["title"])

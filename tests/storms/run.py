@@ -127,12 +127,11 @@ class Storm:
         self._learn(reachable)
         all_handed = self.receivers.take_handed()
         made = self._when_made(all_handed) if all_handed else {}
-        for handed in all_handed:
+        # A fallback is judged last, since what it may say depends on what its channels were handed.
+        for handed in sorted(all_handed, key=lambda handed: handed.channel == "spare"):
             data = handed.data
-            fate = "got" if handed.has_arrived else "did not get"
-            self.note(
-                f"{data['rule']}/{handed.address} {fate}{'?' * (not handed.was_answered)} {data['title']} {data['reason']}"
-            )
+            fate = ("got" if handed.has_arrived else "did not get") + "?" * (not handed.was_answered)
+            self.note(f"{data['rule']}/{handed.address} {fate} {data['title']} {data['reason']}")
             self.judge.hear(handed, made[data["id"]])
         self.judge.review()
         assert "+internal_error" not in bot.troubles()
