@@ -18,6 +18,7 @@ NAMES = (
     "inbox",
     "scale",
     "places",
+    "routing",
     "idle",
     "download",
     "failover",
@@ -42,7 +43,7 @@ for name in sys.argv[1:] or NAMES:
         sys.exit(f"no benchmark {name!r}; choose from {', '.join(NAMES)}")
     print(f"\n{name}", flush=True)
     if name in NEED_REAL_DATA and not DATA.is_dir():
-        print("  skipped: it needs real JMA data; see docs/architecture.md")
+        print("  skipped: it needs real JMA data; see CONTRIBUTING.md")
         continue
     # A process each, so that none is measured with another's memory.
     process = multiprocessing.get_context("fork").Process(target=run, args=(name,))

@@ -42,7 +42,7 @@ def routing(folder, count):
         bot.start(*RULES, channels=STAFF, config="places: shops.csv")
         stamped = re.sub(b"(?<=DateTime>)20[^<]*", iso(bot.now).encode(), CHIBA_TELEGRAM.read_bytes(), count=2)
         bot.feed.publish(Built("VPWW55", CHIBA, bot.now, stamped))
-        took = seconds(bot.service.poller.poll)
+        took = seconds(lambda: (bot.service.poller.poll(), bot.service.poller.turn()))
         with Session(bot.service.database) as session, session.reading() as connection:
             return took, len(history.backlog(connection)) - 1
 

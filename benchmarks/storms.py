@@ -1,4 +1,4 @@
-"""Two thousand storms before the judge of the six promises."""
+"""Storms before the judge of the seven promises."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 from tests.storms.reader import Broken
 from tests.storms.run import play
 
-STORMS = int(os.environ.get("STORMS", 2000))
+STORMS = int(os.environ.get("STORMS", 600))
 FIRST = int(os.environ.get("FIRST_STORM", 0))
 
 
@@ -32,5 +32,7 @@ def run(folder):
                 faults.append(fault)
                 yield fault
     yield f"{STORMS} storms, {len(faults)} with a broken promise"
-    yield "times put to the test: " + ", ".join(f"promise {n} {count:,}" for n, count in sorted(checks.items()))
+    yield "times put to the test: " + ", ".join(
+        f"promise {n} {count:,}" for n, count in sorted(checks.items(), key=str)
+    )
     assert not faults

@@ -2,14 +2,21 @@
 
     decide(rule, told, situation, now) → notifications, the new `told`, when to look again, and the reasons
 
-It compares what the rule's readers were **told** with what holds, key by key. Where they differ it names the change and
-a **reason**, from a fixed set. Whatever a message shows of what the rule watches counts as told.
+It runs once for each **audience**: those of a rule's destinations that have heard the same things. It compares what
+they were **told** with what holds, key by key. Where those differ it names the change and a **reason**, from a fixed
+set. Whatever a message shows of what the rule watches counts as told.
 
-A **hold** (`cooldown`, `active`, `digest`, a mute) only puts that comparison off. None is stored: each look works it
-out from the rule as it now is. So an edit takes effect at once, and a change that is undone leaves nothing to say.
+A **hold** (`cooldown`, `active`, `digest`, a mute, a fallback's standing by) only puts that comparison off. None is
+stored: each look works it out afresh. So an edit takes effect at once, and a change that is undone leaves nothing to
+say. An audience that did not get some messages is **rewound** to its record from before them, and is then decided for
+like any other.
 
-`why` judges each change, on the `occasion` of one rule at one moment. `reports` does the same for rules with a
-`schedule`, and asks `findings` whether their condition is met. Of the rest, `scope` says what a rule watches, `alerts`
-gathers what is due and notes it as told, `draft` adds what else holds in those areas, and `engine` knows which rules
-to ask and when. Nothing here does I/O.
+| To learn | Read |
+| Why an alert goes or waits | `why`, on the `occasion` of one rule at one moment, under its `holds` |
+| What goes into it | `alerts`, `draft` and `surroundings` |
+| How a report is decided, and sent | `reports`, `rulings`, `findings` and `telling` |
+| Whether a waiting message is still true, and what follows if not | `truth` and `rewind` |
+| Who is asked, and when | `engine`, `audiences`, `succession` and `scope` |
+
+Nothing here does I/O.
 """

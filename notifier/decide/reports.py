@@ -1,95 +1,22 @@
-"""Scheduled reports: when one is due, whether its stage runs, and when it is sent again.
-
-A look has two steps. The day is decided first, alike for every audience. Then the day's last ruling is sent to this
-audience, unless it has heard it or is held. So a report that was muted or never arrived needs no path of its own.
-"""
+"""Scheduled reports: when one is due, whether its stage runs, and when it is corrected."""
 
 from math import inf
-from typing import NamedTuple
 
-from notifier.decide.draft import message_id
-from notifier.decide.findings import Finding, examine, is_out_of_touch, was_unseen
+from notifier.decide.findings import examine, was_unseen
 from notifier.decide.holds import NO_HOLDS, Holds
-from notifier.decide.told import Decision, Reported, Said, Shown, Subjects, Told
-from notifier.model.notification import Notification, Purpose, Reason
+from notifier.decide.rulings import DROPPED_AFTER, LONGEST_WAIT, Ruling, gravity, has_words, judge
+from notifier.decide.telling import Day, Telling
+from notifier.decide.told import Decision, Reported, Told
+from notifier.model.notification import Reason
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
-from notifier.model.timing import DAY, HOUR, MINUTE, day_start, jst
+from notifier.model.timing import HOUR, MINUTE, day_start, jst
 from notifier.situation.claims import Doubt
 from notifier.situation.state import Situation
 
-LONGEST_WAIT = 3 * MINUTE  # for the feed to list what was issued by the due time
-DROPPED_AFTER = CORRECTED_FOR = HOUR
+CORRECTED_FOR = HOUR
 _STOPPED_AFTER = 15 * MINUTE  # so that cron may run every ten
 _WAITING_LOOKS_EVERY = 10
-_LATE_AFTER = 10 * MINUTE
-_WARNING_LEVEL = 3
-
-
-class Ruling(NamedTuple):
-    finding: Finding
-    override: int = 0  # which one holds, from 1
-
-    @property
-    def result(self) -> Result:
-        return self.finding.result
-
-
-def judge(rule: Rule, situation: Situation, now: float, moment: float, start: float) -> Ruling:
-    """Overrides first. One that may hold leaves a met condition met, since that is true either way."""
-    unknown: dict[str, Doubt] = {}
-    for number, override in enumerate(rule.overrides, start=1):
-        since = override.clauses[0].since
-        if since is not None and day_start(start) + since > moment:
-            continue  # its stretch has not begun
-        finding = examine(override.clauses, situation, now, moment, start if since is None else moment)
-        if finding.result is Result.MET:
-            return Ruling(finding, number)
-        unknown |= finding.unknown
-    finding = examine(rule.clauses, situation, now, moment, start)
-    if unknown and finding.result is not Result.MET:
-        finding = finding._replace(result=Result.UNKNOWN, unknown=unknown | finding.unknown)
-    return Ruling(finding)
-
-
-def gravity(result: Result, override: int) -> tuple[int, float]:
-    """Return a key that sorts rulings from the mildest to the gravest. The first override is the gravest."""
-    return (Result.NOT_MET, Result.UNKNOWN, Result.MET).index(result), -override if override else -inf
-
-
-def _present_if_worse(rule: Rule, report: Reported, situation: Situation, now: float) -> Ruling | None:
-    """Return the ruling as of now, if the report's condition or anything worse has begun since it was made."""
-    present = judge(rule, situation, now, now, now)
-    if present.result is Result.MET and gravity(Result.MET, present.override) > gravity(report.result, report.override):
-        return present
-    since = max(report.moment, report.checked)
-    then = judge(rule, situation, now, since, since).finding
-    known = {(item.subject, item.level) for item in (*then.items, *then.others)}
-    worst = max([_WARNING_LEVEL, *(level for _, level in known)])
-    for item in (*present.finding.items, *present.finding.others):
-        if item.level >= worst and not item.unconfirmed and (item.subject, item.level) not in known:
-            return present
-    return None
-
-
-def is_overtaken(rule: Rule, report: Reported, situation: Situation, now: float) -> bool:
-    return now > max(report.moment, report.checked) and _present_if_worse(rule, report, situation, now) is not None
-
-
-def goes_until(rule: Rule, report: Reported) -> float:
-    """Return when a stage's decision is of no more use: once the next stage has been decided, or the day is over."""
-    if not (rule.schedule and rule.schedule.is_staged):
-        return inf
-    midnight, next_stage = day_start(report.due) + DAY, _next_stage(rule, report)
-    return next_stage + LONGEST_WAIT + 1 if next_stage else max(midnight, report.moment + DROPPED_AFTER)
-
-
-def _next_stage(rule: Rule, report: Reported) -> float | None:
-    assert rule.schedule
-    midnight = day_start(report.due)
-    later = [midnight + at for at in rule.schedule.times if midnight + at > report.due]
-    goes_on = rule.schedule.is_staged and report.result is not Result.NOT_MET and not report.override
-    return later[0] if later and goes_on else None
 
 
 def decide_report(rule: Rule, told: Told, situation: Situation, now: float, holds: Holds = NO_HOLDS) -> Decision:
@@ -101,7 +28,8 @@ def decide_report(rule: Rule, told: Told, situation: Situation, now: float, hold
         # It went by a clock that was far ahead, so the true one is still owed.
         told = told._replace(last_report=None, heard_report=None)
     look = _Look(rule, told, situation, now)
-    return _Telling(look, look.decide(), holds).decide()
+    decision = look.decide()
+    return Telling(rule, situation, now, holds, Day(decision, look.fresh, look.judge)).decide()
 
 
 def what_is_ahead(rule: Rule, told: Told, situation: Situation, now: float) -> tuple[float | None, float | None]:
@@ -299,7 +227,7 @@ class _Look:
         self, due: float, moment: float, ruling: Ruling, *, is_late: bool = False, amends: bool = False
     ) -> Decision:
         """Note a ruling as the day's last. A correction goes even where its result has no words."""
-        is_sent = amends or _has_words(self.rule, due, ruling)
+        is_sent = amends or has_words(self.rule, due, ruling)
         report = Reported(due, moment, ruling.result, is_sent, self.rule.fingerprint, ruling.override)
         if self.schedule.is_staged:
             report = report._replace(stage=len(self.schedule.begun_by(due)), stages=len(self.schedule.stages))
@@ -317,118 +245,3 @@ class _Look:
         if (opening := self._open_stage()) and now < opening[1] + LONGEST_WAIT:
             looks.append(opening[1] + LONGEST_WAIT)
         return Decision(self.told, (), min(looks), {None: reason} if reason else {})
-
-
-def _has_words(rule: Rule, due: float, ruling: Ruling | Reported) -> bool:
-    assert rule.schedule
-    return bool(ruling.override) or rule.schedule.sends(rule.schedule.stage_at(due), ruling.result)
-
-
-class _Telling:
-    """Sends the day's last ruling to one audience, if that is owed it."""
-
-    def __init__(self, look: _Look, decision: Decision, holds: Holds) -> None:
-        self.look, self.decision, self.holds = look, decision, holds
-        self.rule, self.schedule, self.situation, self.now = look.rule, look.schedule, look.situation, look.now
-        self.has_passed_its_holds = decision.told.owed.report
-        self.told = decision.told._replace(owed=Subjects())
-
-    def decide(self) -> Decision:
-        report, nothing = self.told.last_report, self.decision._replace(told=self.told)
-        if report is None or not self._is_owed(report) or not self._is_still_of_use(report):
-            return nothing
-        if self.holds.is_standing_by and not (self.has_passed_its_holds or self._has_begun(report)):
-            return nothing
-        fresh = self.look.fresh
-        ruling = fresh or self.look.judge(report.due, report.moment)
-        level = max((item.level for item in ruling.finding.items), default=0)
-        if (unmuted := self.holds.unmuted_at(level)) > self.now:
-            held = nothing._replace(look_again=min(nothing.look_again, unmuted))
-            return held._replace(reasons={None: Reason.HELD_BY_MUTE}) if fresh else held
-        finding = ruling.finding
-        # A correction is late too: "come in this afternoon" must not follow a level 5 that has begun since.
-        if report.amends or not fresh:
-            report, finding = self._as_it_stands(report, ruling)
-        if not self._is_owed(report):
-            return nothing._replace(told=self.told._replace(last_report=report))
-        notification = report_of(self.rule, self.situation, report, finding)
-        notification.id = message_id(self.rule, self.situation.status, self.told.serial + 1, report.due)
-        notification.reason = Reason.AMENDED if self._corrects(report) else Reason.DUE
-        notification.late = report.is_late or (not self.look.fresh and self.now - report.moment > _LATE_AFTER)
-        said = Said(notification, self.told, Subjects(report=True), Shown(report=report))
-        told = self.told._replace(serial=self.told.serial + 1, last_report=report, heard_report=report)
-        return nothing._replace(told=told, said=[said], reasons={None: notification.reason})
-
-    def _corrects(self, report: Reported) -> bool:
-        heard = self.told.heard_report
-        return report.amends and heard is not None and heard.due == report.due
-
-    def _is_owed(self, report: Reported) -> bool:
-        heard = self.told.heard_report
-        if heard and heard.gist == report.gist:
-            return False
-        if self._corrects(report):
-            return True
-        return report.sent and _has_words(self.rule, report.due, report)
-
-    def _is_still_of_use(self, report: Reported) -> bool:
-        """One that was held goes only if it is recent, or if its stage still stands."""
-        if self.look.fresh:
-            return True
-        if self.now >= goes_until(self.rule, report):
-            return False
-        stands_until = self.schedule.closes(report.due)
-        if self.schedule.is_staged and report.result is not Result.NOT_MET:
-            stands_until = max(stands_until, day_start(report.due) + self.schedule.times[-1] + DROPPED_AFTER)
-        return self.has_passed_its_holds or self.now <= max(report.moment + DROPPED_AFTER, stands_until)
-
-    def _has_begun(self, report: Reported) -> bool:
-        """A fallback that has given one of a day's decisions gives the rest, and any correction."""
-        heard = self.told.heard_report
-        if heard is None:
-            return False
-        return heard.due == report.due or (self.schedule.is_staged and day_start(heard.due) == day_start(report.due))
-
-    def _as_it_stands(self, report: Reported, ruling: Ruling) -> tuple[Reported, Finding]:
-        """Judge again a report that is going late. It never becomes milder because the weather has eased since."""
-        has_lost_touch = ruling.result is Result.UNKNOWN and report.result is not Result.UNKNOWN
-        if has_lost_touch and report.override <= len(self.rule.overrides):
-            ruling = Ruling(ruling.finding._replace(result=report.result, unknown={}), report.override)
-        changed = report._replace(result=ruling.result, override=ruling.override, fingerprint=self.rule.fingerprint)
-        report = changed._replace(sent=report.amends or _has_words(self.rule, report.due, ruling))
-        if report.checked != report.moment:
-            report = report._replace(checked=0)
-        present = _present_if_worse(self.rule, report, self.situation, self.now)
-        if present is None:
-            return report, ruling.finding
-        if gravity(present.result, present.override) < gravity(report.result, report.override):
-            begun = [*present.finding.items, *present.finding.others]
-            return report._replace(checked=self.now, is_late=True), ruling.finding._replace(others=begun)
-        is_sent = report.amends or _has_words(self.rule, report.due, present)
-        report = report._replace(moment=self.now, checked=self.now, result=present.result, override=present.override)
-        return report._replace(sent=is_sent, is_late=True), present.finding
-
-
-def report_of(rule: Rule, situation: Situation, report: Reported, finding: Finding) -> Notification:
-    assert rule.schedule
-    schedule, stage = rule.schedule, rule.schedule.stage_at(report.due)
-    own_words = stage.instructions.get(report.result)
-    return Notification(
-        id="",
-        purpose=Purpose.REPORT,
-        time=report.moment,
-        channels=rule.notify,
-        rule=rule,
-        status=situation.status,
-        items=finding.items,
-        missed=finding.earlier,
-        remaining=finding.others,
-        reason=Reason.DUE,
-        stale=finding.result is Result.UNKNOWN and is_out_of_touch(situation, report.moment),
-        result=finding.result,
-        due=report.due,
-        stage=len(schedule.begun_by(report.due)) if schedule.is_staged else None,
-        instruction=rule.overrides[report.override - 1].instruction if report.override else own_words,
-        next_stage=_next_stage(rule, report),
-        uncovered=list(finding.unknown),
-    )

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from notifier.decide.memory import Memory, Stream
-from notifier.decide.reports import gravity
 from notifier.decide.rewind import for_a_new_address
+from notifier.decide.rulings import gravity
 from notifier.decide.told import Told
 from notifier.model.rule import Rule
 

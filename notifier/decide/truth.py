@@ -10,7 +10,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from notifier.decide import scope
-from notifier.decide.reports import goes_until, is_overtaken
+from notifier.decide.rulings import goes_until, is_overtaken
 from notifier.decide.surroundings import Surroundings
 from notifier.decide.told import Reported, Shown
 from notifier.model.rule import Rule

@@ -4,8 +4,9 @@ A **channel** is the unit of pace, connections and failure, and has a `lane` to 
 or one recipient of it; only a refusal of that recipient is its own. At each destination every rule has a **queue**,
 which keeps its order; the queue with the highest level goes first, and the operator's notices last.
 
-People want the present. Where they are behind, have lost messages or are new, a **recap** stands for what they missed.
+What a message says is the engine's business. Where people are behind or messages have expired, the dispatcher only
+marks the rows as **superseded**, and the engine replaces them with a recap.
 
-`dispatcher` runs the loop, `results` says what an answer means, `upkeep` makes every other change to the outbox, and
+`dispatcher` runs the loop, `results` says what an answer means, `upkeep` makes its other changes to the outbox, and
 `notices` tells the operator.
 """

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from notifier.decide.findings import examine
 from notifier.decide.memory import Memory
-from notifier.decide.reports import report_of
+from notifier.decide.rulings import report_of
 from notifier.decide.told import Reported
 from notifier.model.catalogue import tr
 from notifier.model.message import Letter, Message

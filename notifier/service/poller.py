@@ -179,6 +179,7 @@ class Poller:
             self.cursor.queue.clear()
         inbox = Inbox(settings.inbox, seen["inbox"], self._read, self._clocks) if settings.inbox else None
         self.sources = Sources(feed, inbox, self._clocks, self._steps, self.woken.set)
+        self.sources.runs_beside_the_engine = self.is_long_running
         watches_the_same = is_a_reload and self.cursor.interest == setup.interest.digest
         self._ask_for_a_poll(must_wait=not (watches_the_same and self.has_polled))
 
@@ -253,7 +254,7 @@ class Poller:
         now = self._clock()
         with self.lock.session.reading() as connection:
             self._failing = outbox.failing(connection) if self._pipeline.setup.project.fallbacks else set()
-            in_force, are_settled = mutes.in_force(connection, now), mutes.are_settled(connection, now)
+            in_force, are_settled = mutes.look(connection, now)
         if not are_settled or (in_force and in_force != self._mutes):
             with self.lock.writing(self._term) as connection:
                 mutes.carry_out(connection, now)
@@ -339,6 +340,8 @@ class Poller:
         self._follow_the_clock()
         if arrival.batch:
             self._process(arrival.batch)
+        if not self.sources.from_the_feed:
+            self.sources.was_taken_in.set()
         return True
 
     def _read_other_sources(self, thorough: bool) -> bool:

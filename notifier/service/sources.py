@@ -1,5 +1,6 @@
 """The feed and the inbox. Each is read on a thread of its own, and hands what it finds to the engine."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
+
+_YIELDS_FOR = 0.2  # seconds, at most
 
 
 class Arrival(NamedTuple):
@@ -36,6 +39,7 @@ class Sources:
         self.from_the_feed: deque[Arrival] = deque()
         self.from_the_inbox: deque[Arrival] = deque()
         self.wants_a_poll, self.has_scanned = False, inbox is None
+        self.runs_beside_the_engine, self.was_taken_in = False, threading.Event()
         self._reading_since: dict[str, float] = {}
 
     @property
@@ -54,8 +58,12 @@ class Sources:
             del self._reading_since[source]
 
     def _hand_over(self, feed: Feed, batch: Batch | None) -> None:
+        self.was_taken_in.clear()
         self.from_the_feed.append(Arrival(batch, feed.cursor.copy(), copy(self._steps), ends_a_poll=batch is None))
         self._wake()
+        if self.runs_beside_the_engine and batch and batch.telegrams:
+            # Python runs one thread at a time, so fetching more now would only slow the alert down.
+            self.was_taken_in.wait(_YIELDS_FOR)
 
     def _follow_the_clock(self, feed: Feed) -> None:
         if step := self._steps.take():

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from notifier.model.stored import Record, from_document, to_document
@@ -46,12 +47,18 @@ def load_by_key(value_type: type[Record], groups: Iterable[Any]) -> dict[Key, Re
     return values
 
 
+@lru_cache(maxsize=4096)
+def _document_of(claim: Claim) -> Any:
+    """A timeline is written whole at each change, and nearly all of its claims were written last time too."""
+    return to_document(claim)
+
+
 def _dump_timelines(timelines: Iterable[tuple[str, Timeline]]) -> list[Any]:
     """One telegram says the same of many areas, so each timeline is written once."""
     areas_of = defaultdict(list)
     for area, timeline in timelines:
         areas_of[timeline].append(area)
-    return [(to_document(timeline.claims), areas) for timeline, areas in areas_of.items()]
+    return [(list(map(_document_of, timeline.claims)), areas) for timeline, areas in areas_of.items()]
 
 
 def _load_timelines(records: list[Any]) -> Iterator[tuple[Timeline, list[str]]]:

@@ -50,9 +50,12 @@ def ask(connection: Connection, command: Command) -> None:
         records.save_documents(connection, {"mutes": {"mutes": _after(_stored(connection), [command])}})
 
 
-def are_settled(connection: Connection, now: float) -> bool:
-    """Say whether `carry_out` has nothing to do."""
-    return not commands.pending(connection) and all(mute.is_on(now) for mute in _stored(connection))
+def look(connection: Connection, now: float) -> tuple[list[Mute], bool]:
+    """Return the mutes in force, and whether `carry_out` has nothing to do."""
+    given = commands.pending(connection)
+    mutes = _after(_stored(connection), given.values())
+    lasting = [mute for mute in mutes if mute.is_on(now)]
+    return lasting, not given and lasting == mutes
 
 
 def carry_out(connection: Connection, now: float) -> None:

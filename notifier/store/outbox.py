@@ -123,6 +123,7 @@ _QUEUES = (
 # Those columns are in the order of `Queue`. There can be thousands of rows, and by position is quicker.
 _NAME_AT, _THREAD_AT = Queue._fields.index("destination"), Queue._fields.index("thread")
 _ROWS = select(*outbox.c[Row._fields[:-3]], *messages.c[Row._fields[-3:]]).select_from(_WITH_MESSAGES)
+_TO_TAKE_BACK = select(*outbox.c["stream", "destination"]).where(SUPERSEDED, ~outbox.c.claimed).order_by(outbox.c.seq)
 _LAST_SEQ = select(func.max(outbox.c.seq))
 _SETTLE = update(outbox).where(outbox.c.seq == bindparam("at_seq"), outbox.c.state != "sent")
 _BODIES = select(messages.c.key, messages.c.body).where(messages.c.key.in_(bindparam("keys", expanding=True)))
@@ -241,8 +242,7 @@ def waiting(connection: Connection, *conditions: Any) -> list[Row]:
 
 def superseded(connection: Connection) -> list[tuple[str, str]]:
     """Return the stream and the destination of each row that is ready to be taken back."""
-    query = select(outbox.c.stream, outbox.c.destination).where(SUPERSEDED, ~outbox.c.claimed)
-    return [(stream, destination) for stream, destination in connection.execute(query.order_by(outbox.c.seq))]
+    return [(stream, destination) for stream, destination in connection.execute(_TO_TAKE_BACK)]
 
 
 def stranded(connection: Connection, destinations_failing: Collection[str]) -> list[Row]:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from notifier.model.notification import Trouble
 from notifier.store.database import in_chunks, insert_statement, put
@@ -13,6 +13,7 @@ from notifier.store.tables import VERSION, documents, kept, schema_version, seen
 
 MAX_KEPT = 50
 _KEPT_BYTES = 8 * 2**20
+_BODY = select(documents.c.body).where(documents.c.path == bindparam("path"))
 _to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -30,9 +31,7 @@ def load_documents(connection: Connection, prefix: str) -> dict[str, Any]:
 
 
 def load_document(connection: Connection, path: str) -> dict[str, Any]:
-    document: dict[str, Any] = json.loads(
-        connection.scalar(select(documents.c.body).where(documents.c.path == path)) or "{}"
-    )
+    document: dict[str, Any] = json.loads(connection.scalar(_BODY, {"path": path}) or "{}")
     return document
 
 

@@ -217,7 +217,9 @@ def test_a_digest_keeps_a_shop_under_a_worse_hazard_that_its_rule_leaves_out(bot
     start(bot, mailbox, HEAD.replace("10m", "5m") + ", hazards: 大雨, notify: head").rain({MOBARA: "39"}, kind="VPWW56")
     for rain in ({MOBARA: "03"}, {MOBARA: "03", TOGANE: "03"}, {TOGANE: "03"}, {}):
         bot.rain(rain), bot.step(), bot.step(301)
-    assert [subject[:9] for subject in subjects(mailbox, "head")] == ["【レベル５ 1か所"] * 4
+    titles = subjects(mailbox, "head")
+    assert [title[:9] for title in titles[:2]] == ["【レベル５ 1か所"] * 2
+    assert [title.endswith("（レベル５土砂災害特別警報は発表中）") for title in titles[2:]] == [True, True]
 
 
 def test_each_manager_gets_only_the_any_of_entries_that_cover_their_places(bot):

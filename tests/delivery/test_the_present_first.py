@@ -190,6 +190,13 @@ def test_what_was_withdrawn_is_not_called_over_and_is_taken_back_if_it_may_have_
     assert [text[:4] for text in chat(bot)] == titles
 
 
+@pytest.mark.parametrize(
+    ("heard", "missed", "titles"),
+    [
+        ("33", ["03", "43"], ["【レベル４大雨危険警報に引き下げ】"]),
+        ("33", ["03", None], ["【解除】レベル５大雨特別警報"]),
+    ],
+)
 def test_a_recap_that_expires_again_still_knows_what_was_last_heard(bot, heard, missed, titles):
     bot.start(HOME, channels=CHAT.replace("15s", "0"), config="expire_after: 40s")
     play(bot, *[heard] * bool(heard)), bot.forget_what_arrived()
@@ -265,7 +272,8 @@ def test_a_dip_that_only_a_recap_showed_is_followed_by_the_return(bot, hold, dip
     bot.configure(f"{HOME}, {hold.replace('12:02', '23:00')}, notify: [hook, other]", channels=channels)
     bot.rain({MOBARA: "43"}), bot.open().wait(1.1 * HOUR, {MOBARA: "43"})
     assert len(chat(bot)) == 2 and "レベル４" in chat(bot)[1].splitlines()[0]
-    assert [one["level"] for one in bot.news("/other")] == [4]
+    began_anew = dip is None and "cooldown" not in hold
+    assert [sent["level"] for sent in bot.news("/other")] == ([4, 4] if began_anew else [4])
 
 
 def test_after_a_recap_of_the_end_a_lower_level_is_a_rise(bot):

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from notifier.decide import reports, rewind
+from notifier.decide import rewind, rulings
 from notifier.decide.draft import Draft
 from notifier.decide.holds import Circumstances
 from notifier.decide.why import Comparison
@@ -58,7 +58,7 @@ SABOTAGE = {
     "a recap lies": ({7}, Draft, "finish", after(Draft.finish, a_lying_recap)),
     "a recap forgets what was heard": ({5, 6}, waiting, "rewound", after(rewind.rewound, without_what_was_heard)),
     "a lost reply counts as unheard": ({1, 2, 5}, rewind, "_either", lambda unheard, _: unheard),
-    "a late report is not judged again": ({7}, reports, "_present_if_worse", lambda *_: None),
+    "a late report is not judged again": ({7}, rulings, "present_if_worse", lambda *_: None),
     "a fallback hears all": ({"fallback"}, Circumstances, "holds_on", after(Circumstances.holds_on, never_standing_by)),
 }
 
