@@ -29,6 +29,7 @@ from notifier.model.vocabulary import Status
 from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
 from notifier.service.addresses import follow_the_config
+from notifier.service.fallbacks import hand_over
 from notifier.service.freshness import coverage
 from notifier.service.roll_call import call_the_roll
 from notifier.service.sources import Arrival, Sources
@@ -298,7 +299,7 @@ class Poller:
         with self.lock.session.reading() as connection:
             changes = self._waiting.catch_up(connection, now)
             if not changes and self._pipeline.setup.project.fallbacks:
-                changes = self._waiting.hand_over(connection, self._failing, now)
+                changes = hand_over(connection, self._pipeline, self._failing, now)
         if not changes and self._pipeline.has_more:
             changes = Changes(self._pipeline.take_more(now))
         elif not changes:
@@ -424,9 +425,7 @@ class Poller:
     def _lasting_troubles(self, now: float) -> dict[str, Trouble]:
         signs = Signs(
             has_polled=self.has_polled,
-            wants_snapshots=bool(self.cursor.interest)
-            and bool(self._pipeline.setup.interest.offices)
-            and self.sources.feed is not None,
+            wants_snapshots=bool(self.cursor.interest and self._pipeline.setup.interest.offices),
             tile_fault=self._tiles.fault if self._tiles else "",
             inbox_fault=self.sources.inbox.error if self.sources.inbox else "",
             reload_fault=self.reload_error,

@@ -15,17 +15,14 @@ from sqlalchemy import Connection
 
 from notifier.decide.engine import Tracking
 from notifier.decide.memory import Stream
-from notifier.decide.rewind import Checkpoint, Dropped, for_a_new_address, rewound, standing_in
+from notifier.decide.rewind import Checkpoint, Dropped, for_a_new_address, rewound
 from notifier.decide.told import Subjects
 from notifier.decide.truth import Basis, true_until
 from notifier.model.message import Letter
 from notifier.model.mute import Mute
 from notifier.model.notification import Notification
-from notifier.model.telegram import Heading
 from notifier.model.timing import MINUTE
 from notifier.pipeline.pipeline import Pipeline
-from notifier.situation.claims import Key
-from notifier.situation.intake import News
 from notifier.store import checkpoints, mutes, outbox
 from notifier.store.outbox import Extra, Row
 
@@ -44,6 +41,11 @@ class Changes:
 
     def __bool__(self) -> bool:
         return bool(self.notifications or self.dropped or self.diverted)
+
+
+def load_checkpoints(connection: Connection, rows: Sequence[Row]) -> dict[str, Checkpoint]:
+    stored = checkpoints.load(connection, {row.id for row in rows})
+    return {message_id: Checkpoint.from_document(document) for message_id, document in stored.items()}
 
 
 class Waiting:
@@ -175,7 +177,7 @@ class Waiting:
             if queue in wanted and not row.claimed and (row.superseded or queue in queues):
                 queues[queue].append(row)
         rows = [row for queue in queues.values() for row in queue]
-        kept = self._checkpoints(connection, rows)
+        kept = load_checkpoints(connection, rows)
         alike = defaultdict(set)
         for (name, destination), queue_rows in queues.items():
             alike[name, tuple((row.id, row.perhaps_heard, row.superseded == "expired") for row in queue_rows)].add(
@@ -200,14 +202,10 @@ class Waiting:
             return {*whole, *shares}
         return whole or set(shares[: self._most_shares])
 
-    def _checkpoints(self, connection: Connection, rows: Sequence[Row]) -> dict[str, Checkpoint]:
-        stored = checkpoints.load(connection, {row.id for row in rows})
-        return {message_id: Checkpoint.from_document(document) for message_id, document in stored.items()}
-
     def greet(self, connection: Connection, readdressed: Collection[str]) -> None:
         """Have each new address told what holds, apart from what is still on its way to a program."""
         rows = outbox.waiting_for(connection, readdressed)
-        kept, on_their_way = self._checkpoints(connection, rows), defaultdict[object, Subjects](Subjects)
+        kept, on_their_way = load_checkpoints(connection, rows), defaultdict[object, Subjects](Subjects)
         for row in (row for row in rows if row.id in kept):
             queue = row.stream, row.destination
             on_their_way[queue] = on_their_way[queue].with_those_of(kept[row.id].subjects)
@@ -220,33 +218,3 @@ class Waiting:
         """Take back what is superseded, and decide what goes in its place."""
         rows, streams = self.rewind(connection)
         return Changes([notification for stream in streams for notification in self._pipeline.ask(stream, now)], rows)
-
-    # Fallbacks
-
-    def hand_over(self, connection: Connection, failing: Collection[str], now: float) -> Changes:
-        """Have each fallback say what its channel has refused, or cannot take."""
-        setup = self._setup
-        names = (
-            [name for name, channel in setup.channel_of.items() if name in failing or channel in failing]
-            if failing
-            else []
-        )
-        rows = outbox.stranded(
-            connection, [name for name in names if setup.channel_of[name] in setup.project.fallbacks]
-        )
-        kept, headings = self._checkpoints(connection, rows), defaultdict[Stream, dict[Key, Heading]](dict)
-        for row in {(row.id, setup.channel_of.get(row.destination)): row for row in rows}.values():
-            own = Stream.parse(row.stream or "")
-            stream, checkpoint = Stream(own.status, own.rule_name), kept.get(row.id)
-            fallback = setup.project.fallbacks.get(setup.channel_of.get(row.destination, ""))
-            if checkpoint is None or stream not in self._engine.running:
-                continue
-            readers = setup.readers.of(self._engine.running[stream]).items()
-            if standbys := {name for name, reader in readers if reader.channel == fallback and reader.stands_in_for}:
-                self._engine.amend(stream, standbys, partial(standing_in, stranded=checkpoint))
-                quoted = checkpoint.subjects.keys if checkpoint.heading and not row.superseded else ()
-                headings[stream].update(dict.fromkeys(quoted, checkpoint.heading) if checkpoint.heading else {})
-        changes = Changes(diverted=rows)
-        for stream, own_headings in headings.items():
-            changes.notifications += self._pipeline.ask(stream, now, News(headings=own_headings))
-        return changes

@@ -4,6 +4,7 @@ import threading
 
 import pytest
 
+from notifier.decide import engine
 from notifier.demo.telegrams import Envelope, Warned, flash, old_bulletin, outlook
 from notifier.model.mute import Mute
 from notifier.model.timing import HOUR, MINUTE
@@ -155,6 +156,21 @@ def test_those_who_have_caught_up_share_one_decision_again(bot):
     say(bot, "rain", "03"), say(bot, "rain", "43"), answer(bot, "chat", None), bot.step(120)
     memory = bot.service.poller._pipeline.engine.memory
     assert [len(memory.audiences(stream)) for stream in memory.streams()] == [1]
+
+
+def test_three_thousand_recipients_cost_one_decision(bot, monkeypatch):
+    decided, usual = [], engine.decide
+    bot.start("areas: 茂原市, notify: list", channels=LIST % (", ".join(f"U{n}" for n in range(3000)), ", pace: 1m"))
+    monkeypatch.setattr(engine, "decide", lambda *arguments: decided.append(arguments) or usual(*arguments))
+    say(bot, "rain", "03")
+    assert len(decided) == len(bot.receiver.at("/line")) == 1
+
+
+def test_a_route_with_more_shares_than_one_transaction_takes_reaches_all(bot):
+    places = ", ".join(f"s{n}: {{address: 茂原市, columns: {{to: U{n}}}}}" for n in range(120))
+    bot.start("places: all, route: {line: to}", channels=ROUTE, config=f"places: {{{places}}}")
+    answer(bot, "route", DOWN), say(bot, "rain", "03"), answer(bot, "route", None), say(bot, "rain", "33")
+    assert [marks(bot, f"U{n}") for n in range(120)] == [["レベル５大雨特別警報"]] * 120
 
 
 def test_an_outlook_that_waits_past_midnight_says_today(bot):
