@@ -214,6 +214,10 @@ class _Look:
             shown = set(draft.remaining())
             if shows_all or draft.eases:
                 shown.update(key for key, word in self.words.items() if word.following)
+            if draft.eases:
+                # A fallback's good news must not hide what has begun elsewhere since its channel came back.
+                held = (key for key, _ in draft.states_in_the_rule()) if self.occasion.holds.is_standing_by else ()
+                shown.update(held)
             if shown <= self.settled:
                 return
             self._settle(draft, shown - self.settled, take_held=True)

@@ -14,7 +14,7 @@ from notifier.model.rule import Rule
 from notifier.model.telegram import Heading
 from notifier.model.vocabulary import Change, Source, Status
 from notifier.situation.claims import Doubt, Key
-from notifier.situation.state import Situation
+from notifier.situation.state import Situation, State
 
 # Nobody expects word of these, so they keep a message from saying "nothing remains" without putting a warning on it.
 _NEVER_WATCHED = {Doubt.NOT_HEARD, Doubt.NOT_FETCHED}
@@ -44,6 +44,9 @@ class Draft:
     @property
     def speaks(self) -> bool:
         return bool(self.items or self.missed or self.folded or self.unwatched)
+
+    def states_in_the_rule(self) -> Iterator[tuple[Key, State]]:
+        return self._around.states_in_the_rule()
 
     def fold_in(self, bulletin: "Draft") -> None:
         self.folded += bulletin.items.values()

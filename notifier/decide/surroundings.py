@@ -62,7 +62,7 @@ class Surroundings:
         """Yield each reason why the area cannot be called calm, apart from what is in force there."""
         situation, spots = self.situation, self._spots(area)
         yield from (state.doubt for _, state in self.states_beside(area))
-        if self.now > situation.coverage.silent_after:
+        if self.now > min(situation.coverage.silent_after, situation.coverage.read_until):
             yield Doubt.STALE
         for spot in spots:
             if spot.startswith(PLACE_PREFIX):

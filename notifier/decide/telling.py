@@ -64,7 +64,10 @@ class Telling:
 
     def _corrects(self, report: Reported) -> bool:
         heard = self.told.heard_report
-        return report.amends and heard is not None and heard.due == report.due
+        if heard is None or heard.due != report.due:
+            return False
+        is_reversed = bool(report.checked) and (heard.result, heard.override) != (report.result, report.override)
+        return report.amends or is_reversed
 
     def _is_owed(self, report: Reported) -> bool:
         heard = self.told.heard_report

@@ -222,7 +222,9 @@ class Comparison:
         mute = Reason.HELD_BY_MUTE, occasion.holds.unmuted_at(reading.level)
         if self.key in occasion.owed.keys:
             return max(*holds, mute, key=lambda hold: hold[1])
-        finishes_what_was_begun = reason in _ENDINGS or reason is Reason.AMENDED
+        last = self.last
+        undoes_a_fall = bool(last and last.following and last.before and last.before.rank > last.reading.rank)
+        finishes_what_was_begun = reason in _ENDINGS or reason is Reason.AMENDED or undoes_a_fall
         if occasion.holds.is_standing_by and not finishes_what_was_begun:
             return Reason.STANDING_BY, inf
         if occasion.waits_for_the_digest(rises_to=reading.level if is_news else 0):

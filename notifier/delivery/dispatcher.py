@@ -52,6 +52,7 @@ class Dispatcher:
         self.has_refusals = self._all_stuck = False
         # What waited through a stop may be old news, so only level 5 goes before the first poll.
         self.awaits_first_poll = False
+        self.level_5_awaits_it_too = False  # for people, and only for as long as a healthy poll takes
         self.store_error: StoreError | None = None
         # Called when a message must be taken back, or a fallback may be needed.
         self.call_the_engine: Callable[[], None] = lambda: None
@@ -274,7 +275,8 @@ class Dispatcher:
         candidates = []
         for queue in queues:
             is_vouched_for = queue.true_until is None or now < queue.true_until or queue.superseded
-            if is_vouched_for and queue.destination in known and (queue.last_level_5 or not self.awaits_first_poll):
+            cannot_wait = queue.last_level_5 and not (queue.true_until and self.level_5_awaits_it_too)
+            if is_vouched_for and queue.destination in known and (cannot_wait or not self.awaits_first_poll):
                 candidates.append(queue)
         # One that is being replaced keeps its destination's turn for its replacement.
         return [queue for queue in lane.firsts(candidates) if not (queue.superseded or queue.claimed)] if lane else []

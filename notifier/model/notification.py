@@ -208,7 +208,7 @@ class Notification:
             return self.result
         if dangers := {item.change for item in self.news if item.is_news_of_danger}:
             return Change.ONGOING if dangers == {Change.ONGOING} else Change.RISING
-        if self.unconfirmed:
+        if self.unconfirmed or any(item.change is Change.WITHDRAWN for item in self.news):
             return Result.UNKNOWN
         if all(item.is_outlook for item in self.news):
             return Change.FALLING  # no warning has ended

@@ -435,7 +435,7 @@ class Poller:
     def _needs_a_review(self, documents: Mapping[str, object], now: float) -> bool:
         """Say whether anything may have made a waiting message untrue since they were last checked."""
         known = self._situation.coverage
-        grounds = known.stale, known.settled, known.loss, known.unread, self.cursor.offset
+        grounds = known.stale, known.settled, known.loss, known.unread, known.read_until, self.cursor.offset
         has_news = any(path.startswith(SITUATION) for path in documents)
         if not (has_news or (self.has_polled and (grounds != self._reviewed or now >= self._waiting.review_due))):
             return False

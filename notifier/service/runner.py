@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 STORE_PATIENCE = 30
+_FIRST_POLL_TAKES = 3  # seconds, when the feed is well
 
 
 class Service:
@@ -131,6 +133,7 @@ class Service:
 
         self._warm_up()
         self.dispatcher.awaits_first_poll = self.poller.is_long_running = True
+        self.dispatcher.level_5_awaits_it_too = True
         self.dispatcher.call_the_engine = self.poller.woken.set
         self.poller.prepare()
         self._dispatching.start()
@@ -156,8 +159,12 @@ class Service:
         self.poller.sources.scan()
 
     def _decide(self) -> None:
+        level_5_goes_at = time.monotonic() + _FIRST_POLL_TAKES
         while not self._stopping.is_set():
             self.poller.turn()
+            if self.dispatcher.level_5_awaits_it_too and time.monotonic() >= level_5_goes_at:
+                self.dispatcher.level_5_awaits_it_too = False
+                self.dispatcher.wake()
             has_nothing_to_wait_for = self.poller.has_polled or self.poller.error or not self.poller.is_leader
             if self.dispatcher.awaits_first_poll and has_nothing_to_wait_for:
                 self.dispatcher.awaits_first_poll = False

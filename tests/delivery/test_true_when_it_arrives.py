@@ -367,6 +367,45 @@ def test_a_fallback_hears_once_of_what_came_and_went(bot):
     assert ["レベル４" in text for text in heard(bot, "C1")] == [True, False]
 
 
+def test_a_fallbacks_good_news_hides_nothing_and_is_taken_back(bot):
+    bot.start("areas: [茂原市, 東金市], notify: chat", channels=CHAT % ", fallback: spare" + SPARE)
+    answer(bot, "chat", (403, "")), say(bot, "rain", "33"), answer(bot, "chat", None), bot.step(120)
+    say(bot, "rain", "43"), say(bot, "rain", "33"), say(bot, "wind", "35", TOGANE), say(bot, "rain", None)
+    assert marks(bot, "C1")[:3] == ["レベル５大雨特別警報", "レベル４大雨危険警報に引き下げ", "レベル５大雨特別警報"]
+    [end] = heard(bot, "C1")[3:]
+    assert "暴風特別警報" in end and "解除" in end and NOTHING_REMAINS not in end
+
+
+def test_a_withdrawn_bulletin_is_no_all_clear(bot):
+    bot.start("areas: 茂原市, message: {cleared: 通常勤務に戻ってください}")
+    for info_type in ("発表", "取消"):
+        bot.feed.publish(flash("記録雨", "120020", bot.now, Envelope(event_id="E1", info_type=info_type)))
+        assert [sent["message"] for sent in bot.step()] == [None]
+
+
+def test_an_end_that_waited_is_no_all_clear_while_polls_fail(bot):
+    say(bot.start(RAIN, channels=CHAT % ""), "rain", "43")
+    answer(bot, "chat", DOWN), say(bot, "rain", None), answer(bot, "chat", None)
+    bot.feed.faults = {"*": (503, b"")}
+    bot.open().step(60)
+    assert marks(bot)[1] == "解除" and NOTHING_REMAINS not in heard(bot)[1]
+
+
+def test_a_level_5_that_ended_during_a_short_stop_is_not_sent_as_current(bot):
+    answer(bot.start(RAIN, channels=CHAT % ""), "chat", DOWN)
+    say(bot, "rain", "33"), bot.running.close(), bot.rain({}), answer(bot, "chat", None)
+    bot.now += MINUTE
+    bot.open().service.start()
+    wait_until(lambda: heard(bot)), bot.service.stop()
+    assert marks(bot) == ["すでに終了"]
+
+
+def test_a_report_that_may_have_arrived_is_reversed_as_a_correction(bot):
+    answer(bot.start("areas: 茂原市, schedule: '12:10', notify: chat", channels=CHAT % ""), "chat", HANG_UP)
+    until(bot, 15), answer(bot, "chat", None), say(bot, "wind", "05"), bot.step(120)
+    assert ["【訂正】" in title and "該当あり" in title for title in titles(bot)] == [True]
+
+
 # The sources and the clock
 
 

@@ -1,6 +1,7 @@
 """Judges the alerts that one reader gets, and those that the reader is owed."""
 
 import re
+from itertools import pairwise
 
 from tests.storms.reader import Belief, require, shown
 from tests.storms.weather import GRID, MINUTE, OUTLOOK, SPOTS, STARTS, WITHDRAWN
@@ -44,7 +45,14 @@ class AlertJudge:
         replaces_an_end = has_begun and data["reason"] == "recap"
         if reader.stands_in_for and not ("standby" in reader.may_have_passed or replaces_an_end):
             endings = [item for item in data["items"] if item["change"] != "rising" and not data["reminder"]]
+            followed = {spot for spot, old in reader.beliefs.items() if old.follows}
+            endings += [item for spot, item in shown(data["items"]) if spot in followed and self._has_fallen(spot)]
             require(endings, "fallback", reader, "speaks while its channel is well:", data["title"])
+
+    def _has_fallen(self, spot):
+        """Say whether a spot has ever come down, so that a rise may be taking back good news."""
+        levels = [word.level or 0 for word in self.known.words[spot][: self.known.latest[spot] + 1]]
+        return any(later < earlier for earlier, later in pairwise(levels))
 
     def _is_true(self, data):
         for spot, item in shown(data["items"] + data["remaining"]):

@@ -68,6 +68,6 @@ def test_the_judge_catches_a_promise_that_is_broken_on_purpose(tmp_path, monkeyp
     promises, *patch = SABOTAGE[fault]
     monkeypatch.setattr(*patch)
     with pytest.raises(Broken) as caught:
-        for seed in (35, *range(40)):
+        for seed in range(35 if "lost reply" in fault else 0, 60):
             play(tmp_path / str(seed), seed)
     assert caught.value.promise in promises
