@@ -26,6 +26,13 @@ class Verdict(StrEnum):
     BROKEN = "broken"  # the destination, until someone mends it
 
 
+class FollowUp(NamedTuple):
+    """Something to send after a message, such as a picture."""
+
+    send: Callable[[], "Outcome"]
+    rewrites: str | None = None  # the earlier message that it edits; only the newest edit of one is sent
+
+
 class Outcome(NamedTuple):
     verdict: Verdict
     # Logged and stored, so never the server's own words, which may repeat a secret.
@@ -34,7 +41,7 @@ class Outcome(NamedTuple):
     try_plain: bool = False
     thread: dict[str, str] | None = None
     # Extras that must not delay the message, run once it is recorded as sent.
-    follow_ups: tuple[Callable[[], "Outcome"], ...] = ()
+    follow_ups: tuple[FollowUp, ...] = ()
     # The recipients to whom this outcome does not apply: their own, or None where there was no room for them.
     own: Mapping[str, "Outcome | None"] = {}
     may_have_arrived: bool = False  # the message had left, and no clear answer came

@@ -1,8 +1,9 @@
 """`explain --rule`: what one rule's readers believe, what holds, and what comes next. It changes nothing."""
 
 import time
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from notifier.cli.past import decision_words
 from notifier.cli.stored import reading
@@ -19,6 +20,7 @@ from notifier.decide.told import Told
 from notifier.model.catalogue import language, tr
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
+from notifier.model.telegram import Reading
 from notifier.model.timing import wall_clock
 from notifier.model.vocabulary import Status
 from notifier.pipeline.setup import Setup
@@ -27,12 +29,21 @@ from notifier.render.mutes import mute_words
 from notifier.service.freshness import recall
 from notifier.service.health import health
 from notifier.service.overview import mutes_on
-from notifier.situation.claims import Doubt
+from notifier.situation.claims import Doubt, Key
 from notifier.situation.state import Situation
 from notifier.store import mutes, outbox
 from notifier.words import say
 
 _MOST_LINES = 30
+
+
+class _ChannelAudience(NamedTuple):
+    """Those on one channel who have heard the same things."""
+
+    rule: Rule
+    channel: str
+    told: Told
+    holds: Holds
 
 
 def _believed(rule: Rule, told: Told, situation: Situation, now: float) -> Iterator[str]:
@@ -47,9 +58,33 @@ def _believed(rule: Rule, told: Told, situation: Situation, now: float) -> Itera
     for event in filter(None, map(situation.events.get, told.bulletins)):
         if keys := [key for key in event.keys if scope.covers(rule, key.area) and not event.is_over(now)]:
             yield subject_of(keys, situation, now)
-    if report := told.last_report:
+    report = told.last_report
+    if report and report.sent:
+        report = told.heard_report  # a mute may be holding the last one
+    if report:
         sent = "" if report.sent else " " + tr("(nothing is sent)")
         yield tr("the report of {time}: {result}", time=wall_clock(report.due), result=term(report.result)) + sent
+
+
+def _fit(rule: Rule, situation: Situation, key: Key, reading: Reading) -> str:
+    for override in rule.overrides:
+        if any(scope.matches(clause, situation, key, reading) for clause in override.clauses):
+            return tr("matches the override {title}", title=override.instruction.title)
+    return tr("matches") if scope.matches(rule, situation, key, reading) else tr("does not match")
+
+
+def _beliefs(audiences: Sequence[_ChannelAudience], situation: Situation, now: float) -> Iterator[str]:
+    """Yield what readers believe, and name the channels wherever only some of them have heard it."""
+    every_channel = {audience.channel for audience in audiences}
+    heard_on: dict[str, set[str]] = defaultdict(set)
+    for audience in audiences:
+        for line in _believed(audience.rule, audience.told, situation, now):
+            heard_on[line].add(audience.channel)
+    for line, channels in heard_on.items():
+        if channels == every_channel:
+            yield line
+        else:
+            yield tr("{news} (only on {channels})", news=line, channels=", ".join(sorted(channels)))
 
 
 def _holding(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
@@ -59,14 +94,14 @@ def _holding(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
     for key in sorted(scope.eventful_for(rule, situation)):
         state = situation.state(key, now)
         if state.reading.level and scope.covers(rule, key.area):
-            fit = tr("matches") if scope.matches(rule, situation, key, state.reading) else tr("does not match")
+            fit = _fit(rule, situation, key, state.reading)
             fit += tr(" (unconfirmed)") * bool(state.doubt)
             if state.doubt is Doubt.WITHDRAWN:
                 fit = tr("withdrawn by JMA, so the present level is unknown")
             yield f"{subject_of([key], situation, now)}: {fit}"
     for event in situation.events.values():
         if not event.is_over(now) and (keys := [key for key in event.keys if scope.covers(rule, key.area)]):
-            fit = tr("matches") if scope.matches(rule, situation, keys[0], event.reading) else tr("does not match")
+            fit = _fit(rule, situation, keys[0], event.reading)
             yield f"{subject_of(keys, situation, now)}: {fit}"
 
 
@@ -115,15 +150,17 @@ def explain_rule(setup: Setup, rule: Rule) -> None:
         readers = setup.readers.of(share)
         for audience in enrolled(memory.audiences(Stream(Status.NORMAL, share.key)), share, readers):
             for reader in {readers[name] for name in audience.destinations if not readers[name].stands_in_for}:
-                audiences.append((share, audience.told, circumstances.holds_on(share, reader)))
+                holds = circumstances.holds_on(share, reader)
+                audiences.append(_ChannelAudience(share, reader.channel, audience.told, holds))
     print(f"{rule.name} ({rule.origin})")
     if problem:
         print(tr("STALE."), say(language(), "page", problem))
-    believed = (line for share, told, _ in audiences for line in _believed(share, told, situation, now))
+    believed = _beliefs(audiences, situation, now)
     _print_part(tr("Readers have been told"), believed, tr("of nothing that is still in force"))
     for channel, count in waiting.items():
         print("  " + tr("but {count} message(s) have yet to reach {channel}", count=count, channel=channel))
     _print_part(tr("What holds"), _holding(rule, situation, now), tr("nothing is in force where it watches"))
     coming = [mute_words(one, language()) for one in muted]
-    coming += (line for share, told, holds in audiences for line in _next(share, told, situation, now, holds))
+    for listener in audiences:
+        coming += _next(listener.rule, listener.told, situation, now, listener.holds)
     _print_part(tr("Next"), coming, tr("nothing, until JMA changes something"))

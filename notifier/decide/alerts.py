@@ -90,6 +90,7 @@ class _Look:
         rule = self.rule
         draft = Draft(rule, self.situation, self.now, self.news.headings)
         if self.is_new:
+            self._follow_what_is_watched_again()
             self._drop_what_is_no_longer_watched()
             self._owe_new_places_their_levels()
         keys = {*self.words, *scope.eventful_for(rule, self.situation)} if self.is_whole else self.news.before.keys()
@@ -99,7 +100,11 @@ class _Look:
         bulletins = [] if rule.digest else list(self._settle_bulletins(draft))
         if rule.digest:
             self._fill_the_digest(draft, keys)
-        elif self.told.next_reason is Reason.RECAP and len(bulletins) + draft.speaks > 1:
+        elif draft.speaks or self.occasion.window_opens <= self.now:
+            self._add_unwatched(draft)
+        elif self.unwatched:
+            self._look_again_at(self.occasion.window_opens)
+        if self.told.next_reason is Reason.RECAP and len(bulletins) + draft.speaks > 1:
             # Those who are behind get one message.
             while bulletins:
                 draft.fold_in(bulletins.pop(0))
@@ -140,16 +145,22 @@ class _Look:
         self.held_until |= dict.fromkeys(keys, until)
         self._look_again_at(until)
 
+    def _follow_what_is_watched_again(self) -> None:
+        """Pick up each level that an edit has brought back before readers heard that it had been dropped."""
+        for key in list(self.unwatched):
+            if scope.can_match(self.rule, key):
+                self.words[key] = self.unwatched.pop(key)
+
     def _drop_what_is_no_longer_watched(self) -> None:
         """A level that an edit has put below the rule is still followed, so that its readers hear its end."""
         for key, word in list(self.words.items()):
             is_watched = scope.can_match(self.rule, key)
             if is_watched and (word.known_rank or scope.stays_within(self.rule, key, word.reading)):
                 continue
-            # A digest is read as the whole picture, so the last one must not go on counting this.
-            was_counted = self.rule.digest and word.following and word.shown and key.source is not Source.OUTLOOK
+            # A digest is read as the whole picture, and a routed recipient may never see the edit that moved a place.
+            would_be_misled = self.rule.digest or self.rule.recipient
             del self.words[key]
-            if was_counted:
+            if would_be_misled and word.following and word.shown and key.source is not Source.OUTLOOK:
                 self.unwatched[key] = word
 
     def _owe_new_places_their_levels(self) -> None:
@@ -277,7 +288,6 @@ class _Look:
         for key in keys:
             if peak := why.peak_within_the_period(occasion, key, self.told.words.get(key)):
                 peaks[key] = peak
-        self.unwatched = {key: word for key, word in self.unwatched.items() if not scope.can_match(self.rule, key)}
         own = list(self._settle_bulletins(draft, may_wait=not draft.speaks))
         waits_until = min(occasion.opens if peaks else inf, occasion.window_opens if self.unwatched else inf)
         waits_until = max(waits_until, occasion.period_ends)
@@ -289,6 +299,9 @@ class _Look:
             draft.fold_in(bulletin)
         for key in peaks.keys() - {key for key, _ in draft.missed}:
             self._add_peak(draft, key, peaks[key])
+        self._add_unwatched(draft)
+
+    def _add_unwatched(self, draft: Draft) -> None:
         for key, word in self.unwatched.items():
             self.reasons[key] = Reason.NO_LONGER_WATCHED
             draft.unwatched.append(make_item(self.situation, None, key, Change.ONGOING, word.reading, None, word.since))

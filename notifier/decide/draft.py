@@ -32,7 +32,7 @@ class Draft:
         self.items: dict[Key, Item] = {}
         self.missed: list[tuple[Key, Item]] = []
         self.listed: list[tuple[Key, Item]] = []  # in earlier digests, so that what is worse there stays in view
-        self.unwatched: list[Item] = []  # in the last digest, and no longer the rule's
+        self.unwatched: list[Item] = []  # shown earlier, and no longer the rule's
         self.folded: list[Item] = []  # bulletins that have no message of their own
         self.bulletin_names: list[str] = []
         self.peaks_from: dict[Key, float] = {}  # when each level that it announces began

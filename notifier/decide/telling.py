@@ -38,7 +38,9 @@ class Telling:
 
     def decide(self) -> Decision:
         report, nothing = self.told.last_report, self.day.decision._replace(told=self.told)
-        if report is None or not self._is_owed(report) or not self._is_still_of_use(report):
+        if report is None or not self._is_still_of_use(report):
+            return nothing
+        if not (self._is_owed(report) or self._may_have_been_reversed(report)):
             return nothing
         if self.holds.is_standing_by and not (self.has_passed_its_holds or self._has_begun(report)):
             return nothing
@@ -76,6 +78,14 @@ class Telling:
         if self._corrects(report):
             return True
         return report.sent and has_words(self.rule, report.due, report)
+
+    def _may_have_been_reversed(self, report: Reported) -> bool:
+        """Say whether a fallback is handed a report that it has given, because its channel's copy was judged again."""
+        heard = self.told.heard_report
+        if not (self.has_passed_its_holds and heard and heard.due == report.due):
+            return False
+        present = rulings.present_if_worse(self.rule, report, self.situation, self.now)
+        return present is not None and gravity(present.result, present.override) > gravity(heard.result, heard.override)
 
     def _is_still_of_use(self, report: Reported) -> bool:
         """One that was held goes only if it is recent, or if its stage still stands."""

@@ -109,7 +109,7 @@ class Told(NamedTuple):
     heard_report: Reported | None = None  # the last that it was sent
     removed_at: float | None = None
     places: tuple[str, ...] = ()
-    unwatched: Mapping[Key, Word] = {}  # taken out of the rule since the last digest, which counted them
+    unwatched: Mapping[Key, Word] = {}  # taken out of the rule by an edit, which readers have yet to hear
     # For an audience that is catching up: why, and what its dropped messages were about.
     next_reason: Reason | None = None
     owed: Subjects = NOTHING_OWED

@@ -3,10 +3,9 @@
 import logging
 import threading
 from collections import defaultdict
-from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
-from notifier.channels.base import Outcome, Verdict
+from notifier.channels.base import FollowUp, Outcome, Verdict
 from notifier.net.http import NetError
 
 log = logging.getLogger(__name__)
@@ -20,9 +19,14 @@ class Extras:
         self._stopping = stopping
         self._threads: dict[str, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1, "extras"))
         self._unfinished: set[Future[None]] = set()
+        self._newest_edits: dict[str, FollowUp] = {}
+        self._edits_lock = threading.Lock()
 
-    def submit(self, channel: str, extra: Callable[[], Outcome]) -> None:
-        future = self._threads[channel].submit(self._try, channel, extra)
+    def submit(self, channel: str, extra: FollowUp) -> None:
+        if extra.rewrites:
+            with self._edits_lock:
+                self._newest_edits[extra.rewrites] = extra
+        future = self._threads[channel].submit(self._send, channel, extra)
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
 
@@ -31,10 +35,19 @@ class Extras:
         for thread in self._threads.values():
             thread.shutdown(wait=False, cancel_futures=True)
 
-    def _try(self, channel: str, extra: Callable[[], Outcome]) -> None:
+    def _is_outdated(self, extra: FollowUp) -> bool:
+        return extra.rewrites is not None and self._newest_edits.get(extra.rewrites) is not extra
+
+    def _send(self, channel: str, extra: FollowUp) -> None:
+        self._try(channel, extra)
+        with self._edits_lock:
+            if extra.rewrites and not self._is_outdated(extra):
+                del self._newest_edits[extra.rewrites]
+
+    def _try(self, channel: str, extra: FollowUp) -> None:
         for pause in _PAUSES:
             try:
-                outcome = extra()
+                outcome = extra.send()
             except NetError as error:
                 outcome = Outcome(Verdict.RETRY, str(error))
             except Exception as error:
@@ -45,4 +58,6 @@ class Extras:
                 break
             if self._stopping.wait(min(max(pause, outcome.retry_after), 30)):
                 break
+            if self._is_outdated(extra):
+                return
         log.warning("%s: a picture or a thread's summary was not sent: %s", channel, outcome.reason)

@@ -160,7 +160,7 @@ class Notification:
     episode: str | None = None
     current: list[Item] | None = None  # all that the rule follows
     danger_remains: bool = False  # something ended, but it is too soon for the rule's own words of relief
-    unwatched: list[Item] = field(default_factory=list)  # were in the last digest, and an edit has taken them out
+    unwatched: list[Item] = field(default_factory=list)  # shown earlier, and an edit has taken them out
     recipients: Mapping[str, list[str]] | None = None  # the destinations on each channel, unless it is for all of them
     is_for_one_try: bool = False  # a report that is true of its due time, but has been overtaken since
     result: Result | None = None

@@ -4,8 +4,8 @@ import hashlib
 
 # Every wording that has been released. Add to a list when a template changes, and never remove from it.
 RELEASED = {
-    "alert.en.j2": {"c178430101353c81", "8a03911da2894d5a"},
-    "alert.ja.j2": {"c27f7977c0aca13f", "6571f6f4cf05a622"},
+    "alert.en.j2": {"c178430101353c81", "8a03911da2894d5a", "fd102cd53ee681e0"},
+    "alert.ja.j2": {"c27f7977c0aca13f", "6571f6f4cf05a622", "e0ca1e63807d28c5"},
     "digest.en.j2": {"9a7046943b7126a6", "81f6f5285835014e"},
     "digest.ja.j2": {"3832d256dca1867a", "8c71e6db2d6ea7f2"},
     "mail.html.j2": {"f34e1894b6b3c3e4", "1b0c7a5ded80fea0"},
@@ -15,8 +15,8 @@ RELEASED = {
     "report.ja.j2": {"090c99efd26d9134", "af4a506dcbd99b98"},
     "stage.en.j2": {"c8fcdd78649d79cc"},
     "stage.ja.j2": {"3c9b4bd1d67177a2"},
-    "summary.en.j2": {"defef34fd2825ff1", "90d6b671fdfecedc"},
-    "summary.ja.j2": {"fd80922412af2c11", "234be0d5f6499662"},
+    "summary.en.j2": {"defef34fd2825ff1", "90d6b671fdfecedc", "17a275c0fc3ae6be"},
+    "summary.ja.j2": {"fd80922412af2c11", "234be0d5f6499662", "6433c6b0760fdd09"},
 }
 
 

@@ -9,7 +9,7 @@ from notifier.areas.rivers import ground_of
 from notifier.areas.table import municipalities
 from notifier.model.notification import Item, Notification, worst_first
 from notifier.model.vocabulary import LEVEL_WORDS, LEVEL_WORDS_EN, Change, Source
-from notifier.render.groups import group, has_overflowed
+from notifier.render.groups import has_overflowed
 from notifier.render.names import river_name, spot, warning_name
 from notifier.words import say
 
@@ -152,9 +152,6 @@ def sections_of(notification: Notification, language: str) -> list[Section]:
 def digest_title(notification: Notification, sections: list[Section], language: str) -> str:
     """Counts by level, and then the name of the worst. Empty where there is nothing to count."""
     sections = [section for section in sections if section.is_watched]
-    if not sections and notification.unwatched:
-        [first, *_] = group(notification.unwatched, language)
-        return say(language, "digest", "unwatched", name=first.name, where=first.where)
     counts: dict[str, int] = defaultdict(int)
     for section in sections:
         counts[section.label] += section.count

@@ -100,6 +100,9 @@ def _what_is_worse(notification: Notification, named: list[Group], language: str
 
 def _alert_title(notification: Notification, language: str) -> str:
     items = with_only_eased_places(notification)
+    if notification.unwatched and not (items or notification.missed):
+        [first, *_] = group(notification.unwatched, language)
+        return say(language, "title", "unwatched", name=first.name, where=first.where)
     if not items:
         missed = group(notification.missed, language, by_previous=False)
         was_away = notification.reason is not Reason.RECAP and notification.late

@@ -250,7 +250,36 @@ def test_a_fallback_finishes_the_day_that_it_began(bot):
     assert marks(bot, "C1") == marks(bot) == ["自宅待機", "休業"]
 
 
+def test_a_fallback_hears_that_the_report_which_it_gave_is_reversed(bot):
+    bot.start(f"areas: 茂原市, {STAGES}, notify: chat", channels=CHAT % ", fallback: spare" + SPARE)
+    say(bot, "wind", "05"), until(bot, 20, windy()), say(bot, "wind", None), answer(bot, "chat", (403, ""))
+    until(bot, 46), say(bot, "wind", "05"), answer(bot, "chat", None), bot.step(5 * MINUTE), bot.step()
+    assert marks(bot) == ["自宅待機", "休業"]
+    first, second = titles(bot, "C1")
+    assert "午後から営業" in first and "【訂正】" in second and "休業" in second
+
+
 # Edits
+
+
+@pytest.mark.parametrize("has_an_end_waiting", [False, True])
+def test_a_manager_whose_shop_is_moved_away_hears_that_it_is_no_longer_followed(bot, has_an_end_waiting):
+    rule = "places: all, route: {line: to}"
+    say(bot.start(rule, channels=ROUTE, config=shops("U1", "U2")), "rain", "43")
+    if has_an_end_waiting:
+        answer(bot, "route", DOWN), say(bot, "rain", None)
+    bot.configure(rule, channels=ROUTE, config=shops("U2", "U1")).reload(), answer(bot, "route", None), bot.step(120)
+    assert marks(bot, "U1") == ["レベル４大雨危険警報", "監視対象から除外"] and "茂原市" in titles(bot, "U1")[1]
+    assert marks(bot, "U2") == ["レベル４大雨危険警報"] * (not has_an_end_waiting)
+
+
+def test_a_shop_that_comes_back_during_a_mute_still_gets_its_end(bot):
+    rule = "places: all, route: {line: to}"
+    say(bot.start(rule, channels=ROUTE, config=shops("U1", "U2")), "rain", "43"), mute(bot)
+    bot.configure(rule, channels=ROUTE, config=shops("U2", "U1")).reload(), say(bot, "rain", None)
+    bot.configure(rule, channels=ROUTE, config=shops("U1", "U2")).reload(), bot.step()
+    command(bot, commands.EndMutes(bot.now)), bot.step()
+    assert marks(bot, "U1") == ["レベル４大雨危険警報", "解除"]
 
 
 def test_a_failing_channel_that_is_taken_out_of_a_rule_hears_nothing(bot):

@@ -28,7 +28,10 @@ class AlertJudge:
         self._what_came_and_went_rose(data)
         if self.rule.digest:
             self._hear_digest(data)
+        for spot, _ in shown(data.get("unwatched", ())):
+            require(not self.rule.reaches(spot, 5), 7, self.reader, "hears that", spot, "is not watched, but it is")
         if has_arrived:
+            self.reader.dropped -= {spot for spot, _ in shown(data.get("unwatched", ()))}
             self._hear_bulletins(data)
             self._is_no_repeat(data)
             self._believe(data)
@@ -192,6 +195,8 @@ class AlertJudge:
                 self._review_rise(spot, level, belief)
             if may_hear(0) and rule.is_open(self.now):
                 self._review_end(spot, belief)
+        if may_hear(0) and rule.is_open(self.now) and not self._waits_for_the_digest():
+            require(not reader.dropped, 5, reader, reader.dropped, "is no longer watched, and nobody was told")
         may_go = is_on_duty and may_hear(0) and rule.is_open(self.now) and not self._waits_for_the_digest()
         for event, issued in self.known.bulletins.items():
             is_owed = may_go and rule.wants_record_rain and self.now - issued < 55 * MINUTE

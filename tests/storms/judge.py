@@ -32,6 +32,9 @@ class Judge:
                 for spot, belief in list(reader.beliefs.items()):
                     if rule != reader.rule and not rule.reaches(spot, belief.level):
                         reader.before_an_edit[spot] = reader.beliefs.pop(spot)
+                        if belief.follows and (rule.routed or rule.digest) and spot.city not in rule.cities:
+                            reader.dropped.add(spot)
+                reader.dropped = {spot for spot in reader.dropped if spot.city not in rule.cities}
                 reader.has_new_places |= rule.cities != reader.rule.cities
                 reader.rule, reader.stands_in_for = rule, stands_in_for
 

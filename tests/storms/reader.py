@@ -52,6 +52,7 @@ class Reader:
     stands_in_for: tuple = ()  # the channels whose fallback it is
     beliefs: dict = field(default_factory=dict)
     before_an_edit: dict = field(default_factory=dict)
+    dropped: set = field(default_factory=set)  # followed until an edit, and owed word of that
     told_bulletins: Counter = field(default_factory=Counter)
     reports: dict = field(default_factory=dict)  # the result and the moment of each that was heard, by due time
     has_new_places: bool = False  # since the last report

@@ -16,6 +16,7 @@ from notifier.channels.base import (
     NOT_THE_SERVICE,
     SENT,
     Attempt,
+    FollowUp,
     Outcome,
     Verdict,
     by_answer,
@@ -141,9 +142,10 @@ def _upload_picture(message: Message, thread: dict[str, str], client: _Client) -
 
 def _post(settings: SlackSettings, attempt: Attempt, client: _Client) -> Outcome:
     message, thread = attempt.message, attempt.thread
-    extras: list[Callable[[Message, dict[str, str], _Client], Outcome]] = []
+    follow_ups = []
     if thread and message.summary:
-        extras.append(_update_first_message)
+        update = partial(_as_bot, settings, attempt.now, partial(_update_first_message, message, thread))
+        follow_ups.append(FollowUp(update, rewrites=f"{thread['channel']}/{thread['ts']}"))
     if message.purpose != "refresh":
         where: dict[str, Any] = {"channel": settings.channel}
         if thread:
@@ -151,8 +153,8 @@ def _post(settings: SlackSettings, attempt: Attempt, client: _Client) -> Outcome
         posted = client.chat_postMessage(**where, **layout(message, plain=attempt.plain), unfurl_links=False)
         thread = thread or {"channel": str(posted["channel"]), "ts": str(posted["ts"]), "title": message.title}
         if message.sketch:
-            extras.append(_upload_picture)
-    follow_ups = (partial(_as_bot, settings, attempt.now, partial(extra, message, thread or {})) for extra in extras)
+            upload = partial(_as_bot, settings, attempt.now, partial(_upload_picture, message, thread))
+            follow_ups.append(FollowUp(upload))
     return Outcome(
         Verdict.SENT, thread=thread and thread | {"asked": settings.channel or ""}, follow_ups=tuple(follow_ups)
     )
