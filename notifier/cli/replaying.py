@@ -53,9 +53,8 @@ def _send(setup: "Setup", letters: list["Letter"]) -> bool:
     with tempfile.TemporaryDirectory() as folder, Service.open(setup, state=f"{folder}/replay.db") as service:
         with Session(service.database) as session, session.writing() as connection:
             outbox.enqueue(connection, letters, time.time())
-        return (
-            service.dispatcher.drain(patience=20, limit=3600, until_stuck=True) and not service.dispatcher.has_refusals
-        )
+        is_drained = service.dispatcher.drain(patience=20, limit=3600, until_stuck=True)
+        return is_drained and not service.dispatcher.sends.has_refusals
 
 
 def replay(

@@ -1,43 +1,35 @@
-"""The loop: looks at the outbox, hands out what is due, and stores the results."""
+"""The loop: looks at the outbox, and starts what is due."""
 
 import logging
 import threading
 import time
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 from math import inf
 
 from sqlalchemy import Connection
 
-from notifier.channels import deliver
-from notifier.channels.base import SENT, Attempt, Outcome, Verdict
-from notifier.delivery import results, upkeep
-from notifier.delivery.extras import Extras
+from notifier.delivery import upkeep
 from notifier.delivery.lane import Lane
-from notifier.delivery.results import Send
-from notifier.delivery.workers import GROWS_EVERY, Workers
+from notifier.delivery.sends import Sends
+from notifier.delivery.workers import GROWS_EVERY
 from notifier.model.errors import StoreError
 from notifier.model.mute import Mute
 from notifier.model.timing import Clocks, Steps
-from notifier.pipeline.pipeline import LATE_AFTER
 from notifier.pipeline.setup import Setup
-from notifier.render.wording import marked_late
-from notifier.store import mutes, outbox, receipts, records
+from notifier.store import mutes, outbox
 from notifier.store.database import Database
 from notifier.store.locks import Claims
-from notifier.store.outbox import Queue, Settled, Standing
+from notifier.store.outbox import Queue, Standing
 
 log = logging.getLogger(__name__)
 
-_RECORD_EVERY = 0.1  # in a burst, many results share one commit
 _STOPS_WITHIN = 62  # a little over the longest timeout
 _LOOKS_AT_LEAST_EVERY = 60
-_STALLED_AFTER, _SEND_HUNG_AFTER = 30, 150
+_STALLED_AFTER = 30
 
 _ByChannel = dict[str, list[Queue]]
-_Finished = tuple[Send, Outcome | None, float]  # and how long it took
 
 
 class Dispatcher:
@@ -48,8 +40,6 @@ class Dispatcher:
 
     def __init__(self, setup: Setup, database: Database, clocks: Clocks) -> None:
         self.setup = setup
-        self.verdicts: Counter[Verdict] = Counter()
-        self.has_refusals = self._all_stuck = False
         # What waited through a stop may be old news, so only level 5 goes before the first poll.
         self.awaits_first_poll = False
         self.level_5_awaits_it_too = False  # for people, and only for as long as a healthy poll takes
@@ -58,27 +48,22 @@ class Dispatcher:
         self.call_the_engine: Callable[[], None] = lambda: None
         self._needs_the_engine = False
         self._steps, self._step = Steps(clocks), 0.0
-        self._last_level_5: dict[str, int] = {}  # of all that waits for each channel
-        self._is_empty = False
-        self._seqs_in_flight: set[int] = set()
+        self._is_empty = self._all_stuck = False
         self._look_due, self._outbox_stamp = -inf, object()  # when to read it all again, and what it was like last time
         self._clocks, self._claims = clocks, Claims(database)
         self._idle_wait = 0.5 if database.is_shared else 5  # another instance cannot wake us
         self._wake, self._stopping = threading.Event(), threading.Event()
-        self._workers, self._extras = Workers(), Extras(self._stopping)
+        self.sends = Sends(self._claims, clocks, self._stopping, self._wake.set)
         self._upkeep = upkeep.Upkeep(self._claims.session, clocks)
         self._lanes: dict[str, Lane] = {}
         self._mutes: list[Mute] = []
-        self._finished: deque[_Finished] = deque()
-        self._must_look, self._next_due, self._in_flight = True, inf, 0
-        self._recorded, self._last_turn = 0.0, inf
-        self._sending_since: dict[int, float] = {}
+        self._must_look = True
+        self._next_due = self._last_turn = inf
 
     @property
     def is_stalled(self) -> bool:
-        """Its loop has stopped, or a send has outlasted every timeout, as in a resolver that hangs."""
-        steady, oldest = self._clocks.steady(), min(self._sending_since.copy().values(), default=inf)
-        return steady - self._last_turn > _STALLED_AFTER or steady - oldest > _SEND_HUNG_AFTER
+        """Say whether its loop has stopped, or a send has hung."""
+        return self._clocks.steady() - self._last_turn > _STALLED_AFTER or self.sends.has_hung
 
     def wake(self) -> None:
         self._must_look = True
@@ -91,8 +76,7 @@ class Dispatcher:
 
     def close(self) -> None:
         self._stopping.set()
-        self._extras.close()
-        self._workers.close()
+        self.sends.close()
         self._claims.session.close()
 
     def run(self) -> None:
@@ -100,10 +84,10 @@ class Dispatcher:
             self._last_turn = self._clocks.steady()
             self._wake.wait(self._turn())
         gives_up, failures = time.monotonic() + _STOPS_WITHIN, 0
-        while self._in_flight and failures <= 2 and time.monotonic() < gives_up:
+        while self.sends.in_flight and failures <= 2 and time.monotonic() < gives_up:
             wait = self._turn()
             failures += self.store_error is not None
-            self._wake.wait(min(wait, 1) if self._in_flight else 0)
+            self._wake.wait(min(wait, 1) if self.sends.in_flight else 0)
 
     def drain(self, *, patience: float = 0, limit: float = 50, until_stuck: bool = False) -> bool:
         """Sends all that is due, or will be within `patience` seconds. True where nothing is left."""
@@ -116,25 +100,25 @@ class Dispatcher:
             is_soon = self._next_due - self._clocks.wall() <= patience and time.monotonic() < ends
             is_soon = is_soon and not (until_stuck and self._all_stuck)
             if self.store_error:
-                has_more = self._in_flight > len(self._finished)  # each needs its receipt
+                has_more = not self.sends.are_all_back  # each needs its receipt
             else:
-                has_more = bool(self._in_flight or self._must_look or is_soon) and not self._has_stopped
+                has_more = bool(self.sends.in_flight or self._must_look or is_soon) and not self._has_stopped
             if not has_more:
                 return self._is_empty and self.store_error is None
             self._wake.wait(min(wait, 1))
 
     @property
     def _has_stopped(self) -> bool:
-        return self._stopping.is_set() and not self._in_flight
+        return self._stopping.is_set() and not self.sends.in_flight
 
     def _turn(self) -> float:
         """Returns how long to wait for the next one."""
         self._wake.clear()
         try:
-            self._workers.grow()
+            self.sends.workers.grow()
             self._follow_the_clock()
-            backed_up = self._workers.has_waiting_jobs
-            if self._finished and (not backed_up or time.monotonic() - self._recorded > _RECORD_EVERY):
+            backed_up = self.sends.workers.has_waiting_jobs
+            if self.sends.is_time_to_record:
                 self._record()
             if self._stopping.is_set() or (backed_up and not self._must_look):
                 self._claims.session.ping()
@@ -144,7 +128,7 @@ class Dispatcher:
             if self.store_error is None:
                 log.error("%s", error)
             self.store_error, self._must_look = error, True
-            receipts.leave(self._claims.session.database, self._unrecorded())
+            self.sends.leave_receipts()
             return 1
         self.store_error = None
         if self._needs_the_engine:
@@ -152,7 +136,7 @@ class Dispatcher:
             self.call_the_engine()
         if self._must_look and not self._stopping.is_set():
             return 0
-        if self._workers.has_waiting_jobs:
+        if self.sends.workers.has_waiting_jobs:
             return GROWS_EVERY
         return min(max(self._next_due - self._clocks.wall(), 0.01), self._idle_wait)
 
@@ -215,7 +199,7 @@ class Dispatcher:
             self._needs_the_engine |= bool(tidied)
             for name in ready.keys() - tidied:
                 self._lanes[name].line_up(ready[name], waiting[name])
-                self._last_level_5[name] = max(queue.last_level_5 for queue in waiting[name])
+                self._lanes[name].last_level_5 = max(queue.last_level_5 for queue in waiting[name])
             lanes = [self._lanes[name] for name in ready if name not in tidied]
             self._start(connection, lanes)
             self._claims.release(connection, {name for name in self._claims.held if not self._is_sending(name)})
@@ -243,7 +227,7 @@ class Dispatcher:
 
     def _is_abandoned(self, queue: Queue) -> bool:
         """Say whether its first row was claimed by a process that has gone, provided that we now hold its channel."""
-        return queue.claimed and queue.seq not in self._seqs_in_flight
+        return queue.claimed and queue.seq not in self.sends.rows_in_flight
 
     def _is_muted(self, queue: Queue, channel: str) -> bool:
         return any(mute.holds(queue.rule, channel, is_level_5=bool(queue.last_level_5)) for mute in self._mutes)
@@ -294,144 +278,12 @@ class Dispatcher:
         return [queue for queue in self._free(channel, queues, now) if lane.opens_for(queue, now) <= now]
 
     def _start(self, connection: Connection, lanes: Sequence[Lane]) -> None:
-        """Start as much of what is lined up as each lane has room for."""
-        now, started = self._now(), []
-        for lane in lanes:
-            while lane.next_opens(now) <= now:
-                if (lane.lined_up[0][0].true_until or inf) <= now:
-                    lane.lined_up.clear()  # it may have been vouched for since, which a new look will show
-                else:
-                    started.append((lane, lane.start(now)))
-        claimed: set[int] = set()
-        try:
-            messages = outbox.load_messages(connection, {queues[0].message for _, queues in started})
-            claimed = self._claim([queue for _, queues in started for queue in queues])
-        finally:
-            # Even after an error, or their lanes would stay busy for good.
-            for lane, queues in started:
-                lane.keep_only(queues, claimed)
-        sends = []
-        for lane, queues in started:
-            to = {q.destination.removeprefix(lane.name).removeprefix(" → "): q for q in queues if q.seq in claimed}
-            self._must_look |= len(to) < len(queues)
-            if to:
-                message, level_5 = messages[queues[0].message], self._last_level_5[lane.name]
-                generation = self._claims.session.generation
-                sends.append(Send(lane, lane.settings, to, message, lane.standing.failures, level_5, generation))
-        self._in_flight += len(sends)
-        self._seqs_in_flight |= claimed
-        self._workers.submit((next(iter(send.queues.values())).urgency, partial(self._attempt, send)) for send in sends)
-
-    def _claim(self, queues: Sequence[Queue]) -> set[int]:
-        """Return the rows that may go. The engine takes back no program's row by itself, so those need no claim."""
-        for_people = [queue.seq for queue in queues if queue.true_until is not None]
-        claimed = {queue.seq for queue in queues if queue.true_until is None}
-        if for_people:
-            with self._claims.session.writing() as connection:
-                claimed |= outbox.claim(connection, for_people)
-        return claimed
-
-    def _attempt(self, send: Send) -> None:
-        first, message, outcome, began = next(iter(send.queues.values())), send.message, None, self._clocks.steady()
-        self._sending_since[id(send)] = began
-        try:
-            if not self._stopping.is_set() and self._claims.still_hold(send.generation):
-                now = self._clocks.wall()
-                if now - first.created > LATE_AFTER and not message.is_recap:
-                    message = marked_late(message)
-                if message.purpose == "refresh" and not (send.settings.keeps_threads and first.thread):
-                    outcome = SENT  # there is no thread to refresh
-                else:
-                    outcome = deliver(send.settings, Attempt(message, now, (*send.queues,), first.thread, first.plain))
-        finally:
-            del self._sending_since[id(send)]
-            self._finished.append((send, outcome, self._clocks.steady() - began))
-            if not self._workers.has_waiting_jobs:
-                self._wake.set()
-
-    # Back
-
-    def _unrecorded(self) -> Iterator[tuple[int, str]]:
-        for send, outcome, _ in self._finished.copy():
-            for recipient, queue in send.queues.items():
-                if outcome and (result := outcome.of(recipient)) and result.verdict is Verdict.SENT:
-                    yield queue.seq, queue.id
+        has_started_all = self.sends.start(connection, lanes, self._now())
+        self._must_look |= not has_started_all
 
     def _record(self) -> None:
-        finished, setup, now = list(self._finished.copy()), self.setup, self._now()
-        standings: dict[Lane, Standing] = {}
-        settled: list[tuple[Send, Settled]] = []
-        with self._claims.session.writing() as connection:
-            for send, outcome, _ in finished:
-                # Once a claim is lost, another instance has its own view of a failure; a success is news to all.
-                if outcome and (outcome.verdict is Verdict.SENT or self._claims.were_taken_in(send.generation)):
-                    lane = send.lane
-                    standings[lane] = results.channel_after(send, standings.get(lane, lane.standing), outcome, now)
-                    for one in results.settle(send, standings[lane], outcome, now):
-                        settled.append((send, one))
-                        standings[lane] = one.standing if one.standing.name == lane.name else standings[lane]
-            outbox.settle(connection, [one for _, one in settled], list(standings.values()), now)
-            self._settle_claims(connection, finished, settled)
-            records.save_documents(connection, {"waits": {"stored": now}})
-            self._upkeep.note_results(connection, setup, settled, standings)
-        if self.store_error:
-            receipts.discard(self._claims.session.database)
-        for lane, standing in standings.items():
-            lane.standing = standing
-        for _ in finished:
-            self._close(*self._finished.popleft())
-        self._recorded = time.monotonic()
-        self._report(finished, [one for _, one in settled])
-        idle = {send.lane.name for send, _, _ in finished if not (send.lane.in_flight or send.lane.lined_up)}
-        with self._claims.session.reading() as connection:
-            self._claims.release(connection, idle)
-
-    def _settle_claims(
-        self, connection: Connection, finished: Sequence[_Finished], settled: Sequence[tuple[Send, Settled]]
-    ) -> None:
-        """Free the rows that were not tried, and ask for the engine where a row's fate is now its business."""
-        untried = []
-        for send, outcome, _ in finished:
-            if self._claims.were_taken_in(send.generation):
-                untried += [queue.seq for whom, queue in send.queues.items() if not (outcome and outcome.of(whom))]
-        outbox.release(connection, untried, perhaps_heard=False)
-        failed = [(send, attempt) for send, attempt in settled if attempt.state != "sent"]
-        outbox.supersede(
-            connection, [attempt.queue.seq for send, attempt in failed if send.message.is_for_one_try], "merged"
-        )
-        self._needs_the_engine |= bool(failed or untried)
-
-    def _close(self, send: Send, outcome: Outcome | None, took: float) -> None:
-        lane = send.lane
-        self._in_flight -= 1
-        lane.in_flight -= 1
-        lane.busy.difference_update(queue.destination for queue in send.queues.values())
-        self._seqs_in_flight.difference_update(queue.seq for queue in send.queues.values())
-        has_more_behind = any(queue.length > 1 for queue in send.queues.values())
-        if not lane.lined_up or has_more_behind or outcome is None or outcome.verdict is not Verdict.SENT:
+        has_left_receipts = self.store_error is not None
+        aftermath = self.sends.record(self.setup, self._upkeep, self._now(), has_left_receipts=has_left_receipts)
+        self._needs_the_engine |= aftermath.needs_the_engine
+        if aftermath.needs_a_look:
             self._look_due = -inf
-        if outcome and outcome.verdict is Verdict.SENT and len(outcome.own) < len(send.queues):
-            lane.took = took
-        elif lane.recent:
-            lane.recent.pop()  # nothing was sent, so it does not count against the service's limit
-        if outcome and outcome.verdict in (Verdict.RETRY, Verdict.BROKEN):
-            lane.failed_at = self._now()
-            lane.level_5_tried = max(lane.level_5_tried, send.last_level_5)
-        for extra in outcome.follow_ups if outcome else ():
-            self._extras.submit(lane.name, extra)
-
-    def _report(self, finished: Sequence[_Finished], settled: Collection[Settled]) -> None:
-        self.has_refusals |= any(one.state == "refused" for one in settled)
-        destinations: dict[tuple[Verdict, str], list[str]] = defaultdict(list)
-        for send, outcome, _ in finished:
-            for recipient, queue in send.queues.items():
-                if result := outcome and outcome.of(recipient):
-                    self.verdicts[result.verdict] += 1
-                    if result.reason or (send.message.title and send.settings.type != "console"):
-                        destinations[result.verdict, result.reason or send.message.title].append(queue.destination)
-        for (verdict, words), names in destinations.items():
-            whom = ", ".join(names) if len(names) < 6 else f"{len(names)} destinations"
-            if verdict is Verdict.SENT:
-                log.info("sent to %s: %s", whom, words)
-            else:
-                log.warning("%s: %s (%s)", whom, words, verdict)

@@ -36,6 +36,7 @@ class Lane:
         self.lined_up: deque[list[Queue]] = deque()  # the next sends; each list has the queues that can share one
         self._recipients_ready = 0
         self.level_5_tried = 0  # the newest that has met a failure, by its place in the outbox
+        self.last_level_5 = 0  # of all that waited when it was last lined up
 
     def shift(self, seconds: float) -> None:
         standing = self.standing

@@ -7,54 +7,45 @@ it will send commit together.
 import logging
 import threading
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import inf
 
-from sqlalchemy import Connection
-
 from notifier.decide.holds import Circumstances
-from notifier.decide.memory import SITUATION, Memory
-from notifier.decide.notes import is_routine, note_of
 from notifier.delivery.dispatcher import Dispatcher
-from notifier.delivery.notices import BROKEN, Notices, some
+from notifier.delivery.notices import BROKEN, Notices
 from notifier.model.errors import StoreError
 from notifier.model.mute import Mute
 from notifier.model.note import START, Note
 from notifier.model.notification import Notification, Trouble
 from notifier.model.telegram import Telegram
 from notifier.model.timing import HOUR, MINUTE, Clocks, Steps
-from notifier.model.vocabulary import Status
-from notifier.pipeline.pipeline import Pipeline
 from notifier.pipeline.setup import Setup
-from notifier.service.addresses import follow_the_config
+from notifier.service.committer import Committer, Step
 from notifier.service.fallbacks import hand_over
 from notifier.service.freshness import coverage
+from notifier.service.leadership import Leadership
 from notifier.service.roll_call import call_the_roll
 from notifier.service.sources import Arrival, Sources
 from notifier.service.tile_watch import TileWatch
-from notifier.service.upgrade import load_memory, upgrade
-from notifier.service.waiting import Changes, Waiting
+from notifier.service.upgrade import upgrade
+from notifier.service.waiting import Changes
 from notifier.service.watchdog import Signs, Watchdog, no_longer_watched
+from notifier.service.working_state import WorkingState
 from notifier.sources.atom import entry_of_file
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.sources.downloads import Downloads
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
-from notifier.store import history, journal, mutes, outbox, records
+from notifier.store import history, mutes, outbox, records
 from notifier.store.database import Database
 from notifier.store.locks import PollerLock
 
 log = logging.getLogger(__name__)
 
-SIGN_OF_LIFE_EVERY = 30
 HUNG_AFTER = 3 * MINUTE
-_FAILED_POLLS_BEFORE_HANDING_OVER = 3
-_MOST_TELEGRAMS_NOTED = 200  # of one batch
-_MOST_SHARES = 50  # of a route, in one transaction
-_STANDS_ASIDE_FOR = 3  # seconds; a standby asks for the lock every one
 _PATIENCE = 2  # seconds for which the inbox or a timer waits for a poll that is under way
 
 
@@ -79,9 +70,9 @@ class Poller:
         self._failing: set[str] = set()  # destinations
         self._tiles: TileWatch | None = None
         self._last_turn = clocks.steady()
-        self._last_poll = self._asked_to_poll = self._pruned = self._stands_aside_until = -inf
-        self._failed_polls, self._was_standby = 0, False
-        self._handed_over_for: set[str] = set()  # downloads; once for each, since none may have it
+        self._last_poll = self._asked_to_poll = self._pruned = -inf
+        self._leadership = Leadership(self.lock, clocks)
+        self._was_standby = False
 
     @property
     def last_turn(self) -> float:
@@ -118,17 +109,6 @@ class Poller:
 
     # Loading
 
-    def _use(self, setup: Setup, memory: Memory) -> None:
-        self._pipeline = Pipeline(setup, memory, most_shares=_MOST_SHARES)
-        self._waiting = Waiting(self._pipeline, _MOST_SHARES)
-        self._notes = self._pipeline.engine.notes = list[Note]()
-        self._situation = memory.situations[Status.NORMAL]
-        self._reviewed: object = None  # what the waiting messages were last checked against
-
-    def _load_pipeline(self, setup: Setup) -> None:
-        with self.lock.session.reading() as connection:
-            self._use(setup, load_memory(connection, setup))
-
     def _load(self) -> None:
         setup, term, now = self.setup, self.lock.term, self._clock()
         settings, tile_source = setup.settings, setup.tile_source()
@@ -136,7 +116,7 @@ class Poller:
         upgrade(self.lock, setup, now)
         with self.lock.writing(term) as connection:
             self.cursor = Cursor.from_document(records.load_document(connection, "feed"))
-            self._adopt_the_config(connection, setup, now)
+            self._state = WorkingState.load_for_a_new_config(connection, setup, now)
             rules = [*setup.project.rules, *setup.project.disabled_rules]
             if trouble := call_the_roll(connection, rules, now, has_taken_over=self._was_standby):
                 records.close_trouble(connection, trouble)  # the same rule can go twice in a day
@@ -148,28 +128,16 @@ class Poller:
             for kind in no_longer_watched(settings) & told.keys():
                 records.close_trouble(connection, told.pop(kind))  # which is no recovery
         if self._term is None and self.is_long_running:
-            self._notes.append(Note(now, START))
+            self._state.notes.append(Note(now, START))
         told.pop(BROKEN, None)  # the dispatcher's own
-        self._watchdog = Watchdog(setup, self.cursor, told)
+        watchdog = Watchdog(setup, self.cursor, told)
+        self._committer = Committer(self.lock, self.cursor, watchdog, self._dispatcher, self._clocks)
         started = self._tiles.started if self._tiles and self.error else -inf
         every = min(MINUTE, 3 * settings.feed.interval)
         self._tiles = TileWatch(tile_source, tiles, every, started) if tile_source else None
         self._open_the_sources(setup, seen, is_a_reload=self._term == term)
-        self._saved: tuple[float, object] = (-inf, None)
         self._term, self._was_standby, self._mutes = term, False, None
         self._pruned = -inf  # which also notes the rules that have been removed
-
-    def _adopt_the_config(self, connection: Connection, setup: Setup, now: float) -> None:
-        """Bring the audiences and the waiting messages into line with the channels and lists as they now are."""
-        memory = load_memory(connection, setup)
-        readdressed = follow_the_config(connection, setup, memory, now)
-        self._use(setup, memory)
-        self._waiting.supersede_the_misaddressed(connection, readdressed)
-        dropped, _ = self._waiting.rewind(connection, is_an_edit=True)
-        self._waiting.store(connection, Changes(dropped=dropped), (), now, 0)
-        self._waiting.greet(connection, readdressed)
-        self._pipeline.engine.enrol()
-        records.save_documents(connection, memory.take_changes())
 
     def _open_the_sources(self, setup: Setup, seen: dict[str, set[str]], *, is_a_reload: bool) -> None:
         settings, feed = setup.settings, None
@@ -190,7 +158,7 @@ class Poller:
             self.has_polled = self.sources.feed is None
 
     def _read(self, data: bytes) -> Telegram | None:
-        return self._pipeline.read(data)
+        return self._state.pipeline.read(data)
 
     # Each turn
 
@@ -199,8 +167,8 @@ class Poller:
         return self._clock() + self.cursor.offset
 
     def _cover(self, now: float) -> None:
-        engine = self._pipeline.engine
-        engine.cover(coverage(self._pipeline.setup, self.cursor, self._situation, now))
+        engine = self._state.engine
+        engine.cover(coverage(self._state.setup, self.cursor, self._state.situation, now))
         engine.obey(Circumstances(self._mutes or (), self._failing, self.cursor.offset))
 
     @contextmanager
@@ -218,20 +186,19 @@ class Poller:
 
     def _lead(self) -> bool:
         """Take or keep the lock, and catch up with the config, the clock and the commands. False on a standby."""
-        was_leader, steady, setup = self.is_leader, self._clocks.steady(), self.setup
+        steady, setup = self._clocks.steady(), self.setup
         has_slept = steady - self._last_turn >= setup.settings.feed.interval + MINUTE
         self._last_turn = steady
-        if steady < self._stands_aside_until or not self.lock.acquire():
+        is_standing_aside = self._leadership.is_standing_aside
+        if is_standing_aside or not self._leadership.acquire():
             self.sources = self._no_sources
-            if steady >= self._stands_aside_until:
+            if not is_standing_aside:
                 self.error, self._was_standby = None, True
             self._share(setup)
             return False
-        if not was_leader and self.lock.session.database.is_shared:
-            log.info("this instance polls")
-        if self._term != self.lock.term or self._pipeline.setup is not setup:
+        if self._term != self.lock.term or self._state.setup is not setup:
             self._load()
-            self._share(self._pipeline.setup)
+            self._share(self._state.setup)
             self._dispatcher.wake()
         if has_slept:
             self._ask_for_a_poll(must_wait=True)
@@ -254,12 +221,12 @@ class Poller:
     def _take_commands(self) -> None:
         now = self._clock()
         with self.lock.session.reading() as connection:
-            self._failing = outbox.failing(connection) if self._pipeline.setup.project.fallbacks else set()
+            self._failing = outbox.failing(connection) if self._state.setup.project.fallbacks else set()
             in_force, are_settled = mutes.look(connection, now)
         if not are_settled or (in_force and in_force != self._mutes):
             with self.lock.writing(self._term) as connection:
                 mutes.carry_out(connection, now)
-                self._waiting.supersede_the_muted(connection, in_force)
+                self._state.waiting.supersede_the_muted(connection, in_force)
             self._dispatcher.wake()
         self._mutes = in_force
 
@@ -278,7 +245,8 @@ class Poller:
                 self._lead_on()
             if self.has_polled and self.sources.has_scanned and (self._tiles is None or self._tiles.has_looked):
                 self.error = None
-            self._hand_over_if_cut_off()
+            has_hung = self._clocks.steady() - self.sources.oldest_read_began > HUNG_AFTER
+            self._leadership.hand_over_if_cut_off(self.cursor, has_hung=has_hung)
 
     def _lead_on(self) -> None:
         self._last_turn = self._clocks.steady()
@@ -293,20 +261,20 @@ class Poller:
             return True
         now = self._now()
         if not self.has_polled:
-            self._commit(Batch("feed"), Changes(self._pipeline.take_more(now)), force=thorough)
-            return self._pipeline.has_more
+            self._commit(Batch("feed"), Changes(self._state.pipeline.take_more(now)), force=thorough)
+            return self._state.pipeline.has_more
         self._cover(now)
         with self.lock.session.reading() as connection:
-            changes = self._waiting.catch_up(connection, now)
-            if not changes and self._pipeline.setup.project.fallbacks:
-                changes = hand_over(connection, self._pipeline, self._failing, now)
-        if not changes and self._pipeline.has_more:
-            changes = Changes(self._pipeline.take_more(now))
+            changes = self._state.waiting.catch_up(connection, now)
+            if not changes and self._state.setup.project.fallbacks:
+                changes = hand_over(connection, self._state.pipeline, self._failing, now)
+        if not changes and self._state.pipeline.has_more:
+            changes = Changes(self._state.pipeline.take_more(now))
         elif not changes:
             if not thorough and self._would_rather_poll_first(now, is_patient):
                 return self._commit(Batch("feed"), changes)
-            changes = Changes(self._pipeline.tick(now))
-        has_more = self._pipeline.has_more or self._pipeline.has_more_due
+            changes = Changes(self._state.pipeline.tick(now))
+        has_more = self._state.pipeline.has_more or self._state.pipeline.has_more_due
         if not (changes or has_more) and self._clocks.steady() - self._pruned > HOUR:
             self._prune(now)
         has_superseded = self._commit(Batch("feed"), changes, force=thorough and not (changes or has_more))
@@ -315,7 +283,7 @@ class Poller:
     def _would_rather_poll_first(self, now: float, is_patient: bool) -> bool:
         """With a long interval, what a timer sends should go by fresher news than the last poll's."""
         is_old = self.sources.feed is not None and self._clocks.steady() - self._last_poll > MINUTE / 2
-        if not (is_old and self._pipeline.engine.next_due() <= now):
+        if not (is_old and self._state.engine.next_due() <= now):
             return False
         if self._asked_to_poll <= self._last_poll:
             self._ask_for_a_poll(must_wait=False)
@@ -337,7 +305,7 @@ class Poller:
         self._steps = arrival.steps
         if arrival.ends_a_poll:
             self.has_polled, self._last_poll = True, self._clocks.steady()
-            self._failed_polls = self._failed_polls + 1 if self.cursor.failures else 0
+            self._leadership.count_poll(has_failed=bool(self.cursor.failures))
         self._follow_the_clock()
         if arrival.batch:
             self._process(arrival.batch)
@@ -351,26 +319,16 @@ class Poller:
         self.cursor.first_tried = self.cursor.first_tried or now
         self.cursor.lose(filter(None, (entry_of_file(file.name, file.data, now) for file in batch.unreadable)), now)
         if self._tiles:
-            batch.telegrams += map(self._pipeline.survey, self._tiles.grids(now, self._clocks.steady(), wait=thorough))
-        may_settle = self.sources.feed is None and self.sources.has_scanned and not self._pipeline.has_more
-        batch.settling = may_settle and bool(self._pipeline.engine.newcomers())
+            batch.telegrams += map(
+                self._state.pipeline.survey, self._tiles.grids(now, self._clocks.steady(), wait=thorough)
+            )
+        may_settle = self.sources.feed is None and self.sources.has_scanned and not self._state.pipeline.has_more
+        batch.settling = may_settle and bool(self._state.engine.newcomers())
         if batch.is_empty:
             return False
         self.cursor.note_arrivals(min(telegram.issued, now) for telegram in batch.telegrams)
         self._process(batch)
         return True
-
-    def _hand_over_if_cut_off(self) -> None:
-        """Another instance may be able to reach JMA. If none takes the lock, this one takes it back."""
-        if not self.lock.session.database.is_shared:
-            return
-        stuck = {entry.id for entry in self.cursor.stuck_since_the_last_read(_FAILED_POLLS_BEFORE_HANDING_OVER)}
-        has_hung = self._clocks.steady() - self.sources.oldest_read_began > HUNG_AFTER
-        if has_hung or self._failed_polls >= _FAILED_POLLS_BEFORE_HANDING_OVER or not stuck <= self._handed_over_for:
-            log.warning("cannot read the feed or a telegram, so another instance may try")
-            self._handed_over_for = stuck
-            self._failed_polls, self._stands_aside_until = 0, self._clocks.steady() + _STANDS_ASIDE_FOR
-            self.lock.give_up()
 
     # For a run that reads its sources on this same thread
 
@@ -404,13 +362,12 @@ class Poller:
     def _take(self, batch: Batch) -> list[Notification]:
         now = self._now()
         self._cover(now)
-        return self._pipeline.take(batch, now)
+        return self._state.pipeline.take(batch, now)
 
     def _salvage(self, batch: Batch) -> list[Notification]:
         """One telegram that trips a fault of ours must not block all others for good."""
         usable = sorted(batch.telegrams, key=lambda telegram: telegram.order)
-        setup = self._pipeline.setup
-        self._load_pipeline(setup)
+        self._forget_what_is_unstored()
         for telegram in list(usable):
             try:
                 self._take(replace(batch, telegrams=[telegram], settling=False))
@@ -419,89 +376,27 @@ class Poller:
                 self.notices.append(
                     Trouble("internal_error", type(error).__name__, f"{telegram.type} {telegram.heading.title}")
                 )
-        self._load_pipeline(setup)
+        self._forget_what_is_unstored()
         return self._take(replace(batch, telegrams=usable))
 
-    def _lasting_troubles(self, now: float) -> dict[str, Trouble]:
+    def _forget_what_is_unstored(self) -> None:
+        with self.lock.session.reading() as connection:
+            self._state = WorkingState.load(connection, self._state.setup)
+
+    def _commit(self, batch: Batch, changes: Changes, *, force: bool = False) -> bool:
+        """Store all that has changed, and return whether any waiting message was superseded."""
         signs = Signs(
             has_polled=self.has_polled,
-            wants_snapshots=bool(self.cursor.interest and self._pipeline.setup.interest.offices),
+            wants_snapshots=bool(self.cursor.interest and self._state.setup.interest.offices),
             tile_fault=self._tiles.fault if self._tiles else "",
             inbox_fault=self.sources.inbox.error if self.sources.inbox else "",
             reload_fault=self.reload_error,
         )
-        return self._watchdog.troubles(self._situation, signs, now)
-
-    def _needs_a_review(self, documents: Mapping[str, object], now: float) -> bool:
-        """Say whether anything may have made a waiting message untrue since they were last checked."""
-        known = self._situation.coverage
-        grounds = known.stale, known.settled, known.loss, known.unread, known.read_until, self.cursor.offset
-        has_news = any(path.startswith(SITUATION) for path in documents)
-        if not (has_news or (self.has_polled and (grounds != self._reviewed or now >= self._waiting.review_due))):
-            return False
-        self._reviewed = grounds
-        return True
-
-    def _commit(self, batch: Batch, changes: Changes, *, force: bool = False) -> bool:
-        """Store all that has changed, if anything has. Return whether any waiting message was superseded."""
-        notifications = changes.notifications
-        now, cursor, engine, told = self._clock(), self.cursor, self._pipeline.engine, self._watchdog.told
-        from_other_threads = list(self.notices)
-        one_offs = [*from_other_threads, *engine.skipped_reports, *batch.troubles()]
-        lasting, documents = self._lasting_troubles(now + cursor.offset), engine.memory.take_changes()
-        tiles = self._tiles.document if self._tiles else {}
-        is_stalled, clock_setting = self._dispatcher.is_stalled, (now - self._clocks.steady()) // MINUTE
-        feed_position = cursor.validators, cursor.failures, cursor.gap, cursor.queue, cursor.offset
-        position = repr((feed_position, tiles, is_stalled, clock_setting))
-        troubles_changed = {one[:2] for one in lasting.values()} != {one[:2] for one in told.values()}
-        needs_a_review = self._needs_a_review(documents, now)
-        news = (
-            changes or needs_a_review or self._notes or one_offs or documents or troubles_changed or not batch.is_empty
-        )
-        steady = self._clocks.steady()
-        if not (force or news or position != self._saved[1] or steady - self._saved[0] >= SIGN_OF_LIFE_EVERY):
-            return False
-        letters = self._pipeline.letters(notifications, one_offs)
-        health = self._watchdog.health(self._situation, lasting, now + cursor.offset)
-        health["problem"] = health["problem"] or ("stalled" if is_stalled else None)
-        with self.lock.writing(self._term) as connection:
-            records.save_documents(
-                connection, documents | {"feed": cursor.to_document(), "health": health, "tiles": tiles}
-            )
-            records.save_seen(connection, batch.source, batch.seen, batch.gone, now)
-            self._waiting.store(connection, changes, letters, now + cursor.offset, cursor.offset)
-            has_superseded = needs_a_review and self._waiting.review(connection, now + cursor.offset, cursor.offset)
-            journal.write(connection, self._journal_of(batch, now))
-            for file in batch.unreadable[: records.MAX_KEPT]:
-                records.keep_file(connection, *file, now)
-            notices = Notices(connection, self._pipeline.setup, now)
-            notices.raise_all(one_offs)
-            if batch.given_up and "download_failed" not in lasting:
-                records.close_trouble(connection, Trouble("download_failed"))  # which is no recovery
-            if troubles_changed:
-                notices.replace(told, lasting)
-        if news:
-            self._dispatcher.wake()
-        for reason, names in engine.reasons.items():
-            log.info("%s: %s", reason, some(list(names)))
-        engine.reasons.clear()
-        self._notes.clear()
-        del self.notices[: len(from_other_threads)]
-        engine.skipped_reports.clear()
-        self._watchdog.told, self._saved = lasting, (steady, position)
-        return has_superseded
-
-    def _journal_of(self, batch: Batch, now: float) -> list[Note]:
-        """By this machine's clock, as the messages are. The shares of a routed rule often say the same."""
-        starts = [note for note in self._notes if note.kind == START]
-        decisions = [note._replace(at=now) for note in self._notes if note.kind != START]
-        telegrams = (one for one in batch.telegrams if decisions or not is_routine(one))
-        in_order = sorted(telegrams, key=lambda telegram: telegram.order)[-_MOST_TELEGRAMS_NOTED:]
-        arrivals = [note_of(one, self._situation, self._pipeline.setup.watched_leaves, now) for one in in_order]
-        return [*starts, *arrivals, *dict.fromkeys(decisions)]
+        step = Step(batch, changes, signs, self._tiles.document if self._tiles else {}, self.notices)
+        return self._committer.commit(self._state, step, force=force)
 
     def _prune(self, now: float) -> None:
-        self._pipeline.engine.prune(now)
+        self._state.engine.prune(now)
         with self.lock.writing(self._term) as connection:
             seen = records.load_seen(connection, "feed")
             history.prune(connection, self._clock(), self.setup.settings.keep_history)

@@ -124,7 +124,7 @@ class Service:
             self.poller.tick()
         delivered = self.dispatcher.drain(patience=patience)
         self.look_after(patience=0 if patience else STORE_PATIENCE)
-        if self.poller.error or self.dispatcher.has_refusals:
+        if self.poller.error or self.dispatcher.sends.has_refusals:
             return False
         return delivered and not (self.poller.is_leader and self.poller.cursor.failures)
 

@@ -34,7 +34,7 @@ class ServiceCollector(Collector):
         service, now = self._service, self._service.clocks.wall()
         attempts = CounterMetricFamily("notifier_attempts", "Delivery attempts by this instance.", labels=["verdict"])
         for verdict in Verdict:
-            attempts.add_metric([verdict.value], service.dispatcher.verdicts[verdict])
+            attempts.add_metric([verdict.value], service.dispatcher.sends.verdicts[verdict])
         yield attempts
         yield _gauge("is_poller", "1 on the instance that polls.", service.poller.is_leader)
         try:

@@ -3,15 +3,19 @@
 import base64
 import json
 import socket
+import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from standardwebhooks import Webhook
 
+from notifier.channels.base import SENT, FollowUp, Outcome, Verdict
 from notifier.channels.email import connections
 from notifier.channels.fitting import fit, utf8_bytes
+from notifier.delivery.extras import Extras
 from notifier.store import history
 from notifier.store.database import Session
 from tests.support.bot import MOBARA, cli
@@ -44,6 +48,29 @@ def test_the_slack_bot_keeps_one_thread_for_each_episode(bot):
     updates = [request.json for request in bot.receiver.at("/api/chat.update")]
     assert {(update["channel"], update["ts"]) for update in updates} == {("C123", posts[1]["thread_ts"])}
     assert [update["text"][:8] for update in updates] == ["【現在：レベル４", "【現在：レベル３", "【終了】このルー"]
+
+
+def test_a_closed_thread_says_only_what_stays_true(bot):
+    bot.start(f"{HOME}, hazards: 大雨", channels=SLACK_BOT).rain({MOBARA: "39"}, kind="VPWW56")
+    play(bot, "43", None)
+    bot.running.close()
+    [update] = bot.receiver.at("/api/chat.update")
+    assert "時点でありません（その時点でレベル５土砂災害特別警報は発表中）" in update.json["text"]
+    assert "引き続き" not in json.dumps(update.json, ensure_ascii=False)
+
+
+def test_a_summary_that_failed_is_not_tried_again_once_there_is_a_newer_one():
+    written, has_a_newer_one = [], threading.Event()
+
+    def write(summary, outcome):
+        has_a_newer_one.wait(30), written.append(summary)
+        return outcome
+
+    extras = Extras(SimpleNamespace(wait=lambda _: False))
+    extras.submit("slack", FollowUp(lambda: write("level 3", Outcome(Verdict.RETRY)), rewrites="C1/1"))
+    extras.submit("slack", FollowUp(lambda: write("level 5", SENT), rewrites="C1/1"))
+    has_a_newer_one.set(), extras.close()
+    assert written == ["level 3", "level 5"]
 
 
 def test_the_first_message_follows_changes_that_the_rule_does_not_send(bot):

@@ -122,6 +122,19 @@ def test_the_story_of_a_held_alert(bot_on_each_database):
     assert {line["kind"] for line in lines} == {"telegram", "decision", "message"}
 
 
+def test_explain_names_the_channels_that_alone_have_heard_something(bot):
+    start(bot, f"{HOME}, notify: [hook, chat]", channels="chat: {type: slack, url: URL/slack}")
+    say(bot, "mute", "--channel", "chat", "--for", "10m")
+    bot.rain({MOBARA: "43"}), bot.step()
+    assert "(only on hook)" in say(bot, "explain", "--rule", "home")
+
+
+def test_explain_names_the_override_that_a_warning_matches(bot):
+    stages = "{stages: [{at: '06:00', met: 自宅待機}]}, overrides: [{kinds: 特別警報, say: 終日休校}]"
+    start(bot, f"name: school, areas: 茂原市, kinds: 暴風警報, schedule: {stages}").rain({MOBARA: "33"}), bot.step()
+    assert "茂原市: matches the override 終日休校" in say(bot, "explain", "--rule", "school")
+
+
 def test_the_journal_notes_only_the_rules_concerned_and_is_bounded(bot, monkeypatch):
     bot.start(HOME, *(f"name: r{n}, areas: 東金市" for n in range(200))).rain({MOBARA: "43"}), bot.step()
     monkeypatch.setattr(journal, "MOST_NOTES", 2)

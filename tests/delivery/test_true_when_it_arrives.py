@@ -154,7 +154,7 @@ def test_the_tail_of_a_list_hears_the_present_before_the_head_hears_more(bot):
 def test_those_who_have_caught_up_share_one_decision_again(bot):
     answer(bot.start("areas: 茂原市, notify: [chat, hook]", channels=CHAT % ""), "chat", DOWN)
     say(bot, "rain", "03"), say(bot, "rain", "43"), answer(bot, "chat", None), bot.step(120)
-    memory = bot.service.poller._pipeline.engine.memory
+    memory = bot.service.poller._state.engine.memory
     assert [len(memory.audiences(stream)) for stream in memory.streams()] == [1]
 
 
@@ -271,6 +271,13 @@ def test_a_manager_whose_shop_is_moved_away_hears_that_it_is_no_longer_followed(
     bot.configure(rule, channels=ROUTE, config=shops("U2", "U1")).reload(), answer(bot, "route", None), bot.step(120)
     assert marks(bot, "U1") == ["レベル４大雨危険警報", "監視対象から除外"] and "茂原市" in titles(bot, "U1")[1]
     assert marks(bot, "U2") == ["レベル４大雨危険警報"] * (not has_an_end_waiting)
+
+
+def test_a_level_that_may_have_arrived_gets_its_end_after_an_edit_puts_it_below_the_rule(bot):
+    answer(bot.start(RAIN, channels=CHAT % ""), "chat", HANG_UP)
+    say(bot, "rain", "03"), bot.configure(f"{RAIN}, level: 4", channels=CHAT % "").reload(), bot.step()
+    say(bot, "rain", None), answer(bot, "chat", None), bot.step(120)
+    assert marks(bot) == ["解除"]
 
 
 def test_a_shop_that_comes_back_during_a_mute_still_gets_its_end(bot):

@@ -126,6 +126,13 @@ def test_what_was_held_goes_when_it_was_due(upgraded):
     }
 
 
+def test_a_fallback_hears_the_end_of_what_it_was_copied(upgraded):
+    upgraded.open().step()
+    upgraded.rain({TOGANE: "03"}), upgraded.step()
+    [title] = slack_titles(upgraded, "spare")
+    assert title.startswith("【解除】") and "茂原市" in title
+
+
 def test_a_muted_channel_hears_when_its_mute_ends(upgraded):
     run_until(upgraded.open(), 19)
     assert slack_titles(upgraded, "quiet") == []

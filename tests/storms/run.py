@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 from sqlalchemy import select
 
-from notifier.delivery import dispatcher
+from notifier.delivery import sends
 from notifier.model.mute import Mute
 from notifier.model.timing import iso, wall_clock
 from notifier.store import mutes
@@ -197,7 +197,7 @@ def play(folder, seed):
     with Bot(folder) as bot:
         storm = Storm(bot, seed)
         try:
-            with patch.object(dispatcher, "deliver", storm.receivers.watching(dispatcher.deliver)):
+            with patch.object(sends, "deliver", storm.receivers.watching(sends.deliver)):
                 storm.play()
         except Broken as broken:
             broken.add_note("\n".join([f"storm {seed}", *storm.story]))
