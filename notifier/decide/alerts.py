@@ -154,14 +154,14 @@ class _Look:
     def _drop_what_is_no_longer_watched(self) -> None:
         """A level that an edit has put below the rule is still followed, so that its readers hear its end."""
         for key, word in list(self.words.items()):
-            may_be_believed = word.following and word.shown
+            may_be_believed = word.following and (word.shown or word.heard_unknown)
             is_watched = scope.can_match(self.rule, key)
             if is_watched and (word.known_rank or may_be_believed or scope.stays_within(self.rule, key, word.reading)):
                 continue
             # A digest is read as the whole picture, and a routed recipient may never see the edit that moved a place.
             would_be_misled = self.rule.digest or self.rule.recipient
             del self.words[key]
-            if would_be_misled and may_be_believed and key.source is not Source.OUTLOOK:
+            if would_be_misled and word.following and not is_watched and key.source is not Source.OUTLOOK:
                 self.unwatched[key] = word
 
     def _owe_new_places_their_levels(self) -> None:

@@ -95,12 +95,12 @@ class Draft:
                         said.add(other)
                         yield other, standing
 
-    def _does_danger_remain(self, remaining: list[Item]) -> bool:
+    def _does_danger_remain(self, shown: list[Item]) -> bool:
         """Say whether the rule matches anything anywhere, or something as grave as it watches for holds here."""
         ended = (key for key, item in self.items.items() if item.eases)
         floors = [clause.criteria.floor(key.source, key.hazard) for key in ended for clause in self.rule.clauses]
         grave = min(max(min(floors, default=0), _WARNING_LEVEL), _EVACUATION_LEVEL)
-        if any(item.level >= grave for item in remaining):
+        if any(item.level >= grave for item in shown):
             return True
         for key, state in self._around.states_in_the_rule():
             is_in_force = key.source is not Source.OUTLOOK and state.doubt is not Doubt.WITHDRAWN
@@ -157,7 +157,7 @@ class Draft:
             bulletins=bulletins,
             episode=thread or identity,
             current=current,
-            danger_remains=bool(eased) and self._does_danger_remain([*remaining, *bulletins]),
+            danger_remains=bool(eased) and self._does_danger_remain([*items, *remaining, *bulletins]),
             unwatched=self.unwatched,
         )
 

@@ -58,7 +58,7 @@ def present_if_worse(rule: Rule, report: Reported, situation: Situation, now: fl
     known = {(item.subject, item.level) for item in (*then.items, *then.others)}
     worst = max([_WARNING_LEVEL, *(level for _, level in known)])
     for item in (*present.finding.items, *present.finding.others):
-        if item.level >= worst and not item.unconfirmed and (item.subject, item.level) not in known:
+        if item.level >= worst and (item.subject, item.level) not in known:
             return present
     return None
 

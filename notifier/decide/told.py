@@ -38,6 +38,10 @@ class Word(NamedTuple):
         return self.before if self.shown else None
 
     @property
+    def is_a_fall_that_was_shown(self) -> bool:
+        return self.following and self.shown and self.before is not None and self.before.rank > self.reading.rank
+
+    @property
     def is_after_a_withdrawal(self) -> bool:
         """Say whether the last that readers heard was a 取消, which puts them back at no report of JMA's."""
         return self.heard_unknown and not self.since

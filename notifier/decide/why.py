@@ -223,7 +223,7 @@ class Comparison:
         if self.key in occasion.owed.keys:
             return max(*holds, mute, key=lambda hold: hold[1])
         last = self.last
-        undoes_a_fall = bool(last and last.following and last.before and last.before.rank > last.reading.rank)
+        undoes_a_fall = last is not None and last.is_a_fall_that_was_shown
         finishes_what_was_begun = reason in _ENDINGS or reason is Reason.AMENDED or undoes_a_fall
         if occasion.holds.is_standing_by and not finishes_what_was_begun:
             return Reason.STANDING_BY, inf

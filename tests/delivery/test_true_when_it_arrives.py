@@ -350,6 +350,29 @@ def test_the_users_own_all_clear_is_withheld_while_anything_worse_holds(bot):
     assert ends == [None, "通常勤務に戻ってください"]
 
 
+def test_the_users_own_all_clear_is_withheld_from_a_correction_to_level_4(bot):
+    say(bot.start("areas: 茂原市, level: 5, message: {cleared: 通常勤務に戻ってください}"), "rain", "33")
+    bot.rain({MOBARA: "43"}, info_type="訂正", reported=NOON + 21)
+    [correction] = bot.step()
+    assert (correction["reason"], correction["level"], correction["message"]) == ("amended", 4, None)
+
+
+def test_a_report_that_waited_names_a_level_5_that_is_only_the_last_heard(bot):
+    answer(bot.start("areas: 茂原市, schedule: '12:10', notify: chat", channels=CHAT % ""), "chat", DOWN)
+    until(bot, 15), bot.running.close(), bot.rain({MOBARA: "33"})
+    bot.now += 40 * MINUTE
+    answer(bot, "chat", None), bot.open().step(), bot.step()
+    [text] = heard(bot)
+    assert "判定できません" in text and "レベル５大雨特別警報" in text
+
+
+def test_a_fallback_does_not_take_back_a_fall_that_it_never_gave(bot):
+    bot.start(f"{RAIN}, condition: rising", channels=CHAT % ", fallback: spare" + SPARE)
+    answer(bot, "chat", (403, "")), say(bot, "rain", "33"), answer(bot, "chat", None), bot.step(120)
+    say(bot, "rain", "43"), say(bot, "rain", "33")
+    assert (len(heard(bot)), len(heard(bot, "C1"))) == (2, 1)
+
+
 def test_a_digest_closes_when_its_last_affected_place_is_removed(bot):
     rule = "places: all, digest: 10m, notify: chat"
     say(

@@ -50,6 +50,7 @@ class AlertJudge:
             endings = [item for item in data["items"] if item["change"] != "rising" and not data["reminder"]]
             followed = {spot for spot, old in reader.beliefs.items() if old.follows}
             endings += [item for spot, item in shown(data["items"]) if spot in followed and self._has_fallen(spot)]
+            endings += [item for spot, item in shown(data.get("unwatched", ())) if spot in reader.before_an_edit]
             require(endings, "fallback", reader, "speaks while its channel is well:", data["title"])
 
     def _has_fallen(self, spot):

@@ -51,7 +51,16 @@ class Judge:
             yield "spare", "C1", rule, covered
 
     def learn(self, known):
-        self.known = known
+        earlier, self.known = self.known, known
+        amended = {
+            spot
+            for spot in SPOTS
+            if any(word.amends for word in known.words[spot][earlier.sure[spot] + 1 : known.latest[spot] + 1])
+        }
+        for reader in self.readers.values():
+            # A 訂正 or a 取消 goes wherever the original went, so it passes a closed window.
+            if any(spot.city in reader.rule.cities for spot in amended):
+                reader.may_have_passed.add("window")
         self._polls[known.now] = known, {name: reader.rule for name, reader in self.readers.items()}
         for reader in self.readers.values():
             self._note_open_holds(reader)

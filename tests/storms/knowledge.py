@@ -23,6 +23,8 @@ class Knowledge:
         known = copy(self)
         known.now, known.is_cut_off, known.is_whole = now, is_cut_off, is_whole
         known.sure, known.latest, known.listed = dict(self.sure), dict(self.latest), dict(self.listed)
+        known.arrived = {spot: set(numbers) for spot, numbers in self.arrived.items()}
+        known.bulletins, known.restored = dict(self.bulletins), dict(self.restored)
         for posting in listed:
             for spot, number in posting.holds.items():
                 known.listed[spot] = max(known.listed[spot], number * (posting.built.type != "VPWS50"))
