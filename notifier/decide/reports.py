@@ -219,6 +219,8 @@ class _Look:
         differs = (ruling.result, ruling.override) != (last.result, last.override)
         if not differs or (ruling.result is Result.UNKNOWN and not is_retracted):
             return None
+        if self.schedule.is_staged and last.result is Result.NOT_MET:
+            self.told = self.told._replace(reported_until=last.due)  # so that a stage which was skipped now runs
         is_late = not last.sent and self.now - last.due > _STOPPED_AFTER
         is_late |= last.moment > self.schedule.closes(last.due)
         return self._report(last.due, last.moment, ruling, is_late=is_late, amends=last.sent)

@@ -71,16 +71,25 @@ def goes_until(rule: Rule, report: Reported) -> float:
     """Return when a stage's decision is of no more use: once the next stage has been decided, or the day is over."""
     if not (rule.schedule and rule.schedule.is_staged):
         return inf
-    midnight, next_stage = day_start(report.due) + DAY, _next_stage(rule, report)
-    return next_stage + LONGEST_WAIT + 1 if next_stage else max(midnight, report.moment + DROPPED_AFTER)
+    following = _following_stage(rule, report)
+    if following is None or report.override:
+        return max(day_start(report.due) + DAY, report.moment + DROPPED_AFTER)
+    if report.result is Result.NOT_MET:
+        return following  # which is then skipped, so it is too late to judge this one again
+    return following + LONGEST_WAIT + 1
+
+
+def _following_stage(rule: Rule, report: Reported) -> float | None:
+    assert rule.schedule
+    midnight = day_start(report.due)
+    return min((midnight + at for at in rule.schedule.times if midnight + at > report.due), default=None)
 
 
 def _next_stage(rule: Rule, report: Reported) -> float | None:
+    """Return when the following stage is due, if it will run."""
     assert rule.schedule
-    midnight = day_start(report.due)
-    later = [midnight + at for at in rule.schedule.times if midnight + at > report.due]
     goes_on = rule.schedule.is_staged and report.result is not Result.NOT_MET and not report.override
-    return later[0] if later and goes_on else None
+    return _following_stage(rule, report) if goes_on else None
 
 
 def has_words(rule: Rule, due: float, ruling: Ruling | Reported) -> bool:

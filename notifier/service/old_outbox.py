@@ -3,13 +3,12 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
 from math import inf
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, select, update
 
-from notifier.decide.audiences import Audience, with_records_changed
+from notifier.decide.audiences import with_records_changed
 from notifier.decide.memory import Memory, Stream
 from notifier.decide.rewind import Checkpoint
 from notifier.decide.told import Reported, Shown, Subjects, Told, Word
@@ -17,9 +16,11 @@ from notifier.decide.truth import basis_of
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
 from notifier.model.stored import from_document
-from notifier.model.telegram import PLACE_PREFIX, Reading
+from notifier.model.telegram import Reading
 from notifier.model.vocabulary import Source, Status
 from notifier.pipeline.setup import Setup
+from notifier.service.old_fallbacks import enrol_the_fallbacks
+from notifier.service.old_messages import bulletins_of, items_of, seconds_of
 from notifier.situation.claims import Key
 from notifier.situation.state import Situation
 from notifier.store import checkpoints, mutes, outbox, tables
@@ -28,29 +29,9 @@ from notifier.store.outbox import Row
 _TRACK = update(tables.outbox).where(tables.outbox.c.seq == bindparam("at_seq"))
 
 
-def _seconds(text: str) -> float:
-    return datetime.fromisoformat(text).timestamp()
-
-
 def _stream_of(message: Mapping[str, Any]) -> Stream | None:
     data = message["document"]["data"]
     return Stream(Status(data["status"]), message.get("share") or data["rule"]) if data.get("rule") else None
-
-
-def _items_of(message: Mapping[str, Any], *parts: str) -> Iterator[tuple[Key, Mapping[str, Any]]]:
-    for part in parts:
-        for item in message["document"]["data"].get(part, ()):
-            area = item["area"]["code"] if item["area"] else PLACE_PREFIX + item["place"]
-            yield Key(Source(item["source"]), item["hazard"], area, item.get("river", {}).get("code", "")), item
-
-
-def _bulletins_of(message: Mapping[str, Any], situation: Situation) -> list[str]:
-    if message.get("unsent"):
-        return list(message["unsent"]["bulletins"])
-    keys = {key for key, _ in _items_of(message, "items")}
-    headline = (message["document"]["data"].get("telegram") or {}).get("headline")
-    events = situation.events.items()
-    return [name for name, event in events if event.heading.headline == headline and not keys.isdisjoint(event.keys)]
 
 
 def _moves_of(
@@ -63,13 +44,13 @@ def _moves_of(
                 # A spell is dated to the second by JMA's order, and `since` by the minute that is printed.
                 yield from_document(Key, key), heard and from_document(Reading, heard), since - 60 if peak else inf
         if unsent["from_nothing"]:
-            yield from ((key, None, inf) for key, _ in _items_of(message, "items") if key.source is not Source.BULLETIN)
+            yield from ((key, None, inf) for key, _ in items_of(message, "items") if key.source is not Source.BULLETIN)
         return
-    for key, item in _items_of(message, "items"):
+    for key, item in items_of(message, "items"):
         if key.source is not Source.BULLETIN:
             earlier = [spell.reading for spell, _ in situation.state(key, now).past()]
             heard = next((old for old in earlier if old.level and old.level == item["previous_level"]), None)
-            began = _seconds(message["document"]["timestamp"]) - 60 if item["change"] == "rising" else inf
+            began = seconds_of(message["document"]["timestamp"]) - 60 if item["change"] == "rising" else inf
             yield key, heard, began
 
 
@@ -79,10 +60,11 @@ def _alert_checkpoint(message: Mapping[str, Any], after: Told, situation: Situat
         subjects[key] = began
         words.pop(key, None)
         if heard:
-            spells = [spell for spell in situation.state(key, now).spells if spell.reading.rank == heard.rank]
+            sound = [spell for spell in situation.state(key, now).spells if not spell.doubt]
+            spells = [spell for spell in sound if spell.reading.rank == heard.rank]
             since, as_of = (spells[-1].since, spells[-1].start) if spells else (0, 0)
             words[key] = Word(heard, None, since, as_of, following=True, shown=True, known_rank=heard.rank)
-    names = _bulletins_of(message, situation)
+    names = bulletins_of(message, situation)
     bulletins = {name: revision for name, revision in after.bulletins.items() if name not in names}
     for name in names:
         if (event := situation.events.get(name)) and (message.get("unsent") or {}).get("bulletins", {}).get(name):
@@ -92,8 +74,8 @@ def _alert_checkpoint(message: Mapping[str, Any], after: Told, situation: Situat
 
 
 def _report_in(message: Mapping[str, Any], told: Told, rule: Rule | None) -> Reported:
-    data, moment = message["document"]["data"], _seconds(message["document"]["timestamp"])
-    due = _seconds(data["due"]) if data.get("due") else moment
+    data, moment = message["document"]["data"], seconds_of(message["document"]["timestamp"])
+    due = seconds_of(data["due"]) if data.get("due") else moment
     if told.last_report and (told.last_report.due, told.last_report.result) == (due, data["result"]):
         return told.last_report
     return Reported(due, moment, Result(data["result"]), True, rule.fingerprint if rule else "")
@@ -114,7 +96,7 @@ class OldOutbox:
         return found
 
     def migrate(self) -> None:
-        self._enrol_the_fallbacks()
+        enrol_the_fallbacks(self._connection, self._setup, self._memory, self._now)
         rows = outbox.waiting(self._connection)
         messages, queues = self._messages(rows), defaultdict(list)
         for row in rows:
@@ -174,40 +156,4 @@ class OldOutbox:
             with_records_changed(
                 audiences, everyone, lambda told: told._replace(last_report=report, heard_report=report)
             ),
-        )
-
-    def _enrol_the_fallbacks(self) -> None:
-        """A fallback got copies and had no record. Give it one of what those copies showed."""
-        for rule in self._setup.project.rules:
-            standbys = [name for name, reader in self._setup.readers.of(rule).items() if reader.stands_in_for]
-            for status in rule.statuses if standbys else ():
-                stream = Stream(status, rule.name)
-                sources = [own for own in self._memory.streams() if (own.status, own.rule_name) == stream]
-                records = [self._memory.audiences(source)[0].told for source in sources]
-                if records:
-                    audience = Audience(tuple(standbys), self._what_it_was_copied(rule, standbys[0], records))
-                    self._memory.keep(stream, [*self._memory.audiences(stream), audience])
-
-    def _what_it_was_copied(self, rule: Rule, destination: str, records: Sequence[Told]) -> Told:
-        rows, messages = tables.outbox.c, tables.messages.c
-        copied = rows.destination == destination, rows.state.in_(("sent", "pending")), messages.rule == rule.name
-        query = select(messages.body).where(messages.key == rows.message, *copied).order_by(rows.seq)
-        shown: dict[Key, int] = {}
-        bulletins, dues = set(), set()
-        for body in self._connection.scalars(query):
-            message = json.loads(body)
-            shown |= {key: item["level"] for key, item in _items_of(message, "remaining", "items")}
-            bulletins.update(_bulletins_of(message, self._memory.situations[Status.NORMAL]))
-            dues.add(message["document"]["data"].get("due"))
-        words, revisions = dict[Key, Word](), dict[str, int]()
-        for told in records:
-            words |= {key: word for key, word in told.words.items() if shown.get(key) == word.reading.level}
-            revisions |= {name: revision for name, revision in told.bulletins.items() if name in bulletins}
-        first, report = records[0], records[0].last_report
-        has_heard = report is not None and report.due in {_seconds(due) for due in dues if due}
-        day = first._replace(
-            heard_report=report if has_heard else None, thread=None, serial=max(told.serial for told in records)
-        )
-        return day._replace(
-            fingerprint=rule.fingerprint if first.fingerprint else "", words=words, bulletins=revisions, places=()
         )

@@ -225,6 +225,21 @@ def test_a_stage_that_was_never_sent_does_not_follow_the_next(bot):
     assert marks(bot) == ["休業"]
 
 
+def test_a_calm_stage_that_was_never_sent_is_not_reversed_once_the_next_has_been_skipped(bot):
+    stages = STAGES.replace("met: 自宅待機", "met: 自宅待機, not_met: 通常営業")
+    answer(bot.start(f"areas: 茂原市, {stages}, notify: chat", channels=CHAT % ""), "chat", DOWN)
+    until(bot, 41), answer(bot, "chat", None), say(bot, "wind", "05", seconds=0), bot.step(120)
+    assert heard(bot) == []
+
+
+def test_a_correction_that_comes_after_a_skipped_stage_runs_that_stage(bot):
+    stages = STAGES.replace("met: 自宅待機", "met: 自宅待機, not_met: 通常営業")
+    until(bot.start(f"areas: 茂原市, {stages}, notify: chat", channels=CHAT % ""), 45)
+    bot.snapshot({MOBARA: Warned("05", time=NOON + 5 * MINUTE)})
+    bot.rain({MOBARA: "05"}, kind="VPWW58", ago=40 * MINUTE), bot.step(), bot.step(), bot.step()
+    assert marks(bot) == ["通常営業", "休業"]
+
+
 # Fallbacks
 
 

@@ -37,6 +37,7 @@ class Judge:
                 reader.dropped = {spot for spot in reader.dropped if spot.city not in rule.cities}
                 reader.has_new_places |= rule.cities != reader.rule.cities
                 reader.rule, reader.stands_in_for = rule, stands_in_for
+                self._note_standby(reader)
 
     def _readers_of(self, rule):
         channels = self.receivers.channels
@@ -75,6 +76,9 @@ class Judge:
             reader.may_have_passed.add("window")
         if self._highest_possible(reader) == 5:
             reader.may_have_passed.add("level 5")
+        self._note_standby(reader)
+
+    def _note_standby(self, reader):
         if any(self.receivers.channels[channel].failed_at for channel in reader.stands_in_for):
             reader.may_have_passed.add("standby")
 
@@ -136,8 +140,7 @@ class Judge:
                 reader.caught_up_at, reader.is_unsure, reader.may_have_passed = now, False, set()
         # What a fallback is given may have passed its holds on the way to the channel that failed.
         for reader in self.readers.values():
-            if any(self.receivers.channels[channel].failed_at for channel in reader.stands_in_for):
-                reader.may_have_passed.add("standby")
+            self._note_standby(reader)
             if any(not self.receivers.channels[channel].has_had_time(now) for channel in reader.stands_in_for):
                 reader.may_have_passed.add("window")
                 reader.is_behind = True
