@@ -8,10 +8,10 @@ from lxml import etree
 
 from benchmarks.tools import medians, versus
 from notifier.areas.table import municipalities
-from notifier.decide.memory import Memory
-from notifier.model.timing import iso
-from notifier.pipeline.pipeline import Pipeline
-from notifier.pipeline.setup import Setup
+from notifier.base.timing import iso
+from notifier.engine.decide.memory import Memory
+from notifier.engine.pipeline import Pipeline
+from notifier.engine.setup import Setup
 from notifier.sources.batch import Batch
 from tests.support.bot import NOON, write_project
 from tests.support.data import DATA

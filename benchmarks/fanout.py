@@ -12,7 +12,7 @@ import httpx
 
 from benchmarks.latency import TimedFeed
 from benchmarks.tools import Sink, running, service, sink, versus
-from notifier.demo.telegrams import snapshot, warning
+from notifier.families.warnings.samples import snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, write_project
 from tests.support.mail import free_port
 

@@ -6,10 +6,10 @@ import eccodes
 import numpy as np
 
 from benchmarks.tools import medians, versus
+from notifier.areas.place import Place
 from notifier.config.geojson import load_boundaries
-from notifier.grids.grib import decode_grid, read_fields
-from notifier.grids.survey import Surveyor
-from notifier.model.place import Place
+from notifier.families.grids.grib import decode_grid, read_fields
+from notifier.families.grids.survey import Surveyor
 from tests.support.data import BOUNDARIES, LANDSLIDE_GRID, SOIL_WATER_GRID
 
 

@@ -5,8 +5,8 @@ import time
 import psutil
 
 from benchmarks.tools import service
-from notifier.demo.telegrams import warning
-from notifier.model.timing import DAY
+from notifier.base.timing import DAY
+from notifier.families.warnings.samples import warning
 from tests.support.bot import CHIBA, MOBARA, Bot, wait_until
 
 

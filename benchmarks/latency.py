@@ -8,8 +8,9 @@ import time
 import httpx
 
 from benchmarks.tools import service, sink
-from notifier.demo.telegrams import Built, snapshot, warning
-from notifier.model.timing import iso
+from notifier.base.timing import iso
+from notifier.families.samples import Built
+from notifier.families.warnings.samples import snapshot, warning
 from tests.support.bot import CHIBA, FaultyFeed, write_project
 from tests.support.data import CHIBA_TELEGRAM
 

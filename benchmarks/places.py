@@ -7,8 +7,8 @@ import re
 from benchmarks.tools import medians, seconds, versus
 from notifier.areas import addresses
 from notifier.areas.table import city_of, full_name, municipalities
-from notifier.demo.telegrams import Built
-from notifier.model.timing import iso
+from notifier.base.timing import iso
+from notifier.families.samples import Built
 from notifier.store import history
 from notifier.store.database import Session
 from tests.support.bot import CHIBA, Bot, cli, write_project
@@ -42,7 +42,7 @@ def routing(folder, count):
         bot.start(*RULES, channels=STAFF, config="places: shops.csv")
         stamped = re.sub(b"(?<=DateTime>)20[^<]*", iso(bot.now).encode(), CHIBA_TELEGRAM.read_bytes(), count=2)
         bot.feed.publish(Built("VPWW55", CHIBA, bot.now, stamped))
-        took = seconds(lambda: (bot.service.poller.poll(), bot.service.poller.turn()))
+        took = seconds(lambda: (bot.service.loop.poll(), bot.service.loop.turn()))
         with Session(bot.service.database) as session, session.reading() as connection:
             return took, len(history.backlog(connection)) - 1
 

@@ -8,12 +8,14 @@ import psutil
 
 from benchmarks.tools import medians, seconds, versus
 from notifier.areas.table import municipalities, offices_of
-from notifier.decide.memory import Memory
-from notifier.demo.telegrams import Envelope, flash, warning
-from notifier.jma import decode
-from notifier.model.message import Letter, Message
-from notifier.pipeline.pipeline import Pipeline
-from notifier.pipeline.setup import Setup
+from notifier.engine.decide.memory import Memory
+from notifier.engine.pipeline import Pipeline
+from notifier.engine.setup import Setup
+from notifier.families.bulletins.samples import flash
+from notifier.families.decoding import decode
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import warning
+from notifier.model.message import AddressedMessage, Message
 from notifier.sources.batch import Batch
 from notifier.store import outbox
 from notifier.store.database import Session
@@ -73,7 +75,7 @@ def history(folder):
         for bot, count in ((small, 10_000), (large, 100_000)):
             bot.start("areas: 茂原市")
             letters = [
-                Letter(str(n), Message(str(n), "alert", "t", "b" * 500, 3, "ja", {"data": {}}), ["hook"])
+                AddressedMessage(str(n), Message(str(n), "alert", "t", "b" * 500, 3, "ja", {"data": {}}), ["hook"])
                 for n in range(count)
             ]
             with Session(bot.service.database) as session, session.writing() as connection:

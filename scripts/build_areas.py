@@ -10,7 +10,7 @@ from typing import Any
 
 import jaconv
 
-from notifier.config.text import read_text
+from notifier.base.files.text import read_text
 
 INPUTS = {
     "area_json": "JMA's hierarchy: https://www.jma.go.jp/bosai/common/const/area.json",

@@ -7,14 +7,14 @@ from pathlib import Path
 import polib
 import typer
 
+from notifier.base.translation import LOCALES
 from notifier.cli import app
 from notifier.cli.translating import with_help
+from notifier.config.shipped import PROSE_COMMENT, SHIPPED
 from notifier.config.times import DAY_NAMES
-from notifier.model.catalogue import LOCALES
+from notifier.families.vocabulary import Change, Source
 from notifier.model.notification import Purpose, Reason
 from notifier.model.schedule import Result
-from notifier.model.vocabulary import Change, Source
-from notifier.project.shipped import PROSE_COMMENT, SHIPPED
 
 CATALOGUE = LOCALES / "ja/LC_MESSAGES/notifier.po"
 _STATES = ("pending", "sent", "refused", "merged", "expired", "muted", "new", "continuing", "lowered", "released")
@@ -43,7 +43,7 @@ def texts_of(node: ast.expr) -> Iterator[str]:
 
 def _in_the_source() -> Iterator[str]:
     """A channel's answers are stored in English, and translated as they are shown."""
-    for file in sorted(LOCALES.parent.rglob("*.py")):
+    for file in sorted(LOCALES.parents[1].rglob("*.py")):
         for name, call in sorted(calls_in(file), key=lambda found: found[1].lineno):
             if name in ("tr", "N_", "Outcome", "NetError"):
                 yield from (text for argument in call.args for text in texts_of(argument))

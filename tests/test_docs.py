@@ -19,11 +19,11 @@ from notifier.config.rules import RuleSpec
 from notifier.config.settings import Settings
 from notifier.config.times import ScheduleSpec, StageSpec
 from notifier.delivery.notices import operator_notice
-from notifier.demo.telegrams import warning
+from notifier.engine.setup import Setup
+from notifier.families.warnings.samples import warning
+from notifier.messages.wording import wording_of
 from notifier.model.notification import Trouble
-from notifier.pipeline.setup import Setup
-from notifier.rehearsal.drills import rehearse
-from notifier.render.wording import wording_of
+from notifier.tools.drills import rehearse
 from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
 from tests.support.browser import chromium, chromium_program
 from tests.support.data import ROOT, unavailable

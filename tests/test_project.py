@@ -9,30 +9,42 @@ from pathlib import Path
 
 import notifier.cli
 import notifier.jma
-from notifier.demo.telegrams import warning
+from notifier.families.warnings.samples import warning
 from tests.support.bot import CHIBA, MOBARA, NOON
 from tests.support.data import ROOT, unavailable
 
 # Each may import from the rows above it.
 LAYERS = [
-    {"model", "words"},
+    {"base"},
     {"areas"},
-    {"jma", "grids", "situation", "config"},
-    {"decide", "net", "store"},
-    {"sources", "channels"},
-    {"project"},
-    {"render"},
-    {"pipeline"},
-    {"delivery", "rehearsal"},
+    {"families"},
+    {"model"},
+    {"channels", "store"},
+    {"config"},
+    {"messages", "sources"},
+    {"delivery"},
+    {"engine"},
     {"service"},
-    {"web", "demo", "doctor"},
+    {"tools", "web"},
     {"cli"},
 ]
+# These turn a family's own formats into telegrams, draw them, or build them for the demo.
+MAY_NAME_A_FAMILY = (
+    "families/",
+    "sources/grids.py",
+    "sources/tile",
+    "channels/pictures/",
+    "tools/demo/",
+    "cli/contents.py",
+)
 
 
-def imports_of(room):
-    source = "".join(file.read_text() for file in (ROOT / "notifier" / room).rglob("*.py"))
-    return set(re.findall(r"from notifier\.(\w+)", source)) - {room}
+def source_of(folder):
+    return "".join(file.read_text(encoding="utf-8") for file in (ROOT / "notifier" / folder).rglob("*.py"))
+
+
+def imports_of(folder):
+    return set(re.findall(r"from notifier\.(\w+)", source_of(folder))) - {folder}
 
 
 def test_no_import_runs_upward():
@@ -42,8 +54,22 @@ def test_no_import_runs_upward():
             assert imports_of(room) <= set().union(*LAYERS[:number]), room
 
 
-def test_the_core_does_no_input_or_output():
-    assert imports_of("situation") | imports_of("decide") == {"model", "areas", "situation"}
+def test_the_situation_and_the_decisions_do_no_input_or_output():
+    source = source_of("engine/situation") + source_of("engine/decide")
+    imported = set(re.findall(r"from notifier\.(engine\.\w+|base\.(?:net|files)|\w+)", source))
+    assert imported == {"base", "areas", "families", "model", "engine.situation", "engine.decide"}
+
+
+def test_the_core_names_no_family():
+    folders = "|".join(file.parent.name for file in (ROOT / "notifier/families").glob("*/family.py"))
+    naming = re.compile(rf"Source\.[A-Z]|families\.({folders})\b")
+    found = []
+    for file in (ROOT / "notifier").rglob("*.py"):
+        name = file.relative_to(ROOT / "notifier").as_posix()
+        is_a_record_of_the_past = name == "engine/migrations/format_1.py"
+        if not (name.startswith(MAY_NAME_A_FAMILY) or is_a_record_of_the_past):
+            found += [name] if naming.search(file.read_text(encoding="utf-8")) else []
+    assert found == []
 
 
 def check_with(program, *arguments):

@@ -12,7 +12,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from notifier.areas.table import Area, all_areas, city_of, municipalities
-from notifier.model.spelling import fold, narrow
+from notifier.base.spelling import fold, narrow
 
 TABLE = Path(__file__).with_name("addresses.zip")
 Towns = Mapping[str, Mapping[str, Sequence[str]]]  # by city, then by town: its parts

@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
-from notifier.areas.table import city_of, offices_of, overlap, prefecture_of, read_rows
-from notifier.model.catalogue import N_, tr
-from notifier.model.rule import Rule
-from notifier.model.spelling import fold, narrow, unknown
+from notifier.areas.table import city_of, offices_of, prefecture_of, read_rows
+from notifier.base.spelling import fold, narrow, unknown
+from notifier.base.translation import N_, tr
 
 _REACH = re.compile("[上中下]流.*$")
 
@@ -45,19 +44,6 @@ def _reporting_offices() -> dict[str, set[str]]:
 def river_offices(area: str) -> set[str]:
     """The forecast areas that may report a river which floods an area. None where it has no such river."""
     return _reporting_offices().get(city_of(area), set())
-
-
-def ground_of(rule: Rule) -> tuple[str, ...]:
-    """The areas that a rule's messages can speak of. With `rivers`, those are the rivers' cities."""
-    if not (rule.rivers and rule.rivers <= all_sections().keys()):
-        return rule.watched_areas
-    cities = (city for code in sorted(rule.rivers) for city in all_sections()[code].cities)
-    along = tuple(city for city in cities if any(overlap(area, city) for area in rule.watched_areas))
-    return along or rule.watched_areas
-
-
-def all_ground_of(rules: Iterable[Rule]) -> set[str]:
-    return {area for rule in rules for clause in rule.every_clause for area in ground_of(clause)}
 
 
 def search_sections(query: str) -> list[Section]:

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from functools import cache
 
 from notifier.areas.table import Area, all_areas, full_name, municipalities, prefecture_of
-from notifier.model.catalogue import tr
-from notifier.model.spelling import fold, narrow
+from notifier.base.spelling import fold, narrow
+from notifier.base.translation import tr
 
 _SUFFIX_EN = re.compile(r" (City|Town|Village|Ward|Region)\b")
 _ROMAN_ENDINGS = {

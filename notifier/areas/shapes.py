@@ -9,7 +9,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from notifier.model.place import Ring
+from notifier.areas.place import Ring
 
 TABLE = Path(__file__).with_name("shapes.zip")
 UNIT = 0.0002  # degrees, in which outlines are stored

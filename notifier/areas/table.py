@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from notifier.model.rule import NATIONWIDE
+from notifier.areas.codes import NATIONWIDE, WEATHER_AREAS, scheme_of
 
 _WIDE_TIERS = ("nation", "region", "prefecture", "office")
 
@@ -70,6 +70,8 @@ def municipalities(code: str) -> frozenset[str]:
 @lru_cache(maxsize=8192)
 def ground(code: str) -> frozenset[str]:
     """Two areas overlap when these sets do. `?12` stands for any part of prefecture 12 that the table lacks."""
+    if scheme_of(code) != WEATHER_AREAS:
+        return frozenset({code})
     found = municipalities(code)
     area = all_areas().get(code)
     if area and area.tier in _WIDE_TIERS:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from notifier.base.net.route import NetError
 from notifier.channels.base import Attempt, Outcome, Verdict, reach
 from notifier.channels.settings import ChannelSettings
 from notifier.model.message import Message
-from notifier.net.http import NetError
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from enum import StrEnum
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from notifier.base.net import http
 from notifier.channels.settings import ChannelSettings
 from notifier.model.message import Message
-from notifier.net import http
 
 
 class Attempt(NamedTuple):

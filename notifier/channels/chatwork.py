@@ -2,12 +2,12 @@
 
 from urllib.parse import urlencode
 
+from notifier.base.files.fields import Whole
+from notifier.base.files.urls import FolderUrl, Secret
+from notifier.base.net import http
 from notifier.channels.base import Attempt, Outcome, by_answer, by_status, only_for
 from notifier.channels.fitting import fit
 from notifier.channels.settings import ChannelSettings, RouteParser, words_like
-from notifier.config.addresses import FolderUrl, Secret
-from notifier.config.fields import Whole
-from notifier.net import http
 
 _LIMIT = 20_000  # of 65,535
 _INERT = str.maketrans("[]", "［］")

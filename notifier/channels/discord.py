@@ -8,7 +8,7 @@ import httpx
 from notifier.channels.base import Attempt, Outcome, by_answer, json_in, post_json
 from notifier.channels.fitting import clip_title, fit
 from notifier.channels.settings import UrlSettings
-from notifier.model.vocabulary import LEVEL_COLOURS
+from notifier.families.vocabulary import LEVEL_COLOURS
 
 _CONTENT, _DESCRIPTION = 2000, 4096
 _LINK = r"https?://(?:[\w./?=&%#~+:,;!*-]|@(?!everyone|here))+"

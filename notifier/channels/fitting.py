@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from notifier.words import say
+from notifier.base.words import say
 
 _BETWEEN_WORDS = re.compile(r"[\s、。・／,（(【]|(?<=[】）])")
 

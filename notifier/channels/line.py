@@ -4,12 +4,12 @@ import uuid
 
 from pydantic import Field
 
+from notifier.base.files.fields import Text, Words
+from notifier.base.files.urls import FolderUrl, Secret
+from notifier.base.net import http
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_answer, by_status, post_json
 from notifier.channels.fitting import fit
 from notifier.channels.settings import ChannelSettings, RouteParser, words_like
-from notifier.config.addresses import FolderUrl, Secret
-from notifier.config.fields import Text, Words
-from notifier.net import http
 
 _LIMIT = 5000
 

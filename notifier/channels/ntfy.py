@@ -4,10 +4,10 @@ import secrets
 
 from pydantic import Field
 
+from notifier.base.files.urls import FolderUrl, Secret
 from notifier.channels.base import Attempt, Outcome, by_answer, post_json, reach, to_json
 from notifier.channels.fitting import clip_title, fit, utf8_bytes
 from notifier.channels.settings import ChannelSettings
-from notifier.config.addresses import FolderUrl, Secret
 
 _PUBLIC = "https://ntfy.sh/"
 _LEAST_LENGTH = 20

@@ -6,17 +6,11 @@ from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, Field, PrivateAttr, SecretStr, model_validator
 
-from notifier.config.addresses import SecretUrl
-from notifier.config.fields import (
-    Duration,
-    KeyFault,
-    Language,
-    Section,
-    Text,
-)
-from notifier.config.mailing_list import MailingList, Member
-from notifier.model.catalogue import tr
-from notifier.model.spelling import narrow
+from notifier.base.files.fields import Duration, KeyFault, Language, Section, Text
+from notifier.base.files.mailing_list import MailingList, Member
+from notifier.base.files.urls import SecretUrl
+from notifier.base.spelling import narrow
+from notifier.base.translation import tr
 
 MAX_TIMEOUT = 60
 RouteParser = Callable[[str], Iterable[str | None]]

@@ -8,12 +8,12 @@ from typing import Self
 from pydantic import Field, model_validator
 from standardwebhooks import Webhook
 
+from notifier.base.files.fields import KeyFault, Text
+from notifier.base.files.urls import Secret
+from notifier.base.net import http
+from notifier.base.translation import tr
 from notifier.channels.base import Attempt, Outcome, by_status, to_json
 from notifier.channels.settings import UrlSettings
-from notifier.config.addresses import Secret
-from notifier.config.fields import KeyFault, Text
-from notifier.model.catalogue import tr
-from notifier.net import http
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9_-]+")
 

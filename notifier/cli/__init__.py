@@ -8,12 +8,14 @@ from typing import Annotated
 import typer
 
 from notifier import __version__
+from notifier.base.errors import ConfigError, NotifierError, cause_of
+from notifier.base.translation import language, tr
 from notifier.cli import (
     checking,
+    history,
     inspecting,
     messaging,
     muting,
-    past,
     replaying,
     running,
     starting,
@@ -21,8 +23,6 @@ from notifier.cli import (
     templating,
     translating,
 )
-from notifier.model.catalogue import language, tr
-from notifier.model.errors import ConfigError, NotifierError, cause_of
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -58,7 +58,7 @@ for _command in (
     inspecting.areas,
     messaging.send_test,
     state.status,
-    past.history,
+    history.history,
     muting.mute,
     muting.unmute,
     checking.doctor,

@@ -9,12 +9,12 @@ from pydantic import ValidationError
 
 from notifier.areas.search import resolve
 from notifier.areas.table import all_areas, full_name
+from notifier.base.files.fields import KeyFault, as_list, one_of, parse_path
+from notifier.base.translation import N_, tr
 from notifier.channels import settings_for
 from notifier.channels.email.settings import names_a_file, split_host
 from notifier.channels.settings import ChannelSettings
 from notifier.config.conditions import area_codes
-from notifier.config.fields import KeyFault, as_list, one_of, parse_path
-from notifier.model.catalogue import N_, tr
 
 SECRET_KEYS = ("url", "token", "password", "secret", "topic")
 

@@ -4,24 +4,24 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from notifier import __version__
+from notifier.base.translation import tr
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
-from notifier.model.catalogue import tr
 
 if TYPE_CHECKING:
-    from notifier.pipeline.setup import Setup
+    from notifier.engine.setup import Setup
 
 
 def _grid_warnings(setup: "Setup") -> Iterator[str]:
     project = setup.project
-    if setup.has_dropped_whole_areas:
+    if setup.grids.has_dropped_whole_areas:
         yield tr(
             "{file}: whole areas are left off the grids, as they would need more tiles than `kikikuru.max_tiles`; "
             "watch fewer, or raise it",
             file=project.path,
         )
-    drawn_for = (name for rule in project.rules if rule.digest or setup.surveyor for name in rule.notify)
+    drawn_for = (name for rule in project.rules if rule.digest or setup.grids.surveyor for name in rule.notify)
     if any(project.language_of(name) == "ja" and project.channels[name].type == "email" for name in drawn_for):
-        from notifier.grids.lettering import japanese_font
+        from notifier.channels.pictures.lettering import japanese_font
 
         if japanese_font() is None:
             yield tr("no Japanese font was found, so pictures are labelled in English; install fonts-noto-cjk")
@@ -29,9 +29,9 @@ def _grid_warnings(setup: "Setup") -> Iterator[str]:
 
 def check(config: Config = DEFAULT_CONFIG) -> None:
     """Validate the config, rules and templates, and say what each rule watches."""
-    from notifier.project.describe import describe, describe_list, describe_places, describe_routes
-    from notifier.project.lint import position_warnings, project_warnings
-    from notifier.rehearsal.drills import template_faults
+    from notifier.config.describe import describe, describe_list, describe_places, describe_routes
+    from notifier.config.lint import position_warnings, project_warnings
+    from notifier.tools.drills import template_faults
 
     setup = load(config)
     setup.project.require()
@@ -50,8 +50,8 @@ def check(config: Config = DEFAULT_CONFIG) -> None:
 
 def doctor(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     """Check the feed, the clock and the channels from this machine. It sends nothing and leaves the state alone."""
-    from notifier.doctor import examine
-    from notifier.doctor.findings import Grade
+    from notifier.tools.doctor import examine
+    from notifier.tools.doctor.findings import Grade
 
     grades = {Grade.OK: tr("ok     "), Grade.WARNING: tr("caution"), Grade.FAULT: tr("FAULT  ")}
     findings = []

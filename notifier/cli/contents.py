@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from notifier.areas.table import all_areas, full_name
-from notifier.jma import decode
-from notifier.model.errors import DecodeError
-from notifier.model.telegram import Telegram
-from notifier.model.timing import iso
-from notifier.render.document import detail_document
+from notifier.base.errors import DecodeError
+from notifier.base.timing import iso
+from notifier.families.decoding import decode
+from notifier.families.telegram import Telegram
+from notifier.messages.document import detail_document
 
 
 def _telegram(telegram: Telegram) -> dict[str, Any]:
@@ -47,8 +47,8 @@ def _telegram(telegram: Telegram) -> dict[str, Any]:
 def _grid(data: bytes, png: Path | None) -> dict[str, Any]:
     import numpy as np
 
-    from notifier.grids import cells, grib, sketch
-    from notifier.grids.picture import draw
+    from notifier.channels.pictures.drawing import draw
+    from notifier.families.grids import cells, grib, sketch
 
     fields = [
         {"time": iso(one.time), "parameter": f"{one.category}.{one.number}", "forecast_time": one.forecast_time}

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from notifier.base.errors import DecodeError, NotifierError
+from notifier.base.translation import tr
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, UnusedConfig, print_json
-from notifier.model.catalogue import tr
-from notifier.model.errors import DecodeError, NotifierError
 
 if TYPE_CHECKING:
     pass
@@ -23,7 +23,7 @@ def decode(
 ) -> None:
     """Show what a telegram or a grid says."""
     from notifier.cli.contents import contents_of, print_contents
-    from notifier.jma.unpack import unpack
+    from notifier.families.unpack import unpack
 
     try:
         for _, data in unpack(file):
@@ -76,6 +76,6 @@ class SchemaOf(StrEnum):
 
 def schema(of: SchemaOf, config: UnusedConfig = DEFAULT_CONFIG) -> None:
     """Print a JSON Schema, for completion in editors."""
-    from notifier.project.schema import config_schema, rules_schema
+    from notifier.config.schema import config_schema, rules_schema
 
     print_json(config_schema() if of is SchemaOf.CONFIG else rules_schema(), indent=1)

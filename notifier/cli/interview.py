@@ -8,14 +8,14 @@ from typing import TypeVar
 
 import typer
 
+from notifier.base.files.fields import parse_language
+from notifier.base.spelling import narrow
+from notifier.base.translation import N_, language, tr, use_language
 from notifier.channels.ntfy import new_topic
 from notifier.cli.answers import SECRET_KEYS, Answers, Channel, parse_areas, parse_purpose, parse_sender, tidied
-from notifier.config.fields import parse_language
+from notifier.config.describe import describe_list
+from notifier.config.project import parse_channel_type
 from notifier.config.terms import parse_level
-from notifier.model.catalogue import N_, language, tr, use_language
-from notifier.model.spelling import narrow
-from notifier.project.describe import describe_list
-from notifier.project.loading import parse_channel_type
 
 T = TypeVar("T")
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from notifier.base.errors import ConfigError, NotifierError, StoreError
+from notifier.base.translation import N_, tr
 from notifier.cli.options import DEFAULT_CONFIG, Config, load
-from notifier.model.catalogue import N_, tr
-from notifier.model.errors import ConfigError, NotifierError, StoreError
 
 if TYPE_CHECKING:
+    from notifier.config.project import Project
+    from notifier.engine.setup import Setup
     from notifier.model.notification import Notification
     from notifier.model.rule import Rule
     from notifier.model.schedule import Schedule
-    from notifier.pipeline.setup import Setup
-    from notifier.project.loading import Project
 
 _MOST_NAMED = 20
 
@@ -40,10 +40,10 @@ def _note_that_they_work(setup: "Setup", destinations: list[str]) -> None:
 def _deliver(setup: "Setup", notifications: list["Notification"]) -> None:
     from notifier.channels import deliver_to_all
     from notifier.channels.base import Verdict
+    from notifier.config.glossary import answer
+    from notifier.config.project import destination_name
+    from notifier.messages.wording import wording_of
     from notifier.model.notification import Trouble
-    from notifier.project.glossary import answer
-    from notifier.project.loading import destination_name
-    from notifier.render.wording import wording_of
 
     project, working, failures, faults = setup.project, [], [], list[Trouble]()
     outcomes: dict[str, dict[str | None, list[str]]] = defaultdict(lambda: defaultdict(list))  # by channel and reason
@@ -85,8 +85,8 @@ def _shown(project: "Project", channel: str, destinations: list[str]) -> list[st
 
 
 def _stage_number(schedule: "Schedule", typed: str) -> int:
-    from notifier.config.fields import parse_time_of_day
-    from notifier.model.timing import time_of_day
+    from notifier.base.files.fields import parse_time_of_day
+    from notifier.base.timing import time_of_day
 
     with suppress(ValueError):
         number = int(typed) if typed.isdecimal() else schedule.times.index(parse_time_of_day(typed)) + 1
@@ -98,10 +98,10 @@ def _stage_number(schedule: "Schedule", typed: str) -> int:
 
 def _outcomes(rule: "Rule", stage: int | None) -> dict[str, tuple[str, int, int]]:
     """By what may be typed: the result or change, the stage and the override. A decision's own words do too."""
-    from notifier.config.terms import OCCASIONS, RESULTS
+    from notifier.config.terms import MESSAGE_KEYS, RESULTS
 
     if rule.schedule is None:
-        return {word: (change, 1, 0) for word, change in OCCASIONS.items() if word not in RESULTS}
+        return {word: (change, 1, 0) for word, change in MESSAGE_KEYS.items() if word not in RESULTS}
     found: dict[str, tuple[str, int, int]] = {word: (result, stage or 1, 0) for word, result in RESULTS.items()}
     for number, override in enumerate(rule.overrides, start=1):
         for word in ("override", override.instruction.title):
@@ -114,8 +114,8 @@ def _outcomes(rule: "Rule", stage: int | None) -> dict[str, tuple[str, int, int]
 
 def _rehearsal(setup: "Setup", rule: "Rule", stage: str | None, result: str | None) -> "Notification | None":
     """None where the rule has no words for it."""
-    from notifier.config.fields import one_of
-    from notifier.rehearsal.drills import rehearse
+    from notifier.base.files.fields import one_of
+    from notifier.tools.drills import rehearse
 
     if stage and not rule.schedule:
         raise ValueError(tr("--stage: works only with a rule that has a `schedule`"))
@@ -148,10 +148,10 @@ def send_test(
     ] = None,
 ) -> None:
     """Send a test message to a channel, or rehearse a rule."""
+    from notifier.base.spelling import unknown
     from notifier.delivery.notices import operator_notice
+    from notifier.families.vocabulary import Status
     from notifier.model.notification import Trouble
-    from notifier.model.spelling import unknown
-    from notifier.model.vocabulary import Status
 
     setup = load(config, with_rules=rule is not None)
     if not (channel or rule):

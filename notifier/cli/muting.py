@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from notifier.base.errors import ConfigError
+from notifier.base.translation import language, tr
 from notifier.cli.options import DEFAULT_CONFIG, Config, load, option
 from notifier.cli.stored import writing
-from notifier.model.catalogue import language, tr
-from notifier.model.errors import ConfigError
 
 if TYPE_CHECKING:
-    from notifier.pipeline.setup import Setup
+    from notifier.engine.setup import Setup
 
 RuleName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this rule.")]
 ChannelName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this channel.")]
@@ -34,10 +34,10 @@ def mute(
     even_level_5: Annotated[bool, typer.Option("--even-level-5", help="Hold level 5 too.")] = False,
 ) -> None:
     """Hold messages for a while. When it ends, what still holds is told."""
-    from notifier.config.fields import parse_duration
+    from notifier.base.files.fields import parse_duration
+    from notifier.messages.mutes import mute_words
     from notifier.model.mute import LONGEST, Mute
     from notifier.model.note import FULL_MUTE, MUTE, Note
-    from notifier.render.mutes import mute_words
     from notifier.service.overview import mutes_on
     from notifier.store import commands, journal, mutes
 
@@ -59,8 +59,8 @@ def mute(
 
 def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: ChannelName = None) -> None:
     """End every mute, or those of one rule or channel."""
+    from notifier.messages.mutes import mute_words
     from notifier.model.note import UNMUTE, Note
-    from notifier.render.mutes import mute_words
     from notifier.service.overview import mutes_on
     from notifier.store import commands, journal, mutes
 

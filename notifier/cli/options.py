@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from notifier.model.errors import ConfigError
+from notifier.base.errors import ConfigError
 
 if TYPE_CHECKING:
-    from notifier.pipeline.setup import Setup
+    from notifier.engine.setup import Setup
 
 T = TypeVar("T")
 
@@ -24,8 +24,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def load(config: Path, *, label: str = "", with_rules: bool = True) -> "Setup":
-    from notifier.pipeline.setup import Setup
-    from notifier.project.loading import load_project
+    from notifier.config.project import load_project
+    from notifier.engine.setup import Setup
     from notifier.service import logs
 
     logs.log_to_stderr()

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from notifier.base.errors import ConfigError, DecodeError, NotifierError
+from notifier.base.translation import tr
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, option, print_json
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError, DecodeError, NotifierError
 
 if TYPE_CHECKING:
-    from notifier.model.message import Letter
-    from notifier.model.telegram import Telegram
-    from notifier.pipeline.pipeline import Pipeline
-    from notifier.pipeline.setup import Setup
+    from notifier.engine.pipeline import Pipeline
+    from notifier.engine.setup import Setup
+    from notifier.families.telegram import Telegram
+    from notifier.model.message import AddressedMessage
 
 T = TypeVar("T")
 
@@ -45,7 +45,7 @@ def _read(pipeline: "Pipeline", files: Sequence[Path], faults: list[str]) -> Ite
             yield telegram
 
 
-def _send(setup: "Setup", letters: list["Letter"]) -> bool:
+def _send(setup: "Setup", letters: list["AddressedMessage"]) -> bool:
     from notifier.service.runner import Service
     from notifier.store import outbox
     from notifier.store.database import Session
@@ -68,11 +68,11 @@ def replay(
 ) -> None:
     """Run saved telegrams through the rules, on their own clock."""
     from notifier.config.rule_tests import parse_moment
-    from notifier.decide.memory import Memory
+    from notifier.engine.decide.memory import Memory
+    from notifier.engine.pipeline import Pipeline
+    from notifier.messages.wording import Wording
     from notifier.model.notification import Trouble
-    from notifier.pipeline.pipeline import Pipeline
-    from notifier.rehearsal.replay import files_in, play
-    from notifier.render.wording import Wording
+    from notifier.tools.replay import files_in, play
 
     try:
         ends = parse_moment(until) if until else None
@@ -115,12 +115,12 @@ def explain(
     name: Annotated[str | None, typer.Option("--rule", metavar="NAME", help="Only this rule.")] = None,
 ) -> None:
     """Say why rules do or do not fire on a telegram; or, with only --rule, where that rule stands now."""
-    from notifier.cli.present import explain_rule
-    from notifier.decide.memory import Memory
-    from notifier.model.timing import wall_clock
-    from notifier.pipeline.pipeline import Pipeline
-    from notifier.rehearsal.explain import explain as reasons
-    from notifier.rehearsal.explain import first_seen
+    from notifier.base.timing import wall_clock
+    from notifier.cli.explain import explain_rule
+    from notifier.engine.decide.memory import Memory
+    from notifier.engine.pipeline import Pipeline
+    from notifier.tools.explain import explain as reasons
+    from notifier.tools.explain import first_seen
 
     setup, faults = load(config), list[str]()
     rules = setup.project.rules if name is None else [option("--rule", setup.project.rule_named, name)]
@@ -148,7 +148,7 @@ def test(
 ) -> None:
     """Run your own rule tests."""
     from notifier.config.rule_tests import load_rule_tests
-    from notifier.rehearsal.rule_testing import failures_of
+    from notifier.tools.rule_testing import failures_of
 
     setup, failed = load(config), 0
     tests = load_rule_tests(paths or [setup.settings.tests])

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from notifier.base.errors import AlreadyRunning, NotifierError, StoreError
+from notifier.base.translation import tr
 from notifier.cli.options import DEFAULT_CONFIG, Config, UnusedConfig, load
-from notifier.model.catalogue import tr
-from notifier.model.errors import AlreadyRunning, NotifierError, StoreError
 
 if TYPE_CHECKING:
-    from notifier.pipeline.setup import Setup
+    from notifier.engine.setup import Setup
     from notifier.service.runner import Service
 
 log = logging.getLogger("notifier")
@@ -95,7 +95,7 @@ def _serve(setup: "Setup", once: bool, stop_signals: list[int], hung_up: threadi
 
 def _say_how_things_stand(service: "Service") -> None:
     """So that a calm day does not look like a hang."""
-    from notifier.service.first_words import what_is_found, what_is_watched
+    from notifier.service.startup_summary import what_is_found, what_is_watched
 
     log.info("%s", what_is_watched(service.setup))
     if not service.has_ticked.wait(5):
@@ -117,8 +117,8 @@ def demo(
     english: Annotated[bool, typer.Option("--english", help="Messages in English.")] = False,
 ) -> None:
     """Play a made-up storm through the real service, offline. It uses none of your config and sends nothing."""
-    from notifier.demo import storm
     from notifier.service import logs
+    from notifier.tools.demo import storm
 
     logs.log_to_stderr(logging.WARNING)
     print(tr("DEMO: none of this is real. A loopback feed is playing to this rule:"), storm.RULES, sep="\n\n")

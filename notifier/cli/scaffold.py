@@ -7,14 +7,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from notifier.base.errors import ConfigError
+from notifier.base.files.text import read_text
+from notifier.base.translation import tr
 from notifier.channels.email.settings import names_a_file
 from notifier.cli.answers import SECRET_KEYS, Answers, Channel
-from notifier.config.text import read_text
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
-from notifier.project.loading import load_project
-from notifier.project.schema import config_schema, rules_schema
-from notifier.project.shipped import PROSE_COMMENT, SHIPPED
+from notifier.config.project import load_project
+from notifier.config.schema import config_schema, rules_schema
+from notifier.config.shipped import PROSE_COMMENT, SHIPPED
 
 _RULE = """\
 rules:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from notifier.base.errors import ConfigError
+from notifier.base.spelling import narrow
+from notifier.base.translation import tr
 from notifier.cli.options import DEFAULT_CONFIG, Config, option
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
-from notifier.model.spelling import narrow
 
 if TYPE_CHECKING:
     from notifier.cli.answers import Answers, Channel
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def _channel_from(typed: str | None, url: str | None, settings: list[str], folder: Path) -> "Channel | None":
     from notifier.cli.answers import Channel, tidied
-    from notifier.project.loading import parse_channel_type
+    from notifier.config.project import parse_channel_type
 
     if url == "":
         raise ConfigError(tr("--url: is empty; paste the webhook's address"))
@@ -116,11 +116,11 @@ def init(
     send: Annotated[bool, typer.Option("--test/--no-test", help="End with a test message.")] = True,
 ) -> None:
     """Write a working config and rules. Overwrites nothing."""
+    from notifier.base.files.fields import parse_language
     from notifier.channels.ntfy import new_topic
     from notifier.cli import scaffold
     from notifier.cli.answers import Answers, parse_areas, parse_purpose, parse_sender
     from notifier.cli.interview import interview
-    from notifier.config.fields import parse_language
     from notifier.config.terms import parse_level
 
     path = (folder or Path()) / config

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
+from notifier.base.translation import N_, language, tr
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, print_json
 from notifier.cli.stored import clock, database_of, reading, whom
-from notifier.model.catalogue import N_, language, tr
 
 
 def print_in_force(state: dict[str, Any]) -> None:
-    from notifier.project.describe import listed
-    from notifier.project.glossary import hazard_name, term
+    from notifier.config.describe import listed
+    from notifier.config.glossary import hazard_name, term
 
     alike = defaultdict(list)
     for row in state["areas"]:
@@ -40,15 +40,15 @@ def print_in_force(state: dict[str, Any]) -> None:
 
 
 def _print_outlook(state: dict[str, Any]) -> None:
-    from notifier.render.details import outlook_lines
+    from notifier.messages.details import outlook_lines
 
     if lines := list(outlook_lines(state, language())):
         print("\n" + tr("Outlook (no warning yet)"), *lines, sep="\n  ")
 
 
 def _print_health(health: dict[str, Any], *, uses_the_feed: bool) -> None:
-    from notifier.project.glossary import answer
-    from notifier.words import phrases
+    from notifier.base.words import phrases
+    from notifier.config.glossary import answer
 
     words = phrases(language())["page"]
     if failing := health["failing_channels"]:
@@ -68,7 +68,7 @@ def _print_health(health: dict[str, Any], *, uses_the_feed: bool) -> None:
 
 
 def _print_channel(row: dict[str, Any]) -> None:
-    from notifier.project.glossary import answer
+    from notifier.config.glossary import answer
 
     how = tr("last sent {time}", time=clock(row["last_sent"]))
     if row["failing"]:
@@ -82,8 +82,8 @@ def _print_channel(row: dict[str, Any]) -> None:
 
 def status(config: Config = DEFAULT_CONFIG, as_json: AsJson = False) -> None:
     """Show what is in force, and how the bot is."""
-    from notifier.project.glossary import answer, trouble_name
-    from notifier.render.mutes import mute_words
+    from notifier.config.glossary import answer, trouble_name
+    from notifier.messages.mutes import mute_words
     from notifier.service.direct import problem_told_directly
     from notifier.service.overview import overview
 
@@ -112,7 +112,7 @@ def kept(
     folder: Annotated[Path | None, typer.Argument(help="Write the files here.")] = None, config: Config = DEFAULT_CONFIG
 ) -> None:
     """List the files that could not be decoded, or write them out."""
-    from notifier.model.timing import wall_clock
+    from notifier.base.timing import wall_clock
     from notifier.store.records import kept_files
 
     with reading(load(config, with_rules=False)) as connection:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from notifier.model.catalogue import tr
+from notifier.base.translation import tr
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from notifier.pipeline.setup import Setup
+    from notifier.engine.setup import Setup
     from notifier.store.database import Database
 
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from notifier.base.errors import ConfigError
+from notifier.base.spelling import narrow
+from notifier.base.translation import tr
 from notifier.cli.options import DEFAULT_CONFIG, Config
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
-from notifier.model.spelling import narrow
 
 
 def template(
@@ -18,11 +18,11 @@ def template(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Copy a built-in template into your project, to edit."""
-    from notifier.config.text import read_text
-    from notifier.model.spelling import suggest
-    from notifier.project.loading import load_project
-    from notifier.project.shipped import built_in_templates, example_templates
-    from notifier.render.copies import is_unedited
+    from notifier.base.files.text import read_text
+    from notifier.base.spelling import suggest
+    from notifier.config.project import load_project
+    from notifier.config.shipped import built_in_templates, example_templates
+    from notifier.messages.copies import is_unedited
 
     settings = load_project(config, with_rules=False).settings
     examples = example_templates()

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from notifier.model.catalogue import N_, language, language_in, tr, use_language
-from notifier.model.errors import ConfigError
+from notifier.base.errors import ConfigError
+from notifier.base.translation import N_, language, language_in, tr, use_language
 
 _HEADINGS = (N_("Usage:"), N_("Options:"), N_("Arguments:"), N_("Commands:"), N_("Show this message and exit."))
 _NOTES = {

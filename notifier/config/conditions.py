@@ -8,17 +8,21 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
+from notifier.areas.codes import NATIONWIDE
 from notifier.areas.rivers import resolve_sections
 from notifier.areas.search import resolve_all
 from notifier.areas.table import municipalities, overlap
+from notifier.base.files.fields import Many, Section, Words, hinted, one_of, one_or_several, parsed
+from notifier.base.timing import DAY
+from notifier.base.translation import N_, tr
 from notifier.config import terms
-from notifier.config.fields import Many, Section, Words, hinted, one_of, one_or_several, parsed
 from notifier.config.times import InstructionField, TimeOfDay
-from notifier.model.catalogue import N_, tr
-from notifier.model.detail import LIKELY, POSSIBLE
-from notifier.model.rule import DEFAULT_SOURCES, NATIONWIDE, Criteria, KindFilter, Override, Rule
-from notifier.model.timing import DAY
-from notifier.model.vocabulary import HAZARDS, KINDS, Source
+from notifier.families.criteria import Criteria
+from notifier.families.detail import LIKELY, POSSIBLE
+from notifier.families.kind_filter import KindFilter
+from notifier.families.registry import DEFAULT_SOURCES, GRID_FAMILY, HAZARDS, RIVER_SOURCES
+from notifier.families.vocabulary import Source
+from notifier.model.rule import Override, Rule
 
 _WHAT = frozenset({"hazards", "level", "codes", "kinds", "sources", "likelihood"})
 _REQUIREMENTS = {"any": False, "all": True, "いずれか": False, "すべて": True, "両方": True}
@@ -65,11 +69,9 @@ class ConditionSpec(Section):
     codes: Words[Annotated[str, parsed(terms.parse_code), hinted(*map(int, terms.CODES))]] = Field(
         (), description="Exact Significancy codes."
     )
-    kinds: Words[
-        Annotated[
-            list[KindFilter], parsed(terms.parse_kinds), hinted("特別警報", *(kind.name for kind in KINDS.values()))
-        ]
-    ] = Field((), description="Warnings by name or Kind code. Each includes the more severe ones of its hazard.")
+    kinds: Words[Annotated[list[KindFilter], parsed(terms.parse_kinds), hinted("特別警報", *terms.WARNING_NAMES)]] = (
+        Field((), description="Warnings by name or Kind code. Each includes the more severe ones of its hazard.")
+    )
     sources: Words[Annotated[Source, parsed(terms.parse_source), hinted(*Source)]] = ()
     likelihood: Annotated[str, parsed(one_of(N_("value"), _LIKELIHOODS)), hinted(LIKELY, POSSIBLE)] = Field(
         LIKELY, description="At least this, for `sources: [outlook]`."
@@ -95,14 +97,14 @@ class ConditionSpec(Section):
         if self.sources:
             return frozenset(self.sources)
         if self.rivers:
-            return frozenset({Source.RIVER})
-        return DEFAULT_SOURCES | {Source.KIKIKURU} if grids_asked_for else DEFAULT_SOURCES
+            return RIVER_SOURCES
+        return DEFAULT_SOURCES | {GRID_FAMILY.source} if grids_asked_for else DEFAULT_SOURCES
 
     def applied_to(self, rule: Rule) -> Rule:
         """The rule, watching what these keys say. It keeps its own areas and rivers where they name none."""
         areas, rivers = self.watched_areas or rule.areas, frozenset(chain(*self.rivers)) or rule.rivers
         grid_codes = not terms.GRID_ONLY_CODES.isdisjoint(self.codes)
-        names_the_grids = grid_codes or Source.KIKIKURU in self.sources
+        names_the_grids = grid_codes or GRID_FAMILY.source in self.sources
         since = None if self.since is None or not rule.schedule else rule.schedule.look_back(self.since % DAY)
         return replace(
             rule,

@@ -9,8 +9,8 @@ from typing import Any
 
 from dotenv import dotenv_values
 
-from notifier.config.text import read_text
-from notifier.config.yamlfile import Map, Seq
+from notifier.base.files.text import read_text
+from notifier.base.files.yamlfile import Map, Seq
 
 _REFERENCE = re.compile(r"\$\{\s*(\w+)\s*\}")
 

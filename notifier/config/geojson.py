@@ -5,11 +5,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from notifier.config.text import read_text
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
-from notifier.model.place import Polygon, Ring
-from notifier.model.spelling import fold
+from notifier.areas.place import Polygon, Ring
+from notifier.base.errors import ConfigError
+from notifier.base.files.text import read_text
+from notifier.base.spelling import fold
+from notifier.base.translation import tr
 
 MAX_BYTES = 64 * 2**20
 _CODE_PROPERTIES = ("regioncode", "code", "N03_007")

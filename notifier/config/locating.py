@@ -9,8 +9,8 @@ from notifier.areas.addresses import areas_of_address, areas_of_postal_code, par
 from notifier.areas.search import resolve
 from notifier.areas.shapes import Locator
 from notifier.areas.table import all_areas, full_name, municipalities, prefecture_of
-from notifier.model.catalogue import tr
-from notifier.model.spelling import fold, narrow
+from notifier.base.spelling import fold, narrow
+from notifier.base.translation import tr
 
 PREFECTURE = re.compile("東京都|北海道|京都府|大阪府|(?:神奈川|和歌山|鹿児島|[一-龥]{2})県")
 _AUTO = ("auto", "自動")

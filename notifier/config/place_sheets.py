@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from notifier.areas.addresses import areas_of_address
+from notifier.base.errors import ConfigError
+from notifier.base.files.sheets import Row, read_sheets
+from notifier.base.spelling import fold
+from notifier.base.translation import tr
 from notifier.config.locating import PREFECTURE
-from notifier.config.sheets import Row, read_sheets
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
-from notifier.model.spelling import fold
 
 _COLUMNS = {
     "name": ("name", "place", "名前", "名称", "地点", "地点名", "店舗", "店舗名", "店名", "拠点", "拠点名", "施設名"),

@@ -6,16 +6,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
+from notifier.areas.place import Place, Polygon
 from notifier.areas.shapes import Locator
-from notifier.config.fields import MAX_FAULTS_SHOWN, KeyFault, Number, Section, Text, validate
+from notifier.base.errors import ConfigError
+from notifier.base.files.fields import MAX_FAULTS_SHOWN, KeyFault, Number, Section, Text, validate
+from notifier.base.files.yamlfile import Map, Seq
+from notifier.base.spelling import fold
+from notifier.base.translation import tr
 from notifier.config.geojson import check_position, polygons_in, read_geojson
 from notifier.config.locating import Clues, locate
 from notifier.config.place_sheets import places_in
-from notifier.config.yamlfile import Map, Seq
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
-from notifier.model.place import Place, Polygon
-from notifier.model.spelling import fold
 
 MAX_RADIUS_KM = 50
 

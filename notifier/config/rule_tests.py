@@ -8,9 +8,8 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from notifier.areas.rivers import resolve_sections
-from notifier.config import terms
-from notifier.config.conditions import area_codes
-from notifier.config.fields import (
+from notifier.base.errors import ConfigError
+from notifier.base.files.fields import (
     KeyFault,
     Many,
     Section,
@@ -23,16 +22,17 @@ from notifier.config.fields import (
     scalar,
     validate,
 )
-from notifier.config.yamlfile import entries_under, yaml_files
-from notifier.model.catalogue import N_, tr
-from notifier.model.detail import LIKELY, POSSIBLE
-from notifier.model.errors import ConfigError
-from notifier.model.outlook import OUTLOOK_HAZARDS
-from notifier.model.rule import KindFilter
+from notifier.base.files.yamlfile import entries_under, yaml_files
+from notifier.base.spelling import narrow
+from notifier.base.timing import JST
+from notifier.base.translation import N_, tr
+from notifier.config import terms
+from notifier.config.conditions import area_codes
+from notifier.families.detail import LIKELY, POSSIBLE
+from notifier.families.kind_filter import KindFilter
+from notifier.families.registry import FORECAST_FAMILIES, RIVER_SOURCES, family_of
+from notifier.families.vocabulary import RAIN_HAZARDS, Change, Status
 from notifier.model.schedule import Result
-from notifier.model.spelling import narrow
-from notifier.model.timing import JST
-from notifier.model.vocabulary import RAIN_HAZARDS, Change, Source, Status
 
 
 def parse_moment(typed: str) -> float:
@@ -49,9 +49,13 @@ def parse_moment(typed: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or JST).timestamp()
 
 
+def _is_a_bulletin(kind: KindFilter) -> bool:
+    return all(family_of(source).is_event for source in kind.sources)
+
+
 def _one_warning(typed: str) -> KindFilter:
     kind = terms.parse_kind(typed)
-    if kind.hazard is None or Source.RIVER in kind.sources:
+    if kind.hazard is None or kind.sources & RIVER_SOURCES:
         raise ValueError(
             tr(
                 "name one warning, such as 暴風警報, instead of {typed}; for a river use `river` and `level`",
@@ -104,12 +108,13 @@ class Step(Section):
             raise ValueError(tr("needs an `area`"))
         if any(forms[3:]) and self.level not in (0, 2, 3, 4, 5):
             raise ValueError(tr("needs a `level`: 0, or from 2 to 5"))
-        if any(Source.BULLETIN in kind.sources for kind in self.warnings or ()):
+        if any(_is_a_bulletin(kind) for kind in self.warnings or ()):
             raise KeyFault("warnings", tr("holds a bulletin; give that a step of its own, under `bulletin`"))
-        if self.bulletin and Source.BULLETIN not in self.bulletin.sources:
+        if self.bulletin and not _is_a_bulletin(self.bulletin):
             raise KeyFault("bulletin", tr("is a warning; list it under `warnings`"))
-        if self.outlook is not None and self.hazard not in OUTLOOK_HAZARDS:
-            raise KeyFault("hazard", tr("the outlook has only {choices}", choices=", ".join(OUTLOOK_HAZARDS)))
+        [forecast] = FORECAST_FAMILIES
+        if self.outlook is not None and self.hazard not in forecast.current_hazards:
+            raise KeyFault("hazard", tr("the outlook has only {choices}", choices=", ".join(forecast.current_hazards)))
         if self.outlook is None and self.hazard not in RAIN_HAZARDS:
             raise KeyFault("hazard", tr("the grids have only {choices}", choices=", ".join(RAIN_HAZARDS)))
         return self

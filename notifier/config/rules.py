@@ -8,10 +8,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
-from notifier.areas.rivers import ground_of
-from notifier.config import terms
-from notifier.config.conditions import ConditionSpec, OverrideSpec
-from notifier.config.fields import (
+from notifier.areas.place import Place
+from notifier.base.errors import ConfigError
+from notifier.base.files.fields import (
     MAX_FAULTS_SHOWN,
     SCALAR,
     Duration,
@@ -29,23 +28,24 @@ from notifier.config.fields import (
     scalar,
     validate,
 )
+from notifier.base.files.yamlfile import entries_under, yaml_files
+from notifier.base.spelling import fold, narrow, unknown
+from notifier.base.translation import N_, tr
+from notifier.config import terms
+from notifier.config.conditions import ConditionSpec, OverrideSpec
 from notifier.config.times import MAX_TEXT, ScheduleField, WindowField
-from notifier.config.yamlfile import entries_under, yaml_files
-from notifier.model.catalogue import N_, tr
-from notifier.model.errors import ConfigError
-from notifier.model.place import Place
+from notifier.families.vocabulary import Change, Status
+from notifier.model.ground import ground_of
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
-from notifier.model.spelling import fold, narrow, unknown
-from notifier.model.vocabulary import Change, Status
 
 MAX_ENTRIES = 50
 _OCCASIONS_OF_ALERTS = (Change.RISING, Change.FALLING, Change.CLEARED, Change.ONGOING, Result.UNKNOWN)
-_parse_occasion = one_of(N_("result or change"), terms.OCCASIONS)
+_parse_message_key = one_of(N_("result or change"), terms.MESSAGE_KEYS)
 _ROUTE_SCHEMA = {"type": "object", "additionalProperties": {"type": ["string", "array"]}}
 _MESSAGE_SCHEMA = {
     "type": ["string", "number", "object"],
-    "properties": dict.fromkeys(terms.OCCASIONS, SCALAR),
+    "properties": dict.fromkeys(terms.MESSAGE_KEYS, SCALAR),
     "additionalProperties": False,
 }
 _GROUPS = {"here": "here", "channel": "channel", "everyone": "channel", "all": "channel"}
@@ -91,7 +91,7 @@ def _mentions(value: Any) -> tuple[tuple[int, str], ...]:
 def _messages(value: Any) -> dict[str, str]:
     if not isinstance(value, dict):
         return {"": scalar(value)}
-    messages = {_parse_occasion(occasion): scalar(text) for occasion, text in value.items()}
+    messages = {_parse_message_key(message_key): scalar(text) for message_key, text in value.items()}
     if len(messages) < len(value):
         raise ValueError(tr("two keys mean the same; keep one"))
     return messages
@@ -168,9 +168,9 @@ class RuleSpec(ConditionSpec):
         if any(len(text) > MAX_TEXT for text in self.message.values()):
             raise KeyFault("message", tr("is longer than the limit of 1,000 characters; shorten it"))
         possible = list(map(str, Result if self.schedule else _OCCASIONS_OF_ALERTS))
-        for occasion in self.message.keys() - {"", *possible}:
+        for message_key in self.message.keys() - {"", *possible}:
             raise KeyFault(
-                ("message", occasion),
+                ("message", message_key),
                 tr("never applies to this rule; choose from {choices}", choices=", ".join(possible)),
             )
         return self

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, SecretStr, ValidationInfo, model_validator
 
-from notifier.config.addresses import FolderUrl, SecretUrl, parse_folder_url, url_is_loopback
-from notifier.config.fields import (
+from notifier.base.files.fields import (
     Duration,
     FilePath,
     Flag,
@@ -22,9 +21,10 @@ from notifier.config.fields import (
     parsed,
     scalar,
 )
-from notifier.model.catalogue import tr
-from notifier.model.spelling import narrow
-from notifier.model.timing import DAY, HOUR
+from notifier.base.files.urls import FolderUrl, SecretUrl, parse_folder_url, url_is_loopback
+from notifier.base.spelling import narrow
+from notifier.base.timing import DAY, HOUR
+from notifier.base.translation import tr
 
 MIN_INTERVAL = 10
 MAX_INTERVAL = 240

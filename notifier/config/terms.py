@@ -2,29 +2,30 @@
 
 import re
 
-from notifier.config.fields import one_of, one_or_several
-from notifier.model.catalogue import N_, tr
-from notifier.model.rule import POSSIBILITIES, KindFilter
+from notifier.base.files.fields import one_of, one_or_several
+from notifier.base.spelling import fold, narrow, unknown
+from notifier.base.translation import N_, tr
+from notifier.families.kind_filter import KindFilter
+from notifier.families.registry import FAMILIES, HAZARDS, POSSIBILITIES, SNAPSHOT_FAMILY, family_of
+from notifier.families.vocabulary import LEVEL_WORDS, Change, Source, Status
 from notifier.model.schedule import Result
-from notifier.model.spelling import fold, narrow, unknown
-from notifier.model.vocabulary import BULLETIN_LEVELS, HAZARDS, KINDS, LEVEL_WORDS, Change, Source, Status
 
-_HAZARD_WORDS = {
-    **{hazard: hazard for hazard in HAZARDS},
-    **{names.ja: hazard for hazard, names in HAZARDS.items()},
-    "土砂": "landslide",
-    "浸水": "inundation",
-    "洪水害": "flood",
-    "氾濫": "flood",
-    "強風": "wind",
-    "風雪": "snowstorm",
-    "雪崩": "avalanche",
-    "記録雨": "record_rain",
-    "記録的短時間大雨情報": "record_rain",
-    "線状降水帯": "rainband",
-    "線状降水帯直前": "rainband_forecast",
-    "竜巻注意情報": "tornado",
-}
+
+def _hazard_words() -> dict[str, str]:
+    words = {hazard: hazard for hazard in HAZARDS}
+    words |= {names.ja: hazard for hazard, names in HAZARDS.items()}
+    for hazard, names in HAZARDS.items():
+        words |= dict.fromkeys(names.other_names, hazard)
+    return words
+
+
+def _source_words() -> dict[str, Source]:
+    words = {family.source.value: family.source for family in FAMILIES}
+    for family in FAMILIES:
+        words |= dict.fromkeys(family.other_names, family.source)
+    return words
+
+
 LEVELS = {
     **{str(level): level for level in range(1, 6)},
     **{word: level for level, word in LEVEL_WORDS.items()},
@@ -50,13 +51,13 @@ RESULTS = {
     "未確認": Result.UNKNOWN,
 }
 CHANGES = {word: Change.FALLING if len(found) > 1 else next(iter(found)) for word, found in CONDITIONS.items()}
-OCCASIONS = {
+MESSAGE_KEYS = {
     word: str(one) for word, one in (RESULTS | CHANGES).items() if one not in (Change.CORRECTED, Change.WITHDRAWN)
 }
 STATUSES = {**{status.value: status for status in Status}, **{status.name.lower(): status for status in Status}}
 CODES = sorted({reading.code for _, _, reading in POSSIBILITIES if reading.code})
 GRID_ONLY_CODES = frozenset(CODES) - {
-    reading.code for source, _, reading in POSSIBILITIES if source is not Source.KIKIKURU
+    reading.code for source, _, reading in POSSIBILITIES if not family_of(source).is_gridded
 }
 _LEVEL_PREFIX = re.compile(r"^(?:>=|≧|≥)?\s*(?:(?:警戒)?(?:レベル|level|lv\.?|l(?=\d))\s*)?", re.IGNORECASE)
 _AT_LEAST = re.compile(r"\s*(?:相当)?(?:以上|\+|or (?:more|above|higher|worse))?$", re.IGNORECASE)
@@ -66,11 +67,8 @@ _NOT_COVERED = re.compile(
     re.IGNORECASE,
 )
 
-_choose_hazard = one_of(N_("hazard"), _HAZARD_WORDS)
-parse_source = one_of(
-    N_("source"),
-    {**{source.value: source for source in Source}, "キキクル": Source.KIKIKURU, "早期注意情報": Source.OUTLOOK},
-)
+_choose_hazard = one_of(N_("hazard"), _hazard_words())
+parse_source = one_of(N_("source"), _source_words())
 parse_condition = one_of(N_("condition"), CONDITIONS)
 parse_status = one_of(N_("status"), STATUSES)
 parse_code = one_of(N_("Significancy code"), {code: code for code in CODES})
@@ -101,25 +99,16 @@ def parse_level(typed: str) -> int:
 
 
 def _kind_filters() -> dict[str, KindFilter]:
-    warning, river, bulletin = (frozenset({source}) for source in (Source.WARNING, Source.RIVER, Source.BULLETIN))
-    named = {kind.name: KindFilter(kind.name, warning, kind.hazard, kind.level) for kind in KINDS.values()}
-    named |= {code: named[kind.name] for code, kind in KINDS.items()}
-    for level, word in LEVEL_WORDS.items():
-        named[word] = KindFilter(word, warning | river, None, level)
-        named["氾濫" + word] = KindFilter("氾濫" + word, river, "flood", level)
-    for old, new in {"注意": "注意報", "警戒": "警報", "危険": "危険警報", "発生": "特別警報"}.items():
-        named[f"氾濫{old}情報"] = named["氾濫" + new]
-    named["土砂災害警戒情報"] = named["49"]
-    named["気象防災速報（竜巻注意）"] = KindFilter("気象防災速報（竜巻注意）", bulletin, "tornado", 1)
-    for word, hazard in _HAZARD_WORDS.items():
-        if hazard in BULLETIN_LEVELS and word != hazard:
-            named[word] = KindFilter(word, bulletin, hazard, 1)
-    for kind in KINDS.values():
-        named.setdefault(kind.english_name, named[kind.name])
+    """Gather every family's names. One that several have, such as 警報, stands for them all."""
+    named: dict[str, KindFilter] = {}
+    for family in FAMILIES:
+        for name, kind in family.kind_filters().items():
+            named[name] = kind._replace(sources=kind.sources | named[name].sources) if name in named else kind
     return named
 
 
 KIND_FILTERS = _kind_filters()
+WARNING_NAMES = list(dict.fromkeys(kind.label for kind in SNAPSHOT_FAMILY.kind_filters().values() if kind.hazard))
 _KINDS_BY_KEY = {fold(name): kind for name, kind in KIND_FILTERS.items()}
 
 

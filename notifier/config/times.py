@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from notifier.config.fields import (
+from notifier.base.files.fields import (
     Flag,
     KeyFault,
     Many,
@@ -21,10 +21,10 @@ from notifier.config.fields import (
     parse_time_of_day,
     parsed,
 )
-from notifier.model.catalogue import N_, tr
+from notifier.base.spelling import narrow
+from notifier.base.timing import DAY, EVERY_DAY, Calendar, Window
+from notifier.base.translation import N_, tr
 from notifier.model.schedule import Instruction, Result, Schedule, Stage
-from notifier.model.spelling import narrow
-from notifier.model.timing import DAY, EVERY_DAY, Calendar, Window
 
 DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -10,18 +10,18 @@ from math import inf
 
 from sqlalchemy import Connection
 
-from notifier.delivery import upkeep
+from notifier.base.errors import StoreError
+from notifier.base.timing import Clocks, Steps
+from notifier.delivery import maintenance
 from notifier.delivery.lane import Lane
 from notifier.delivery.sends import Sends
+from notifier.delivery.setup import DeliverySetup
 from notifier.delivery.workers import GROWS_EVERY
-from notifier.model.errors import StoreError
 from notifier.model.mute import Mute
-from notifier.model.timing import Clocks, Steps
-from notifier.pipeline.setup import Setup
 from notifier.store import mutes, outbox
 from notifier.store.database import Database
 from notifier.store.locks import Claims
-from notifier.store.outbox import Queue, Standing
+from notifier.store.outbox import DestinationHealth, Queue
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Dispatcher:
     A destination has one message in flight, and its next starts only once that result is stored.
     """
 
-    def __init__(self, setup: Setup, database: Database, clocks: Clocks) -> None:
+    def __init__(self, setup: DeliverySetup, database: Database, clocks: Clocks) -> None:
         self.setup = setup
         # What waited through a stop may be old news, so only level 5 goes before the first poll.
         self.awaits_first_poll = False
@@ -54,7 +54,7 @@ class Dispatcher:
         self._idle_wait = 0.5 if database.is_shared else 5  # another instance cannot wake us
         self._wake, self._stopping = threading.Event(), threading.Event()
         self.sends = Sends(self._claims, clocks, self._stopping, self._wake.set)
-        self._upkeep = upkeep.Upkeep(self._claims.session, clocks)
+        self._maintenance = maintenance.OutboxMaintenance(self._claims.session, clocks)
         self._lanes: dict[str, Lane] = {}
         self._mutes: list[Mute] = []
         self._must_look = True
@@ -144,7 +144,7 @@ class Dispatcher:
         """Keep the length of every wait when the wall clock jumps."""
         self._step += self._steps.take()
         if self._step:
-            self._upkeep.shift(self._step)
+            self._maintenance.shift(self._step)
             for lane in self._lanes.values():
                 lane.shift(self._step)
             self._step, self._must_look = 0, True
@@ -180,13 +180,13 @@ class Dispatcher:
         for lane in self._lanes.values():
             lane.lined_up.clear()
         with session.reading() as connection:
-            if not self._upkeep.adopt(setup):
+            if not self._maintenance.adopt(setup):
                 self._next_due = now + 0.5
                 return
             self._mutes = mutes.in_force(connection, now)
             self._outbox_stamp = outbox.last_seq(connection), self._mutes
             waiting, muted = self._waiting(connection, setup)
-            self._must_look |= self._upkeep.divert_muted(connection, setup, muted)
+            self._must_look |= self._maintenance.divert_muted(connection, setup, muted)
             wanted = [name for name, queues in waiting.items() if self._due_at(name, queues, setup, now) <= now]
             taken = self._claims.take(connection, wanted)
             if taken and session.database.is_shared:
@@ -194,7 +194,7 @@ class Dispatcher:
             ours = {name: waiting[name] for name in wanted if name in waiting and self._claims.holds(name)}
             ready = {name: self._ready(name, queues, now) for name, queues in ours.items() if name in self._lanes}
             abandoned = [queue for queues in ours.values() for queue in queues if self._is_abandoned(queue)]
-            tidied = self._upkeep.tidy(setup, self._lanes, waiting, ours, ready, abandoned)
+            tidied = self._maintenance.tidy(setup, self._lanes, waiting, ours, ready, abandoned)
             self._must_look |= bool(tidied)
             self._needs_the_engine |= bool(tidied)
             for name in ready.keys() - tidied:
@@ -205,7 +205,7 @@ class Dispatcher:
             self._claims.release(connection, {name for name in self._claims.held if not self._is_sending(name)})
         self._plan_the_next_look(waiting, setup, now)
 
-    def _plan_the_next_look(self, waiting: _ByChannel, setup: Setup, now: float) -> None:
+    def _plan_the_next_look(self, waiting: _ByChannel, setup: DeliverySetup, now: float) -> None:
         looks, sends = [now + _LOOKS_AT_LEAST_EVERY], []
         for name, queues in waiting.items():
             lane = self._lanes.get(name)
@@ -220,7 +220,7 @@ class Dispatcher:
         self._look_due = min(looks)
         self._next_due = max(min(sends, default=inf), now + 0.05)  # what is due but not ours is another instance's
         self._is_empty = not waiting
-        self._all_stuck = all(upkeep.is_stuck(self._lanes.get(name), queues) for name, queues in waiting.items())
+        self._all_stuck = all(maintenance.is_stuck(self._lanes.get(name), queues) for name, queues in waiting.items())
 
     def _is_sending(self, channel: str) -> bool:
         return channel in self._lanes and self._lanes[channel].in_flight > 0
@@ -232,7 +232,7 @@ class Dispatcher:
     def _is_muted(self, queue: Queue, channel: str) -> bool:
         return any(mute.holds(queue.rule, channel, is_level_5=bool(queue.last_level_5)) for mute in self._mutes)
 
-    def _waiting(self, connection: Connection, setup: Setup) -> tuple[_ByChannel, _ByChannel]:
+    def _waiting(self, connection: Connection, setup: DeliverySetup) -> tuple[_ByChannel, _ByChannel]:
         """Return the queues that may go, and those that are muted. Bring the lanes of the first up to date."""
         waiting: _ByChannel = defaultdict(list)
         muted: _ByChannel = defaultdict(list)
@@ -248,14 +248,14 @@ class Dispatcher:
                 lane.settings = settings
                 if not lane.in_flight:
                     is_list = queues[0].destination != name
-                    lane.standing = standings.get(name, Standing(name)) if is_list else queues[0].standing
+                    lane.standing = standings.get(name, DestinationHealth(name)) if is_list else queues[0].standing
             elif not self._is_sending(name):
                 self._lanes.pop(name, None)
         return dict(waiting), dict(muted)
 
     def _free(self, channel: str, queues: Sequence[Queue], now: float) -> list[Queue]:
         """Return the queue whose turn it is at each destination, if it may go as it stands."""
-        lane, known = self._lanes.get(channel), self._upkeep.setup.channel_of
+        lane, known = self._lanes.get(channel), self._maintenance.setup.channel_of
         candidates = []
         for queue in queues:
             is_vouched_for = queue.true_until is None or now < queue.true_until or queue.superseded
@@ -265,7 +265,7 @@ class Dispatcher:
         # One that is being replaced keeps its destination's turn for its replacement.
         return [queue for queue in lane.firsts(candidates) if not (queue.superseded or queue.claimed)] if lane else []
 
-    def _due_at(self, channel: str, queues: Sequence[Queue], setup: Setup, now: float) -> float:
+    def _due_at(self, channel: str, queues: Sequence[Queue], setup: DeliverySetup, now: float) -> float:
         if any(map(self._is_abandoned, queues)):
             return now
         lane = self._lanes.get(channel)
@@ -283,7 +283,7 @@ class Dispatcher:
 
     def _record(self) -> None:
         has_left_receipts = self.store_error is not None
-        aftermath = self.sends.record(self.setup, self._upkeep, self._now(), has_left_receipts=has_left_receipts)
+        aftermath = self.sends.record(self.setup, self._maintenance, self._now(), has_left_receipts=has_left_receipts)
         self._needs_the_engine |= aftermath.needs_the_engine
         if aftermath.needs_a_look:
             self._look_due = -inf

@@ -5,8 +5,8 @@ import threading
 from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
+from notifier.base.net.route import NetError
 from notifier.channels.base import FollowUp, Outcome, Verdict
-from notifier.net.http import NetError
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from math import ceil, inf
 
+from notifier.base.timing import MINUTE
 from notifier.channels.settings import ChannelSettings
-from notifier.model.timing import MINUTE
-from notifier.store.outbox import Queue, Standing
+from notifier.store.outbox import DestinationHealth, Queue
 
 BEHIND_AFTER = 10  # seconds
 _LEVEL_5_BEHIND_AFTER = 0.2
@@ -27,7 +27,7 @@ class Lane:
 
     def __init__(self, name: str, settings: ChannelSettings) -> None:
         self.name, self.settings = name, settings
-        self.standing = Standing(name)
+        self.standing = DestinationHealth(name)
         self.in_flight = 0
         self.busy: set[str] = set()  # destinations
         self.failed_at = -inf

@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from notifier.config.mailing_list import is_alias
+from notifier.base.files.mailing_list import is_alias
+from notifier.delivery.setup import DeliverySetup
 from notifier.model.notification import Notification, Purpose, Trouble
-from notifier.pipeline.setup import Setup
 from notifier.store import outbox, records
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def operator_notice(
 class Notices:
     """Works inside the caller's transaction, so that a trouble and its message are stored together."""
 
-    def __init__(self, connection: Connection, setup: Setup, now: float) -> None:
+    def __init__(self, connection: Connection, setup: DeliverySetup, now: float) -> None:
         self._connection, self._setup, self._now = connection, setup, now
 
     def raise_(self, trouble: Trouble, *, lasting: bool = False) -> None:

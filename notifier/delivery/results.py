@@ -4,12 +4,12 @@ import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from notifier.base.timing import HOUR, MINUTE
 from notifier.channels.base import Outcome, Verdict
 from notifier.channels.settings import ChannelSettings
 from notifier.delivery.lane import Lane
 from notifier.model.message import Message
-from notifier.model.timing import HOUR, MINUTE
-from notifier.store.outbox import Queue, Settled, Standing
+from notifier.store.outbox import DestinationHealth, Queue, Settled
 
 FAILING_AFTER = 5  # attempts in a row
 _FIRST_WAIT = {Verdict.RETRY: 1, Verdict.BROKEN: 30}
@@ -29,11 +29,11 @@ class Send(NamedTuple):
     generation: int
 
 
-def _working(standing: Standing, now: float) -> Standing:
-    return Standing(standing.name, standing.paced_until, last_sent=now)
+def _working(standing: DestinationHealth, now: float) -> DestinationHealth:
+    return DestinationHealth(standing.name, standing.paced_until, last_sent=now)
 
 
-def _failed(standing: Standing, outcome: Outcome, now: float, *, is_urgent: bool = False) -> Standing:
+def _failed(standing: DestinationHealth, outcome: Outcome, now: float, *, is_urgent: bool = False) -> DestinationHealth:
     longest = (_LONGEST_WAIT_FOR_LEVEL_5 if is_urgent else _LONGEST_WAIT)[outcome.verdict]
     wait = min(_FIRST_WAIT[outcome.verdict] * 2 ** min(standing.failures, 10), longest) * random.uniform(0.8, 1)
     failures = standing.failures + 1
@@ -43,7 +43,7 @@ def _failed(standing: Standing, outcome: Outcome, now: float, *, is_urgent: bool
     )
 
 
-def channel_after(send: Send, standing: Standing, outcome: Outcome, now: float) -> Standing:
+def channel_after(send: Send, standing: DestinationHealth, outcome: Outcome, now: float) -> DestinationHealth:
     gap, burst = send.settings.rate
     if gap:  # from the end of a send, so that no two arrive closer together
         standing = standing._replace(paced_until=max(standing.paced_until, now + gap))
@@ -60,7 +60,7 @@ def channel_after(send: Send, standing: Standing, outcome: Outcome, now: float) 
     return standing._replace(failing=True) if send.last_level_5 and waited > _LEVEL_5_OVERDUE_AFTER else standing
 
 
-def settle(send: Send, channel: Standing, outcome: Outcome, now: float) -> Iterator[Settled]:
+def settle(send: Send, channel: DestinationHealth, outcome: Outcome, now: float) -> Iterator[Settled]:
     """`channel` is the channel's standing after this send."""
     for recipient, queue in send.queues.items():
         result, standing = outcome.of(recipient), queue.standing if recipient else channel

@@ -11,21 +11,20 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from notifier.base.timing import LATE_AFTER, Clocks
 from notifier.channels import deliver
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict
 from notifier.delivery import results
 from notifier.delivery.extras import Extras
 from notifier.delivery.lane import Lane
+from notifier.delivery.maintenance import OutboxMaintenance
 from notifier.delivery.results import Send
-from notifier.delivery.upkeep import Upkeep
+from notifier.delivery.setup import DeliverySetup
 from notifier.delivery.workers import Workers
-from notifier.model.timing import Clocks
-from notifier.pipeline.pipeline import LATE_AFTER
-from notifier.pipeline.setup import Setup
-from notifier.render.wording import marked_late
+from notifier.messages.wording import marked_late
 from notifier.store import outbox, receipts, records
 from notifier.store.locks import Claims
-from notifier.store.outbox import Queue, Settled, Standing
+from notifier.store.outbox import DestinationHealth, Queue, Settled
 
 log = logging.getLogger(__name__)
 
@@ -145,7 +144,9 @@ class Sends:
                 if result and result.verdict is Verdict.SENT:
                     yield queue.seq, queue.id
 
-    def record(self, setup: Setup, upkeep: Upkeep, now: float, *, has_left_receipts: bool) -> Aftermath:
+    def record(
+        self, setup: DeliverySetup, maintenance: OutboxMaintenance, now: float, *, has_left_receipts: bool
+    ) -> Aftermath:
         """Store the results of the sends that are back, and free their lanes."""
         finished, session = list(self._finished.copy()), self._claims.session
         with session.writing() as connection:
@@ -153,7 +154,7 @@ class Sends:
             outbox.settle(connection, [result for _, result in settled], list(standings.values()), now)
             needs_the_engine = self._settle_claims(connection, finished, settled)
             records.save_documents(connection, {"waits": {"stored": now}})
-            upkeep.note_results(connection, setup, settled, standings)
+            maintenance.note_results(connection, setup, settled, standings)
         if has_left_receipts:
             receipts.discard(session.database)
         for lane, standing in standings.items():
@@ -170,10 +171,10 @@ class Sends:
 
     def _settle(
         self, finished: Sequence[_Finished], now: float
-    ) -> tuple[list[tuple[Send, Settled]], dict[Lane, Standing]]:
+    ) -> tuple[list[tuple[Send, Settled]], dict[Lane, DestinationHealth]]:
         """Work out each row's new state, and each channel's standing."""
         settled = []
-        standings: dict[Lane, Standing] = {}
+        standings: dict[Lane, DestinationHealth] = {}
         for send, outcome, _ in finished:
             # Once a claim is lost, another instance has its own view of a failure; a success is news to all.
             if outcome and (outcome.verdict is Verdict.SENT or self._claims.were_taken_in(send.generation)):

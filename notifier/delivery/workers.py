@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterable
 from math import inf
 
-from notifier.net import http
+from notifier.base.net import http
 
 GROWS_EVERY = 0.005
 _FEW = 3

@@ -53,7 +53,7 @@ class Message:
         return cls(**{name: stored[name] for name in cls.__slots__ if name in stored})
 
 
-class Letter(NamedTuple):
+class AddressedMessage(NamedTuple):
     """One wording of a notification, and the destinations that get it."""
 
     key: str

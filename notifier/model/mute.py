@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from notifier.model.timing import CLOCK_MARGIN, DAY
+from notifier.base.timing import CLOCK_MARGIN, DAY
 
 LONGEST = 7 * DAY
 

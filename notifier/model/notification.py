@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from notifier.model.detail import Detail
-from notifier.model.outlook import leading
+from notifier.families.detail import Detail
+from notifier.families.family import Family
+from notifier.families.registry import family_of, forecast_family_of
+from notifier.families.telegram import Bulletin, Heading, River
+from notifier.families.vocabulary import Change, Source, Status
 from notifier.model.rule import Rule
 from notifier.model.schedule import Instruction, Result
-from notifier.model.telegram import Bulletin, Heading, River
-from notifier.model.vocabulary import Change, Source, Status
 
 
 class AreaName(NamedTuple):
@@ -43,11 +44,17 @@ class Item(NamedTuple):
     @property
     def period(self) -> Detail | None:
         """That of which an outlook chiefly speaks."""
-        return self.spell or (leading(self.details) if self.is_outlook and self.details else None)
+        if self.spell or not (self.is_outlook and self.details):
+            return self.spell
+        return forecast_family_of(self.source).leading_period(self.details)
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.source)
 
     @property
     def is_outlook(self) -> bool:
-        return self.source is Source.OUTLOOK
+        return self.family.is_forecast
 
     @property
     def subject(self) -> object:
@@ -72,7 +79,7 @@ class Item(NamedTuple):
     @property
     def advice_level(self) -> int:
         """The official 警戒レベル, which not every hazard has."""
-        return self.level if "レベル" in self.name or self.level == 5 else 0
+        return self.family.alert_level(self.name, self.level)
 
 
 _CHANGE_ORDER = {change: position for position, change in enumerate(Change)}
@@ -202,7 +209,7 @@ class Notification:
         return 0 if worst is None or worst.has_lapsed else worst.advice_level
 
     @property
-    def occasion(self) -> str | None:
+    def message_key(self) -> str | None:
         """Which of a rule's messages it carries: that of its gravest news, so that none is a false all-clear."""
         if self.result or not self.news:
             return self.result

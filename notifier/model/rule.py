@@ -1,141 +1,18 @@
-"""A validated rule, and whether a reading satisfies it."""
+"""A validated rule."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
-from notifier.model.detail import LIKELY, POSSIBLE
-from notifier.model.outlook import OUTLOOK_HAZARDS
-from notifier.model.place import Place
+from notifier.areas.codes import NATIONWIDE, place_code
+from notifier.areas.place import Place
+from notifier.base.timing import Window
+from notifier.families.criteria import Criteria
+from notifier.families.detail import LIKELY
+from notifier.families.vocabulary import Change, Source, Status
 from notifier.model.schedule import Instruction, Schedule
-from notifier.model.telegram import PLACE_PREFIX, Reading, kind_of
-from notifier.model.timing import Window
-from notifier.model.vocabulary import BULLETIN_LEVELS, KINDS, RAIN_HAZARDS, Change, Source, Status, significancy
-
-NATIONWIDE = "010000"
-_OUT_OF_REACH = 6
-DEFAULT_SOURCES = frozenset(Source) - {Source.KIKIKURU, Source.OUTLOOK}
-
-
-class KindFilter(NamedTuple):
-    """One entry under `kinds`: this warning and the more severe ones of its hazard."""
-
-    label: str
-    sources: frozenset[Source]
-    hazard: str | None
-    level: int
-
-    @property
-    def is_abolished(self) -> bool:
-        """洪水警報 and 洪水注意報 ended with the 2026 reform."""
-        return self.hazard == "flood" and self.sources == {Source.WARNING}
-
-    def accepts(self, source: Source, hazard: str, reading: Reading) -> bool:
-        if source not in self.sources:
-            return False
-        # By its name an old 高潮警報 is no 危険警報, but JMA ranked it level 4, so either view counts.
-        views = ((hazard, reading.level), kind_of(reading, source) or (hazard, 0))
-        return any(self.hazard in (None, name) and level >= self.level for name, level in views)
-
-
-class Possibility(NamedTuple):
-    source: Source
-    hazard: str
-    reading: Reading
-
-
-def _everything_jma_says() -> Iterator[Possibility]:
-    def graded(source: Source, hazard: str, level: int, kind: str | None = None) -> Possibility:
-        return Possibility(source, hazard, Reading(level, significancy(source, hazard, level), kind, ""))
-
-    for kind in KINDS.values():
-        yield graded(Source.WARNING, kind.hazard, kind.level, kind.code)
-    for level in range(2, 6):
-        yield graded(Source.RIVER, "flood", level)
-        yield from (graded(Source.KIKIKURU, hazard, level) for hazard in RAIN_HAZARDS)
-    for level in range(1, 6):
-        yield from (graded(Source.RISK, hazard, level) for hazard in RAIN_HAZARDS)
-    for hazard, level in BULLETIN_LEVELS.items():
-        yield Possibility(Source.BULLETIN, hazard, Reading(level, None, None, ""))
-    for hazard in OUTLOOK_HAZARDS:
-        yield from (Possibility(Source.OUTLOOK, hazard, Reading(1, None, one, "")) for one in (LIKELY, POSSIBLE))
-
-
-POSSIBILITIES = tuple(_everything_jma_says())
-# An old 大雨警報（土砂災害） has the name of one hazard and warns of another.
-_OLD_HALVES = tuple(
-    one._replace(hazard="landslide") for one in POSSIBILITIES if one[:2] == (Source.WARNING, "heavy_rain")
-)
-
-
-@dataclass(frozen=True)
-class Criteria:
-    """The "what" of a rule. An empty set leaves that key unrestricted."""
-
-    sources: frozenset[Source] = DEFAULT_SOURCES
-    hazards: frozenset[str] = frozenset()
-    level: int = 1
-    codes: frozenset[str] = frozenset()
-    kinds: tuple[KindFilter, ...] = ()
-    within: "Criteria | None" = None  # the rule's own, where an `any_of` entry repeats one of its keys
-    likelihood: str = LIKELY  # at least this, of the outlook
-
-    def objection(self, source: Source, hazard: str, reading: Reading) -> str | None:
-        """The first rule key that the reading fails."""
-        if source not in self.sources:
-            return "sources"
-        if self.hazards and hazard not in self.hazards:
-            return "hazards"
-        if reading.level < self.level:
-            return "level"
-        if self.codes and reading.code not in self.codes:
-            return "codes"
-        if self.kinds and not any(kind.accepts(source, hazard, reading) for kind in self.kinds):
-            return "kinds"
-        if source is Source.OUTLOOK and reading.kind not in (LIKELY, self.likelihood):
-            return "likelihood"
-        return self.within.objection(source, hazard, reading) if self.within else None
-
-    def matches(self, source: Source, hazard: str, reading: Reading) -> bool:
-        return self.objection(source, hazard, reading) is None
-
-    @property
-    def possibilities(self) -> tuple[Possibility, ...]:
-        return _possibilities(self)
-
-    @property
-    def topics(self) -> frozenset[tuple[Source, str]]:
-        return _topics(self)
-
-    @cached_property
-    def _floors(self) -> dict[tuple[Source, str], int]:
-        return _floors(self)
-
-    def reaches(self, source: Source, hazard: str) -> bool:
-        return (source, hazard) in self._floors
-
-    def floor(self, source: Source, hazard: str) -> int:
-        """The lowest level that can match in a current format."""
-        return self._floors.get((source, hazard), _OUT_OF_REACH)
-
-
-@cache
-def _possibilities(criteria: Criteria) -> tuple[Possibility, ...]:
-    return tuple(possible for possible in POSSIBILITIES if criteria.matches(*possible))
-
-
-@cache
-def _topics(criteria: Criteria) -> frozenset[tuple[Source, str]]:
-    return frozenset((source, hazard) for source, hazard, _ in criteria.possibilities)
-
-
-@cache
-def _floors(criteria: Criteria) -> dict[tuple[Source, str], int]:
-    floors = {half[:2]: _OUT_OF_REACH for half in _OLD_HALVES if criteria.matches(*half)}
-    highest_first = sorted(criteria.possibilities, key=lambda one: -one.reading.level)
-    return floors | {one[:2]: one.reading.level for one in highest_first}
 
 
 class Override(NamedTuple):
@@ -148,7 +25,7 @@ class Rule:
     """What it watches is in its `clauses`: each `any_of` entry as a rule of its own, or else itself alone."""
 
     name: str
-    criteria: Criteria = Criteria()
+    criteria: Criteria = field(default_factory=Criteria)
     areas: tuple[str, ...] = (NATIONWIDE,)
     places: tuple[Place, ...] = ()
     rivers: frozenset[str] = frozenset()
@@ -205,7 +82,7 @@ class Rule:
 
     @cached_property
     def place_codes(self) -> frozenset[str]:
-        return frozenset(PLACE_PREFIX + place.name for place in self.places if place.has_position)
+        return frozenset(place_code(place.name) for place in self.places if place.has_position)
 
     @cached_property
     def grid_areas(self) -> tuple[str, ...]:
@@ -246,8 +123,8 @@ class Rule:
         wider = [what.likelihood] * (what.likelihood != LIKELY)
         return hashlib.sha256(repr((*parts, *newer, *wider)).encode()).hexdigest()[:16]
 
-    def message_for(self, occasion: str | None) -> str | None:
-        return self.messages.get(occasion or "") or self.messages.get("")
+    def message_for(self, message_key: str | None) -> str | None:
+        return self.messages.get(message_key or "") or self.messages.get("")
 
     def next_open(self, now: float) -> float | None:
         """`now` itself while the rule may speak."""

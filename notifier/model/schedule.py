@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from notifier.model.timing import DAY, Calendar, day_start
+from notifier.base.timing import DAY, Calendar, day_start
 
 
 class Result(StrEnum):

@@ -6,15 +6,15 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from notifier.base.errors import ConfigError
 from notifier.channels import deliver_to_all
 from notifier.channels.base import Verdict
+from notifier.config.project import Project, load_project
 from notifier.delivery.notices import operator_notice
-from notifier.model.errors import ConfigError
+from notifier.engine.setup import Setup
+from notifier.messages.templates import is_inline
+from notifier.messages.wording import wording_of
 from notifier.model.notification import Trouble
-from notifier.pipeline.setup import Setup
-from notifier.project.loading import Project, load_project
-from notifier.render.templates import is_inline
-from notifier.render.wording import wording_of
 
 
 def digest(text: object) -> str:

@@ -4,9 +4,9 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from notifier.base.timing import MINUTE
 from notifier.delivery.notices import BROKEN
-from notifier.model.timing import MINUTE
-from notifier.pipeline.setup import Setup
+from notifier.engine.setup import Setup
 from notifier.store import records
 
 STOPPED_AFTER = 2 * MINUTE

@@ -3,18 +3,20 @@
 from collections import defaultdict
 from typing import Any
 
-from notifier.areas.rivers import all_ground_of
-from notifier.areas.table import divisions_of, municipalities
-from notifier.decide.items import area_name
-from notifier.model.outlook import OUTLOOK_HAZARDS
-from notifier.model.place import Place
-from notifier.model.telegram import PLACE_PREFIX, Reading
-from notifier.model.timing import HOUR, iso
-from notifier.model.vocabulary import CURRENT_WARNING_HAZARDS, HAZARDS, RAIN_HAZARDS, Source
-from notifier.pipeline.setup import Setup
-from notifier.render.names import area_words
-from notifier.situation.claims import Doubt, Key
-from notifier.situation.state import Situation, State
+from notifier.areas.codes import is_place, place_code, place_name
+from notifier.areas.place import Place
+from notifier.areas.table import municipalities
+from notifier.base.timing import HOUR, iso
+from notifier.engine.decide.items import area_name
+from notifier.engine.setup import Setup
+from notifier.engine.situation.claims import Doubt, Key
+from notifier.engine.situation.state import Situation, State
+from notifier.families.family import ForecastFamily
+from notifier.families.registry import FORECAST_FAMILIES, GRID_FAMILY, HAZARDS, TOPICS_OF_ANY_AREA
+from notifier.families.telegram import Reading
+from notifier.families.vocabulary import RAIN_HAZARDS
+from notifier.messages.names import area_words
+from notifier.model.ground import all_ground_of
 
 MARKED_FOR = HOUR
 _UNKNOWN = {"level": None, "name": "", "mark": "unknown", "since": None, "source": None, "doubted": True}
@@ -31,7 +33,7 @@ def _cell(situation: Situation, key: Key, state: State, now: float) -> dict[str,
     reading, is_recent = state.reading, now - state.since < MARKED_FOR
     before = next((spell.reading for spell, _ in state.past()), None)
     is_doubted = state.doubt not in (None, Doubt.STALE, Doubt.ABOLISHED)
-    if state.doubt is Doubt.REDRAWN or reading.ward_item or key.source is Source.OUTLOOK:
+    if state.doubt is Doubt.REDRAWN or reading.ward_item or key.family.is_forecast:
         return None
     if reading.level and state.doubt is not Doubt.WITHDRAWN:
         mark = _how_it_came(reading, before) if is_recent else "continuing"
@@ -63,9 +65,9 @@ def _cells(situation: Situation, setup: Setup, places: set[str], now: float) -> 
             for row in [key.area] if key.area in places else municipalities(key.area) & setup.watched_leaves:
                 show(row, key.hazard, cell)
     topics = {topic for rule in setup.project.rules for topic in rule.topics}
-    topics &= {(Source.RIVER, "flood"), *((Source.WARNING, hazard) for hazard in CURRENT_WARNING_HAZARDS)}
+    topics &= set(TOPICS_OF_ANY_AREA)
     unsure = [(leaf, topic) for leaf in setup.watched_leaves if not situation.is_covered(leaf) for topic in topics]
-    unsure += [(place, (Source.KIKIKURU, hazard)) for place in places for hazard in setup.grid_hazards]
+    unsure += [(place, (GRID_FAMILY.source, hazard)) for place in places for hazard in setup.grids.hazards]
     for row, (source, hazard) in unsure:
         if situation.doubt_about(source, hazard, row, now) not in (None, Doubt.STALE):
             show(row, hazard, _UNKNOWN)
@@ -80,7 +82,7 @@ def _area(situation: Situation, code: str) -> dict[str, str]:
 def _place(situation: Situation, place: Place, cells: dict[str, dict[str, dict[str, Any]]]) -> dict[str, Any]:
     """The worst of its own ground and of every area that it may be in. Its level is None where that is unknown."""
     hazards: dict[str, dict[str, Any]] = {}
-    for spot in (PLACE_PREFIX + place.name, *(leaf for area in place.areas for leaf in municipalities(area))):
+    for spot in (place_code(place.name), *(leaf for area in place.areas for leaf in municipalities(area))):
         for hazard, cell in cells.get(spot, {}).items():
             hazards[hazard] = max(hazards.get(hazard, cell), cell, key=_weight)
     worst = max(hazards.values(), key=_weight, default={"level": 0})
@@ -90,15 +92,15 @@ def _place(situation: Situation, place: Place, cells: dict[str, dict[str, dict[s
 
 def areas_and_places(situation: Situation, setup: Setup, now: float) -> dict[str, Any]:
     """Those with something to show, how many others are watched, and every place; each worst first."""
-    on_grids = {name for name in setup.surveyor.names if name.startswith(PLACE_PREFIX)} if setup.surveyor else set()
+    on_grids = {name for name in setup.grids.surveyor.names if is_place(name)} if setup.grids.surveyor else set()
     found, rows = _cells(situation, setup, on_grids, now), list[dict[str, Any]]()
     for code, cells in sorted(found.items()):
         area = None if code in on_grids else _area(situation, code)
         hazards = {hazard: cells[hazard] for hazard in HAZARDS if hazard in cells}
-        rows.append({"area": area, "place": None if area else code.removeprefix(PLACE_PREFIX), "hazards": hazards})
+        rows.append({"area": area, "place": None if area else place_name(code), "hazards": hazards})
     rows.sort(key=lambda row: -max(cell["level"] or 0 for cell in row["hazards"].values()))
-    for name in (PLACE_PREFIX + place.name for place in setup.places if not place.areas):
-        if not (name in on_grids and setup.grid_hazards):  # so nothing at all is heard of it
+    for name in (place_code(place.name) for place in setup.places if not place.areas):
+        if not (name in on_grids and setup.grids.hazards):  # so nothing at all is heard of it
             found[name] = dict.fromkeys(RAIN_HAZARDS, _UNKNOWN)
     places = [_place(situation, place, found) for place in setup.places]
     places.sort(key=lambda place: sorted(map(_weight, place["hazards"].values()), reverse=True), reverse=True)
@@ -107,10 +109,14 @@ def areas_and_places(situation: Situation, setup: Setup, now: float) -> dict[str
 
 def outlook(situation: Situation, setup: Setup, now: float) -> list[dict[str, Any]]:
     """For the areas of the rules that ask for it. One with no `likelihood` is unknown."""
-    rules = (rule for rule in setup.project.rules if Source.OUTLOOK in rule.sources)
+    return [row for family in FORECAST_FAMILIES for row in _forecast_rows(family, situation, setup, now)]
+
+
+def _forecast_rows(family: ForecastFamily, situation: Situation, setup: Setup, now: float) -> list[dict[str, Any]]:
+    rules = (rule for rule in setup.project.rules if family.source in rule.sources)
     rows: list[dict[str, Any]] = []
-    for division in sorted({one for area in all_ground_of(rules) for one in divisions_of(area)}):
-        keys = (Key(Source.OUTLOOK, hazard, division) for hazard in OUTLOOK_HAZARDS)
+    for division in sorted({one for area in all_ground_of(rules) for one in family.areas_over(area)}):
+        keys = (Key(family.source, hazard, division) for hazard in family.current_hazards)
         states, area = {key.hazard: situation.state(key, now) for key in keys}, _area(situation, division)
         periods = {one: hazard for hazard, state in reversed(states.items()) for one in state.reading.details}
         for period in sorted(periods, key=lambda one: one.start):

@@ -8,7 +8,7 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from notifier.model.timing import JST
+from notifier.base.timing import JST
 
 _CHECK_EVERY = 0.5
 

@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
 
-from notifier.model.timing import MINUTE, jst
-from notifier.project.lint import project_warnings
-from notifier.project.loading import Project
+from notifier.base.timing import MINUTE, jst
+from notifier.config.lint import project_warnings
+from notifier.config.project import Project
 
 _MOST_WAITING = 5000  # lines
 _REPEATS_SHOWN = 3  # a minute

@@ -7,17 +7,17 @@ from typing import Any
 from sqlalchemy import Connection
 
 from notifier.areas.table import overlap
-from notifier.config.mailing_list import is_alias
-from notifier.decide.items import event_items
-from notifier.model.timing import iso
-from notifier.model.vocabulary import Change, Status
-from notifier.pipeline.setup import Setup
-from notifier.render.document import item_document
-from notifier.service.freshness import recall
+from notifier.base.files.mailing_list import is_alias
+from notifier.base.timing import iso
+from notifier.engine.decide.items import event_items
+from notifier.engine.loop.freshness import recall
+from notifier.engine.setup import Setup
+from notifier.families.vocabulary import Change, Status
+from notifier.messages.document import item_document
 from notifier.service.health import health
 from notifier.service.in_force import areas_and_places, outlook
 from notifier.store import history, mutes, outbox, records
-from notifier.store.outbox import Standing
+from notifier.store.outbox import DestinationHealth
 
 
 def _iso(when: float | None) -> str | None:
@@ -28,7 +28,7 @@ def channels(connection: Connection, setup: Setup) -> list[dict[str, Any]]:
     standings, backlog = outbox.standings(connection), history.backlog(connection)
     rows = []
     for name, channel in setup.channel_of.items():
-        standing, (waiting, since) = standings.get(name, Standing(name)), backlog.get(name, (0, None))
+        standing, (waiting, since) = standings.get(name, DestinationHealth(name)), backlog.get(name, (0, None))
         if (shared := standings.get(channel)) and shared.error:
             standing = standing._replace(failing=standing.failing or shared.failing, error=shared.error)
         row = {

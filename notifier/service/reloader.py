@@ -3,10 +3,10 @@
 import logging
 import threading
 
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError
-from notifier.pipeline.setup import Setup
-from notifier.project.describe import describe_list
+from notifier.base.errors import ConfigError
+from notifier.base.translation import tr
+from notifier.config.describe import describe_list
+from notifier.engine.setup import Setup
 from notifier.service import logs
 
 log = logging.getLogger(__name__)

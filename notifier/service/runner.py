@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection
 
+from notifier.base.errors import StoreError
+from notifier.base.net import http
+from notifier.base.timing import MINUTE, REAL_CLOCKS, Clocks
 from notifier.channels import sender_for
 from notifier.delivery.dispatcher import Dispatcher
-from notifier.model.errors import StoreError
+from notifier.engine.loop.loop import HUNG_AFTER, EngineLoop
+from notifier.engine.setup import Setup
 from notifier.model.notification import Trouble
-from notifier.model.timing import MINUTE, REAL_CLOCKS, Clocks
-from notifier.net import http
-from notifier.pipeline.setup import Setup
 from notifier.service.direct import Direct, Markers, digest
 from notifier.service.health import health
-from notifier.service.poller import HUNG_AFTER, Poller
 from notifier.service.reloader import Reloader
 from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
@@ -37,7 +37,7 @@ class Service:
     def __init__(self, setup: Setup, database: Database, clocks: Clocks = REAL_CLOCKS) -> None:
         self.setup, self.database, self.clocks = setup, database, clocks
         self.dispatcher = Dispatcher(setup, database, clocks)
-        self.poller = Poller(setup, database, clocks, self.dispatcher)
+        self.loop = EngineLoop(setup, database, clocks, self.dispatcher)
         self.reloader, self._direct = Reloader(setup), Direct(setup)
         self._first_settings = setup.settings
         self._failing_since: float | None = None
@@ -59,7 +59,7 @@ class Service:
             mark_as_in_use(database)
             service = cls(setup, database, clocks)
             stack.callback(service.dispatcher.close)
-            stack.callback(service.poller.close)
+            stack.callback(service.loop.close)
             if state is None:
                 service._note_the_state(is_new)
             if database.is_shared:
@@ -74,7 +74,7 @@ class Service:
         if not markers.found(marker):
             markers.leave(marker)
         elif is_new:
-            self.poller.notices.append(Trouble("state_lost", database.name))
+            self.loop.notices.append(Trouble("state_lost", database.name))
 
     def _identity_of_the_file(self) -> int | None:
         with suppress(OSError):
@@ -92,7 +92,7 @@ class Service:
 
     @property
     def _is_polling(self) -> bool:
-        return self.clocks.steady() - self.poller.last_turn < HUNG_AFTER
+        return self.clocks.steady() - self.loop.last_turn < HUNG_AFTER
 
     @property
     def is_alive(self) -> bool:
@@ -102,9 +102,9 @@ class Service:
     @property
     def own_problem(self) -> str | None:
         """What the stored state may not show."""
-        if self.poller.store_error or self.dispatcher.store_error or self._has_lost_its_file:
+        if self.loop.store_error or self.dispatcher.store_error or self._has_lost_its_file:
             return "store_failed"
-        if self.poller.error or not self._is_polling:
+        if self.loop.error or not self._is_polling:
             return "stopped"
         return "stalled" if self.dispatcher.is_stalled else None
 
@@ -113,29 +113,29 @@ class Service:
 
     def once(self, *, patience: float = 0) -> bool:
         """One poll and its deliveries. False where either fell short. With `patience`, no other run will follow."""
-        self.dispatcher.call_the_engine = self.poller.turn
-        self.poller.poll()
-        if self.poller.has_slow_downloads:
-            self.poller.tick()
+        self.dispatcher.call_the_engine = self.loop.turn
+        self.loop.poll()
+        if self.loop.has_slow_downloads:
+            self.loop.tick()
             self.dispatcher.drain()
-        self.poller.tick(thorough=True)
-        while self.poller.has_a_backlog:
+        self.loop.tick(thorough=True)
+        while self.loop.has_a_backlog:
             self.dispatcher.drain()
-            self.poller.tick()
+            self.loop.tick()
         delivered = self.dispatcher.drain(patience=patience)
         self.look_after(patience=0 if patience else STORE_PATIENCE)
-        if self.poller.error or self.dispatcher.sends.has_refusals:
+        if self.loop.error or self.dispatcher.sends.has_refusals:
             return False
-        return delivered and not (self.poller.is_leader and self.poller.cursor.failures)
+        return delivered and not (self.loop.is_leader and self.loop.cursor.failures)
 
     def start(self) -> None:
         from notifier.service.jobs import Jobs
 
         self._warm_up()
-        self.dispatcher.awaits_first_poll = self.poller.is_long_running = True
+        self.dispatcher.awaits_first_poll = self.loop.is_long_running = True
         self.dispatcher.level_5_awaits_it_too = True
-        self.dispatcher.call_the_engine = self.poller.woken.set
-        self.poller.prepare()
+        self.dispatcher.call_the_engine = self.loop.woken.set
+        self.loop.prepare()
         self._dispatching.start()
         self._deciding.start()
         jobs = self._jobs = Jobs()
@@ -150,27 +150,27 @@ class Service:
     # The engine makes new sources at each reload, so these look them up each time.
 
     def _poll(self) -> None:
-        self.poller.sources.poll()
+        self.loop.sources.poll()
 
     def _between_polls(self) -> None:
-        self.poller.sources.between_polls()
+        self.loop.sources.between_polls()
 
     def _scan(self) -> None:
-        self.poller.sources.scan()
+        self.loop.sources.scan()
 
     def _decide(self) -> None:
         level_5_goes_at = time.monotonic() + _FIRST_POLL_TAKES
         while not self._stopping.is_set():
-            self.poller.turn()
+            self.loop.turn()
             if self.dispatcher.level_5_awaits_it_too and time.monotonic() >= level_5_goes_at:
                 self.dispatcher.level_5_awaits_it_too = False
                 self.dispatcher.wake()
-            has_nothing_to_wait_for = self.poller.has_polled or self.poller.error or not self.poller.is_leader
+            has_nothing_to_wait_for = self.loop.has_polled or self.loop.error or not self.loop.is_leader
             if self.dispatcher.awaits_first_poll and has_nothing_to_wait_for:
                 self.dispatcher.awaits_first_poll = False
                 self.has_ticked.set()
                 self.dispatcher.wake()
-            self.poller.woken.wait(min(self.setup.settings.feed.interval, 1))
+            self.loop.woken.wait(min(self.setup.settings.feed.interval, 1))
 
     def stop(self) -> bool:
         """Return False where a source is still waiting on the network. It stores nothing, so may be abandoned."""
@@ -178,12 +178,12 @@ class Service:
         stopping = threading.Thread(target=self._jobs.stop, daemon=True)
         stopping.start()
         self._stopping.set()
-        self.poller.woken.set()
+        self.loop.woken.set()
         self.dispatcher.stop()
         self._dispatching.join()
         self._deciding.join(2)
-        if self.poller.is_leader and not self._deciding.is_alive():
-            self.poller.sign_off()
+        if self.loop.is_leader and not self._deciding.is_alive():
+            self.loop.sign_off()
         stopping.join(2)
         return not (stopping.is_alive() or self._deciding.is_alive())
 
@@ -197,27 +197,27 @@ class Service:
         while not closing.wait(2):
             if self._is_polling:
                 with suppress(StoreError):
-                    self.poller.lock.keep()
+                    self.loop.lock.keep()
 
     def reload(self) -> None:
         setup = self.reloader.check()
-        self.poller.reload_error = self.reloader.error
+        self.loop.reload_error = self.reloader.error
         if setup is None:
             return
         for key in ("state", "web"):
             if getattr(setup.settings, key) != getattr(self._first_settings, key):
-                self.poller.notices.append(Trouble("restart_needed", key))
+                self.loop.notices.append(Trouble("restart_needed", key))
         if self._jobs and setup.settings.feed.interval != self.setup.settings.feed.interval:
             self._jobs.every(setup.settings.feed.interval, self._poll, executor="feed")
-        self.setup = self.poller.setup = self._direct.setup = setup
-        self.poller.woken.set()
+        self.setup = self.loop.setup = self._direct.setup = setup
+        self.loop.woken.set()
         self._warm_up()
 
     def look_after(self, patience: float = STORE_PATIENCE) -> None:
         steady, heartbeat = self.clocks.steady(), self.setup.settings.heartbeat
         self._tell_what_the_outbox_cannot(steady, patience)
         is_due = steady - self._pinged >= min(MINUTE, 3 * self.setup.settings.feed.interval)
-        if heartbeat and is_due and self.poller.is_leader and self._would_an_alert_arrive():
+        if heartbeat and is_due and self.loop.is_leader and self._would_an_alert_arrive():
             self._pinged = steady
             try:
                 if (status := http.get(heartbeat.get_secret_value(), timeout=10).status) >= 300:
@@ -232,13 +232,13 @@ class Service:
         return False
 
     def _tell_what_the_outbox_cannot(self, steady: float, patience: float) -> None:
-        error = self.poller.store_error or self.dispatcher.store_error
+        error = self.loop.store_error or self.dispatcher.store_error
         if error:
             trouble = Trouble("store_failed", detail=str(error))
         elif self._has_lost_its_file:
             trouble = Trouble("store_failed", detail=f"{self.database.name} has been deleted or replaced; restart")
-        elif self.poller.error or not self._is_polling or self.dispatcher.is_stalled:
-            trouble = Trouble("stuck", detail=type(self.poller.error).__name__ if self.poller.error else "")
+        elif self.loop.error or not self._is_polling or self.dispatcher.is_stalled:
+            trouble = Trouble("stuck", detail=type(self.loop.error).__name__ if self.loop.error else "")
         else:
             self._failing_since = None
             self._direct.clear_all(self.clocks.wall())

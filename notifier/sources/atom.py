@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 from urllib.parse import urljoin, urlsplit
 
-from notifier.jma.catalog import may_hold_an_alert, type_by_code, type_by_title
-from notifier.jma.document import parse_time, parse_xml
-from notifier.model.errors import DecodeError
-from notifier.model.rule import NATIONWIDE
+from notifier.areas.codes import NATIONWIDE
+from notifier.base.errors import DecodeError
+from notifier.families.catalog import may_hold_an_alert, type_by_code, type_by_title
+from notifier.families.document import parse_time, parse_xml
 
 UNKNOWN_WARNING = "?"
 _ATOM = "{http://www.w3.org/2005/Atom}"

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from notifier.families.telegram import Telegram
 from notifier.model.notification import Trouble
-from notifier.model.telegram import Telegram
 
 _SERIAL = re.compile(r"\d{14}_\d+_")
 

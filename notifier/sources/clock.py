@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from notifier.model.timing import FEED_STALE_AFTER, LISTING_LAG
+from notifier.base.timing import FEED_STALE_AFTER, LISTING_LAG
 
 
 class Sighting(NamedTuple):

@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from notifier.model.timing import DAY, GRID_STALE_AFTER, HOUR
+from notifier.base.timing import DAY, GRID_STALE_AFTER, HOUR
 from notifier.sources.atom import Entry
 from notifier.sources.clock import Sighting
 

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
-from notifier.config.addresses import without_login
-from notifier.jma import decode
-from notifier.jma.document import MAX_BYTES
-from notifier.model.errors import DecodeError
-from notifier.model.telegram import Telegram
-from notifier.net import http
+from notifier.base.errors import DecodeError
+from notifier.base.files.urls import without_login
+from notifier.base.net import http
+from notifier.families.decoding import decode
+from notifier.families.document import MAX_BYTES
+from notifier.families.telegram import Telegram
 from notifier.sources.atom import Entry, own_link
 
 TIMEOUT = 15

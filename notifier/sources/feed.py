@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Iterable, Iterator
 
-from notifier.jma.document import MAX_BYTES
-from notifier.model.errors import DecodeError
-from notifier.model.telegram import SNAPSHOT
-from notifier.model.timing import CLOCK_MARGIN, DAY, LISTING_LAG, MINUTE, TWIN_SPREAD
-from notifier.net import http
+from notifier.base.errors import DecodeError
+from notifier.base.net import http
+from notifier.base.timing import CLOCK_MARGIN, DAY, LISTING_LAG, MINUTE, TWIN_SPREAD
+from notifier.families.catalog import SNAPSHOT, traits_of
+from notifier.families.document import MAX_BYTES
 from notifier.sources import downloads
 from notifier.sources.atom import Entry, Listing, parse_feed
 from notifier.sources.batch import Batch, Unreadable
@@ -321,11 +321,12 @@ class Feed:
 
     def _waits_for_its_twin(self, entry: Entry) -> bool:
         """The old record-rain bulletin names a whole prefecture, so it waits while the exact one is downloading."""
-        if entry.type != "VPOA50":
+        awaited = traits_of(entry.type).awaits_twin
+        if not awaited:
             return False
         for key, item in self.cursor.queue.items():
             twin = item.entry
-            is_its_twin = twin.type == "VPBS50" and abs(twin.updated - entry.updated) <= TWIN_SPREAD
+            is_its_twin = twin.type == awaited and abs(twin.updated - entry.updated) <= TWIN_SPREAD
             is_near = twin.office[:2] == entry.office[:2]
             if is_its_twin and is_near and not item.failures and key in self._fetcher.busy_with:
                 return True

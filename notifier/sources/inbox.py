@@ -9,11 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from notifier.jma.document import parse_time
-from notifier.jma.unpack import is_candidate, peek, unpack
-from notifier.model.errors import DecodeError
-from notifier.model.telegram import Telegram
-from notifier.model.timing import DAY, Clocks
+from notifier.base.errors import DecodeError
+from notifier.base.timing import DAY, Clocks
+from notifier.families.document import parse_time
+from notifier.families.telegram import Telegram
+from notifier.families.unpack import is_candidate, peek, unpack
 from notifier.sources.batch import Batch, Unreadable
 
 # A file that cannot be read may still be being written, until it has stayed the same for this long.

@@ -3,22 +3,18 @@
 import hashlib
 from collections.abc import Collection, Iterable, Sequence
 
-from notifier.areas.rivers import all_ground_of
+from notifier.areas.codes import NATIONWIDE
 from notifier.areas.table import all_areas, offices_of
-from notifier.jma.catalog import TYPES
-from notifier.model.rule import NATIONWIDE, Rule
-from notifier.model.timing import DAY, HOUR, MINUTE
-from notifier.model.vocabulary import Source
+from notifier.base.timing import DAY, HOUR, MINUTE
+from notifier.families.catalog import family_of_type
+from notifier.families.registry import FORECAST_FAMILIES
+from notifier.model.ground import all_ground_of
+from notifier.model.rule import Rule
 from notifier.sources.atom import Entry
 
 # A snapshot is listed about 80 s after its own time, and is trusted only up to a quarter of an hour before that.
 SNAPSHOT_MARGIN = 17 * MINUTE
 CATCH_UP_IN_FULL = DAY
-_OUTLOOK_SENT_BY = {"014030": "014100", "460040": "460100"}  # 十勝 and 奄美 have no file of their own
-
-
-def source_of(entry: Entry) -> Source:
-    return TYPES[entry.type].sources[0] if entry.type in TYPES else Source.WARNING
 
 
 def _offices(rules: Iterable[Rule]) -> frozenset[str]:
@@ -36,17 +32,20 @@ class Interest:
     def __init__(self, rules: Sequence[Rule]) -> None:
         self.offices = _offices(rules)
         self.offices_looked_back_on = _offices(filter(_looks_back, rules))
-        outlooks = _offices(rule for rule in rules if Source.OUTLOOK in rule.sources)
-        self.outlook_offices = outlooks | {_OUTLOOK_SENT_BY.get(office, office) for office in outlooks}
-        wanted = [*sorted(self.offices), *(f"outlook {office}" for office in sorted(outlooks))]
+        self.outlook_offices: set[str] = set()  # a forecast is fetched only where a rule asks for it
+        wanted = sorted(self.offices)
+        for family in FORECAST_FAMILIES:
+            offices = _offices(rule for rule in rules if family.source in rule.sources)
+            self.outlook_offices.update(offices, map(family.reporting_office, offices))
+            wanted += [f"{family.source} {office}" for office in sorted(offices)]
         self.digest = hashlib.sha256(repr(wanted).encode()).hexdigest()[:16]
 
     def wants(self, entry: Entry) -> bool:
-        offices = self.outlook_offices if source_of(entry) is Source.OUTLOOK else self.offices
+        offices = self.outlook_offices if family_of_type(entry.type).is_forecast else self.offices
         if not (offices and entry.type):
             return False
         # A river floods cities outside the area that reports it.
-        if entry.type == "VXKO" or entry.office == NATIONWIDE or entry.office in offices:
+        if family_of_type(entry.type).follows_rivers or entry.office == NATIONWIDE or entry.office in offices:
             return True
         area = all_areas().get(entry.office)
         if area and area.tier == "office":
@@ -61,7 +60,7 @@ def _newest_of_each_series(entries: Sequence[Entry]) -> set[Entry]:
 
 
 def newest_outlooks(entries: Sequence[Entry]) -> set[Entry]:
-    return _newest_of_each_series([entry for entry in entries if source_of(entry) is Source.OUTLOOK])
+    return _newest_of_each_series([entry for entry in entries if family_of_type(entry.type).is_forecast])
 
 
 def needed_at_start(entries: Sequence[Entry], snapshot_listed: float | None, now: float) -> list[Entry]:
@@ -69,12 +68,12 @@ def needed_at_start(entries: Sequence[Entry], snapshot_listed: float | None, now
     newest = _newest_of_each_series(entries)
 
     def is_needed(entry: Entry) -> bool:
-        source = source_of(entry)
-        if source is Source.RIVER:
+        family = family_of_type(entry.type)
+        if family.follows_rivers:
             return True
-        if source is Source.BULLETIN:
+        if family.is_event:
             return entry.updated > now - HOUR
-        if source is not Source.WARNING:
+        if not family.is_in_snapshots:
             return entry in newest
         if snapshot_listed is not None:
             return entry.updated >= snapshot_listed - SNAPSHOT_MARGIN
@@ -90,12 +89,14 @@ def needed_to_look_back(entries: Sequence[Entry], offices: Collection[str], now:
         return []
     reaches = {office: offices_of(office) for office in {entry.office for entry in entries}}
     concerning = [entry for entry in entries if not reaches[entry.office].isdisjoint(offices)]
-    before = [one for one in concerning if one.updated <= now - DAY and source_of(one) is not Source.BULLETIN]
+    before = [one for one in concerning if one.updated <= now - DAY and not family_of_type(one.type).is_event]
     return [*_newest_of_each_series(before), *(entry for entry in concerning if entry.updated > now - DAY)]
 
 
 def needed_after_gap(entries: Sequence[Entry], since: float, now: float) -> list[Entry]:
     """All of the last day; of anything older, only what may still be in force."""
     missed = [entry for entry in entries if entry.updated >= since]
-    newest = _newest_of_each_series([entry for entry in missed if source_of(entry) is not Source.BULLETIN])
-    return [e for e in missed if e.updated > now - CATCH_UP_IN_FULL or e.type == "VXKO" or e in newest]
+    newest = _newest_of_each_series([entry for entry in missed if not family_of_type(entry.type).is_event])
+    return [
+        e for e in missed if e.updated > now - CATCH_UP_IN_FULL or family_of_type(e.type).follows_rivers or e in newest
+    ]

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from notifier.grids.cells import NATIONAL, UNKNOWN, Grid
-from notifier.grids.footprints import Footprints
-from notifier.grids.tiles import ZOOM, Tile, read_tile, tiles_under
-from notifier.model.errors import DecodeError
-from notifier.model.timing import GRID_STALE_AFTER, MINUTE, wall_clock
-from notifier.net import http
+from notifier.base.errors import DecodeError
+from notifier.base.net import http
+from notifier.base.timing import GRID_STALE_AFTER, MINUTE, wall_clock
+from notifier.families.grids.cells import NATIONAL, UNKNOWN, Grid
+from notifier.families.grids.footprints import Footprints
+from notifier.families.grids.tiles import ZOOM, Tile, read_tile, tiles_under
 
 ELEMENTS = {"landslide": "land", "inundation": "inund", "flood": "flood_mesh", "heavy_rain": "rain_mesh"}
 _TIMEOUT = 10

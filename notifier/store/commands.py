@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, select
 
+from notifier.base.stored import from_document, to_document
 from notifier.model.mute import Mute
-from notifier.model.stored import from_document, to_document
 from notifier.store.tables import commands
 
 _PENDING = select(commands).order_by(commands.c.seq)

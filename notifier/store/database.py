@@ -15,8 +15,8 @@ from sqlalchemy.engine import URL
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.schema import CreateColumn
 
-from notifier.model.catalogue import tr
-from notifier.model.errors import ConfigError, NoStateYet, StoreError, cause_of
+from notifier.base.errors import ConfigError, NoStateYet, StoreError, cause_of
+from notifier.base.translation import tr
 from notifier.store.rights import missing_right
 from notifier.store.tables import READABLE, VERSION, metadata, outbox, schema_version
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, func, select
 
-from notifier.model.timing import DAY
+from notifier.base.timing import DAY
 from notifier.store import journal
 from notifier.store.database import in_chunks
 from notifier.store.outbox import load_messages

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, delete, func, inspect, select
 
+from notifier.base.timing import DAY
 from notifier.model.note import Note
-from notifier.model.timing import DAY
 from notifier.store.tables import journal
 
 KEPT_FOR = 7 * DAY

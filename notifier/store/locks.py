@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from filelock import FileLock, Timeout
 from sqlalchemy import Connection, text
 
-from notifier.model.catalogue import tr
-from notifier.model.errors import AlreadyRunning, StoreError, cause_of
+from notifier.base.errors import AlreadyRunning, StoreError, cause_of
+from notifier.base.translation import tr
 from notifier.store.database import LEASE, Database, Session
 
 _POLLER_LOCK = 0x6A6D6101

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 from sqlalchemy import Connection
 
+from notifier.base.stored import from_document, to_document
 from notifier.model.mute import Mute
 from notifier.model.note import UNMUTE, Note
-from notifier.model.stored import from_document, to_document
 from notifier.store import commands, journal, records
 from notifier.store.commands import Command, StartMute
 

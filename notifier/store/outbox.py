@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, and_, bindparam, case, func, select, update
 
-from notifier.model.message import Letter, Message
+from notifier.model.message import AddressedMessage, Message
 from notifier.store.database import in_chunks, put
 from notifier.store.tables import REFUSED, SUPERSEDED, WAITING, destinations, messages, outbox, threads
 
 
-class Standing(NamedTuple):
+class DestinationHealth(NamedTuple):
     """A row of `destinations`: a channel, or one recipient of a list."""
 
     name: str
@@ -47,7 +47,7 @@ class Queue(NamedTuple):
     undiverted: int
     has_a_report: int
     thread: dict[str, str] | None
-    standing: Standing
+    standing: DestinationHealth
 
     @property
     def urgency(self) -> int:
@@ -90,7 +90,7 @@ class Settled(NamedTuple):
     state: str
     plain: bool
     error: str | None
-    standing: Standing
+    standing: DestinationHealth
     thread: dict[str, str] | None
     perhaps_heard: bool = False
 
@@ -114,7 +114,12 @@ _SUMS = (
 )
 _OF_THE_FIRST = Queue._fields[: Queue._fields.index("rule")]
 _QUEUES = (
-    select(*outbox.c[_OF_THE_FIRST], *list(_SUMS.c)[1:], threads.c.reference, *destinations.c[Standing._fields[1:]])
+    select(
+        *outbox.c[_OF_THE_FIRST],
+        *list(_SUMS.c)[1:],
+        threads.c.reference,
+        *destinations.c[DestinationHealth._fields[1:]],
+    )
     .select_from(_SUMS.join(outbox, outbox.c.seq == _SUMS.c.first))
     .outerjoin(destinations, destinations.c.name == outbox.c.destination)
     .outerjoin(threads, and_(threads.c.destination == outbox.c.destination, threads.c.episode == outbox.c.episode))
@@ -135,7 +140,10 @@ def _stored(key: str, message: Message) -> dict[str, Any]:
 
 
 def enqueue(
-    connection: Connection, letters: Sequence[Letter], now: float, extras: Mapping[tuple[str, str], Extra] | None = None
+    connection: Connection,
+    letters: Sequence[AddressedMessage],
+    now: float,
+    extras: Mapping[tuple[str, str], Extra] | None = None,
 ) -> None:
     """Store messages for their destinations. `extras` is by message id and destination."""
     rows = []
@@ -152,7 +160,7 @@ def queues(connection: Connection) -> list[Queue]:
     found = []
     for row in connection.execute(_QUEUES):
         name, own, thread, stored = row[_NAME_AT], row[:_THREAD_AT], row[_THREAD_AT], row[_THREAD_AT + 1 :]
-        standing = Standing(name) if stored[0] is None else Standing(name, *stored)
+        standing = DestinationHealth(name) if stored[0] is None else DestinationHealth(name, *stored)
         found.append(Queue._make((*own, thread and json.loads(thread), standing)))
     return found
 
@@ -162,10 +170,10 @@ def last_seq(connection: Connection) -> int | None:
     return seq
 
 
-def standings(connection: Connection, names: Sequence[str] | None = None) -> dict[str, Standing]:
+def standings(connection: Connection, names: Sequence[str] | None = None) -> dict[str, DestinationHealth]:
     every = select(destinations)
     asked = [every] if names is None else [every.where(destinations.c.name.in_(chunk)) for chunk in in_chunks(names)]
-    return {row.name: Standing._make(row) for query in asked for row in connection.execute(query)}
+    return {row.name: DestinationHealth._make(row) for query in asked for row in connection.execute(query)}
 
 
 def load_messages(connection: Connection, keys: Collection[str]) -> dict[str, Message]:
@@ -195,7 +203,9 @@ def supersede(connection: Connection, seqs: Sequence[int], state: str) -> None:
         connection.execute(update(outbox).where(outbox.c.seq.in_(chunk), WAITING).values(superseded=state))
 
 
-def settle(connection: Connection, attempts: Sequence[Settled], channels: Sequence[Standing], now: float) -> None:
+def settle(
+    connection: Connection, attempts: Sequence[Settled], channels: Sequence[DestinationHealth], now: float
+) -> None:
     rows = []
     for attempt in attempts:
         queue, finished = attempt.queue, None if attempt.state == "pending" else now

@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection, inspect, text
 
-from notifier.model.catalogue import tr
+from notifier.base.translation import tr
 from notifier.store.tables import metadata
 
 _WHO_AND_WHERE = text("SELECT quote_ident(current_user), quote_ident(coalesce(current_schema(), 'public'))")

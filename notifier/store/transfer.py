@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sqlalchemy import func, inspect, select
 
-from notifier.model.catalogue import tr
-from notifier.model.errors import NoStateYet, NotifierError, StoreError, cause_of
+from notifier.base.errors import NoStateYet, NotifierError, StoreError, cause_of
+from notifier.base.translation import tr
 from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
 from notifier.store.tables import commands, journal, metadata, outbox, schema_version

@@ -14,20 +14,20 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from notifier.areas.rivers import ground_of
-from notifier.model.errors import StoreError
-from notifier.model.vocabulary import LEVEL_COLOURS
-from notifier.pipeline.setup import Setup
-from notifier.project.glossary import trouble_name
-from notifier.render.details import outlook_lines
-from notifier.render.mutes import mute_words
+from notifier.base.errors import StoreError
+from notifier.base.words import LANGUAGES, phrases
+from notifier.config.glossary import trouble_name
+from notifier.engine.setup import Setup
+from notifier.families.vocabulary import LEVEL_COLOURS
+from notifier.messages.details import outlook_lines
+from notifier.messages.mutes import mute_words
+from notifier.model.ground import ground_of
 from notifier.service import overview
 from notifier.service.runner import Service
 from notifier.store.database import Session
 from notifier.web.chart import Chart
 from notifier.web.metrics import ServiceCollector
 from notifier.web.ranking import as_csv, rows_of
-from notifier.words import LANGUAGES, phrases
 
 _HERE = Path(__file__).parent
 _HEADERS = {

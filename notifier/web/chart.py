@@ -4,8 +4,8 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from notifier.areas.place import Place
 from notifier.areas.view import Pixel, View
-from notifier.model.place import Place
 
 _WIDTH = 720
 _DETAIL = 2  # pixels between corners

@@ -7,8 +7,8 @@ from datetime import datetime
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from notifier.base.errors import StoreError
 from notifier.channels.base import Verdict
-from notifier.model.errors import StoreError
 from notifier.service import overview
 from notifier.service.runner import Service
 from notifier.store import records
@@ -36,7 +36,7 @@ class ServiceCollector(Collector):
         for verdict in Verdict:
             attempts.add_metric([verdict.value], service.dispatcher.sends.verdicts[verdict])
         yield attempts
-        yield _gauge("is_poller", "1 on the instance that polls.", service.poller.is_leader)
+        yield _gauge("is_poller", "1 on the instance that polls.", service.loop.is_leader)
         try:
             with self._session.reading() as connection:
                 health, channels = service.health(connection), overview.channels(connection, service.setup)
@@ -48,7 +48,7 @@ class ServiceCollector(Collector):
         yield _gauge(
             "store_up",
             "1 while the database works.",
-            not (service.poller.store_error or service.dispatcher.store_error),
+            not (service.loop.store_error or service.dispatcher.store_error),
         )
         yield _gauge("data_fresh", "1 while JMA's data is current.", health["fresh"])
         yield _gauge("last_poll_timestamp_seconds", "When the feed was last read.", health["polled"])

@@ -6,10 +6,11 @@ import re
 from typing import Any, NamedTuple
 
 from notifier.areas.table import municipalities
-from notifier.model.vocabulary import HAZARDS, LEVELLED_HAZARDS
-from notifier.render.names import area_words
+from notifier.base.words import phrases
+from notifier.families.registry import HAZARDS
+from notifier.families.vocabulary import LEVELLED_HAZARDS
+from notifier.messages.names import area_words
 from notifier.web.chart import shade
-from notifier.words import phrases
 
 _READ_AS_MORE_THAN_TEXT = re.compile(r"\s*[=+\-@＝＋－＠]|[\d\s/:.,eE%-]+$|(?i:true|false)$|\d+[月年]")
 

@@ -10,8 +10,8 @@ from typing import ClassVar
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from notifier.model.catalogue import tr
-from notifier.model.errors import NotifierError, cause_of
+from notifier.base.errors import NotifierError, cause_of
+from notifier.base.translation import tr
 from notifier.service.runner import Service
 from notifier.web.app import make_app
 

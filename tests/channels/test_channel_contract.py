@@ -8,13 +8,13 @@ import pytest
 
 from notifier.channels import CHANNEL_TYPES, deliver
 from notifier.channels.base import Attempt, Verdict
-from notifier.decide.memory import Memory
-from notifier.demo.telegrams import snapshot
-from notifier.pipeline.pipeline import Pipeline
-from notifier.pipeline.setup import Setup
-from notifier.rehearsal.replay import play
-from notifier.render.wording import wording_of
+from notifier.engine.decide.memory import Memory
+from notifier.engine.pipeline import Pipeline
+from notifier.engine.setup import Setup
+from notifier.families.warnings.samples import snapshot
+from notifier.messages.wording import wording_of
 from notifier.sources.batch import Batch
+from notifier.tools.replay import play
 from tests.support.bot import MOBARA, NOON, write_project
 from tests.support.data import DATA, needs_real_data
 from tests.support.mail import free_port, smtp_server

@@ -7,7 +7,7 @@ import trustme
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
-from notifier.net import http, route
+from notifier.base.net import http, route
 from tests.support.receiver import Receiver
 
 

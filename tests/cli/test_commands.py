@@ -6,7 +6,7 @@ import jsonschema
 import pytest
 import yaml
 
-from notifier.demo.telegrams import snapshot, warning
+from notifier.families.warnings.samples import snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
 from tests.support.terminal import on_a_terminal
 

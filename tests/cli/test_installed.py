@@ -57,7 +57,7 @@ def replay(folder, rule, *files):
 
 def test_it_is_whole(site_packages):
     where = subprocess.check_output(
-        [sys.executable, "-c", "from notifier.project.shipped import SHIPPED; print(SHIPPED)"], text=True
+        [sys.executable, "-c", "from notifier.config.shipped import SHIPPED; print(SHIPPED)"], text=True
     )
     assert where.startswith(str(site_packages)) and (site_packages / "notifier/web/page.html.j2").exists()
     cli("init"), cli("check")

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 import polib
 import pytest
 
+from notifier.base import translation
 from notifier.cli import app
-from notifier.demo.telegrams import warning
-from notifier.model import catalogue
+from notifier.families.warnings.samples import warning
 from scripts.messages import CATALOGUE, calls_in, messages
 from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
 from tests.support.data import ROOT
@@ -72,17 +72,17 @@ def test_no_sentence_is_shown_without_going_through_the_catalogue():
     ],
 )
 def test_the_language_follows_the_locale(monkeypatch, variables, language):
-    monkeypatch.setattr(catalogue.os, "environ", variables)
-    assert catalogue.language.__wrapped__() == language
+    monkeypatch.setattr(translation.os, "environ", variables)
+    assert translation.language.__wrapped__() == language
 
 
 @pytest.mark.parametrize(("identifier", "language"), [(0x0411, "ja"), (0x0409, "en")])
 def test_on_windows_it_follows_the_display_language(monkeypatch, identifier, language):
     kernel = SimpleNamespace(GetUserDefaultUILanguage=lambda: identifier)
     monkeypatch.setitem(sys.modules, "ctypes", SimpleNamespace(windll=SimpleNamespace(kernel32=kernel)))
-    monkeypatch.setattr(catalogue, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(catalogue.os, "environ", {})
-    assert catalogue.language.__wrapped__() == language
+    monkeypatch.setattr(translation, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(translation.os, "environ", {})
+    assert translation.language.__wrapped__() == language
 
 
 def test_the_flag_overrides_it_wherever_it_stands(tmp_path):

@@ -11,8 +11,9 @@ import time
 
 import pytest
 
-from notifier.demo.telegrams import Built, snapshot, warning
-from notifier.model.timing import iso
+from notifier.base.timing import iso
+from notifier.families.samples import Built
+from notifier.families.warnings.samples import snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, wait_until
 from tests.support.data import CHIBA_TELEGRAM, needs_real_data
 from tests.support.mail import smtp_server

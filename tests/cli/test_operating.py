@@ -8,12 +8,13 @@ import httpx
 import pytest
 from sqlalchemy import func, select
 
-from notifier.decide.reports import what_is_ahead
-from notifier.decide.told import Reported, Told
-from notifier.demo.telegrams import Envelope, flash
+from notifier.base.timing import DAY, jst
+from notifier.engine.decide.reports import what_is_ahead
+from notifier.engine.decide.told import AudienceRecord, Reported
+from notifier.engine.situation.state import Situation
+from notifier.families.bulletins.samples import flash
+from notifier.families.samples import Envelope
 from notifier.model.schedule import Result
-from notifier.model.timing import DAY, jst
-from notifier.situation.state import Situation
 from notifier.store import journal
 from notifier.store.database import Session
 from notifier.store.tables import journal as journal_table
@@ -266,7 +267,9 @@ def test_explain_knows_of_an_open_stage_and_of_one_that_will_not_run(story):
     stages = "[{at: '12:10', until: '12:30', met: A}, {at: '13:00', met: B}]"
     s = story(f"areas: 茂原市, schedule: {{stages: {stages}}}")
     rule, situation = s.setup.project.rules[0], Situation()
-    told = Told(reported_until=NOON + 600, last_report=Reported(NOON + 600, NOON + 600, Result.NOT_MET, False, ""))
+    told = AudienceRecord(
+        reported_until=NOON + 600, last_report=Reported(NOON + 600, NOON + 600, Result.NOT_MET, False, "")
+    )
     assert what_is_ahead(rule, told, situation, NOON + 900) == (NOON + 1800, NOON + 600 + DAY)
     assert what_is_ahead(rule, told, situation, NOON + 2000) == (None, NOON + 600 + DAY)
     met = told._replace(last_report=told.last_report._replace(result=Result.MET))

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from notifier.areas.search import resolve
 from notifier.areas.table import all_areas, full_name, municipalities, offices_of
-from notifier.model.errors import ConfigError
-from notifier.pipeline.setup import Setup
-from notifier.project.lint import project_warnings
-from notifier.project.loading import load_project
+from notifier.base.errors import ConfigError
+from notifier.config.lint import project_warnings
+from notifier.config.project import load_project
+from notifier.engine.setup import Setup
 from tests.support.bot import write_project
 
 RULE = "rules:\n  - name: 学校\n    areas: [茅ヶ崎市, 0110000]\n    kinds: 03\n    schedule: {at: 6:00}\n"

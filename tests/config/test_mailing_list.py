@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from notifier.config.mailing_list import addresses_in, read_mailing_list
-from notifier.model.errors import ConfigError
+from notifier.base.errors import ConfigError
+from notifier.base.files.mailing_list import addresses_in, read_mailing_list
 from tests.support.sheets import families, register, save_workbook
 
 A, B, C = families(3)

@@ -8,10 +8,11 @@ import threading
 
 import pytest
 
-from notifier.demo.telegrams import Envelope, warning
-from notifier.model.errors import ConfigError, StoreError
-from notifier.net import http, route
-from notifier.project.loading import load_project
+from notifier.base.errors import ConfigError, StoreError
+from notifier.base.net import http, route
+from notifier.config.project import load_project
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import warning
 from notifier.store.database import Database, Session
 from tests.support.bot import CHIBA, MOBARA, NOON, command, write_project
 from tests.support.mail import free_port

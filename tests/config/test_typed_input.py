@@ -6,13 +6,13 @@ import shutil
 import pytest
 
 from notifier.areas.search import search
+from notifier.base.errors import ConfigError
+from notifier.base.files.fields import parse_time_of_day
+from notifier.base.timing import time_of_day
 from notifier.config.conditions import area_codes
-from notifier.config.fields import parse_time_of_day
+from notifier.config.lint import project_warnings
+from notifier.config.project import load_project
 from notifier.config.terms import parse_kinds, parse_level
-from notifier.model.errors import ConfigError
-from notifier.model.timing import time_of_day
-from notifier.project.lint import project_warnings
-from notifier.project.loading import load_project
 from tests.config.test_config import load
 from tests.support.bot import write_project
 from tests.support.data import ROOT

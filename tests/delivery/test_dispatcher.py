@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
-from notifier.model.errors import NotifierError, StoreError
-from notifier.model.timing import HOUR
+from notifier.base.errors import NotifierError, StoreError
+from notifier.base.timing import HOUR
 from notifier.service.runner import Service
 from notifier.store import history
 from notifier.store.database import Database, Session
@@ -107,7 +107,7 @@ def test_hanging_destinations_hold_up_neither_others_nor_polling(bot):
     try:
         for count, code in enumerate(["03", "43"], start=1):
             bot.rain({MOBARA: code})
-            bot.service.poller.poll()
+            bot.service.loop.poll()
             bot.receiver.wait_for(lambda count=count: len(bot.receiver.at("/hook")) == count)
     finally:
         bot.service.dispatcher.stop()
@@ -154,15 +154,15 @@ def test_of_two_instances_one_polls_and_the_other_can_deliver_and_take_over(bot)
     with Service.open(bot.service.setup, clocks=bot.clocks) as second:
         bot.rain({MOBARA: "03"})
         second.once()
-        assert not second.poller.is_leader and bot.news("/hook") == []
-        bot.service.poller.poll()
+        assert not second.loop.is_leader and bot.news("/hook") == []
+        bot.service.loop.poll()
         second.once()
         assert len(bot.news("/hook")) == 1
         bot.running.close()
         bot.rain({MOBARA: "43"})
-        while not second.poller.is_leader:
+        while not second.loop.is_leader:
             second.once()
-        second.poller.poll(), second.once()
+        second.loop.poll(), second.once()
         assert changes(bot.news("/hook")) == [[("茂原市", "rising", 4)]]
 
 

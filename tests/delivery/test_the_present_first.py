@@ -2,8 +2,10 @@
 
 import pytest
 
-from notifier.demo.telegrams import Envelope, Warned, flash
-from notifier.model.timing import HOUR, MINUTE
+from notifier.base.timing import HOUR, MINUTE
+from notifier.families.bulletins.samples import flash
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import Warned
 from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE, changes, wait_until
 from tests.support.mail import free_port, smtp_server
 from tests.support.receiver import HANG_UP
@@ -250,7 +252,7 @@ def test_after_a_start_an_end_waits_for_the_first_poll(bot):
     bot.now += 60
     bot.feed.hanging.add("extra.xml"), bot.open().service.start()
     try:
-        wait_until(lambda: bot.service.dispatcher._upkeep._adopted and not bot.service.dispatcher._must_look)
+        wait_until(lambda: bot.service.dispatcher._maintenance._adopted and not bot.service.dispatcher._must_look)
         bot.feed.released.set()
         assert wait_until(lambda: chat(bot))[0].startswith("【レベル５")
     finally:

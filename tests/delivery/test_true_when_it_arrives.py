@@ -4,10 +4,13 @@ import threading
 
 import pytest
 
-from notifier.decide import engine
-from notifier.demo.telegrams import Envelope, Warned, flash, old_bulletin, outlook
+from notifier.base.timing import HOUR, MINUTE
+from notifier.engine.decide import engine
+from notifier.families.bulletins.samples import flash, old_bulletin
+from notifier.families.outlook.samples import outlook
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import Warned
 from notifier.model.mute import Mute
-from notifier.model.timing import HOUR, MINUTE
 from notifier.store import commands, mutes
 from notifier.store.database import Session
 from tests.support.bot import CHIBA, MOBARA, NOON, TOGANE, changes, wait_until
@@ -118,10 +121,10 @@ def test_a_message_in_flight_is_taken_back_only_if_its_send_fails(bot, reply):
         return reply
 
     bot.receiver.answer, bot.service.dispatcher.call_the_engine = slow, lambda: None
-    bot.rain({}), bot.service.poller.poll()
+    bot.rain({}), bot.service.loop.poll()
     sending = threading.Thread(target=bot.service.dispatcher.drain)
     sending.start(), has_arrived.wait(30)
-    bot.rain({MOBARA: "33"}), bot.service.poller.poll(), bot.service.poller.tick()
+    bot.rain({MOBARA: "33"}), bot.service.loop.poll(), bot.service.loop.tick()
     may_answer.set(), sending.join(), bot.step(), bot.step()
     assert marks(bot) == ["レベル４大雨危険警報", *["解除"] * (reply != DOWN), "レベル５大雨特別警報"]
 
@@ -154,7 +157,7 @@ def test_the_tail_of_a_list_hears_the_present_before_the_head_hears_more(bot):
 def test_those_who_have_caught_up_share_one_decision_again(bot):
     answer(bot.start("areas: 茂原市, notify: [chat, hook]", channels=CHAT % ""), "chat", DOWN)
     say(bot, "rain", "03"), say(bot, "rain", "43"), answer(bot, "chat", None), bot.step(120)
-    memory = bot.service.poller._state.engine.memory
+    memory = bot.service.loop._state.engine.memory
     assert [len(memory.audiences(stream)) for stream in memory.streams()] == [1]
 
 
@@ -488,7 +491,7 @@ def test_the_old_record_rain_waits_for_its_exact_twin(bot):
     envelope = Envelope(headline="北区付近で約100ミリ", event_id="JPTK1")
     bot.feed.publish(old_bulletin("VPOA50", ["130000"], bot.now, envelope))
     bot.feed.hanging.add(bot.feed.publish(flash("記録雨", "130010", bot.now, envelope._replace(event_id="KJPTK1"))))
-    bot.service.poller.poll(), bot.service.poller.tick(), bot.service.dispatcher.drain()
+    bot.service.loop.poll(), bot.service.loop.tick(), bot.service.dispatcher.drain()
     bot.feed.released.set()
     assert [sent["rule"] for sent in bot.step()] == ["north"]
 
@@ -498,13 +501,13 @@ def test_a_download_that_hangs_holds_up_neither_a_report_nor_the_inbox(bot):
     bot.start("areas: 茂原市", "areas: 東金市, schedule: '12:01'", config="inbox: inbox", interval="1s")
     bot.service.start(), wait_until(lambda: bot.service.has_ticked.is_set())
     bot.feed.hanging.add("extra.xml"), bot.feed.requests.clear()
-    wait_until(lambda: bot.service.poller.sources.oldest_read_began <= bot.now)
+    wait_until(lambda: bot.service.loop.sources.oldest_read_began <= bot.now)
     name = bot.rain({MOBARA: "33"})
     (bot.folder / "inbox/a.xml").write_bytes(bot.feed.files[name])
     for _ in range(8):
         bot.now += 30
         turned = bot.now
-        wait_until(lambda turned=turned: bot.service.poller._last_turn >= turned)
+        wait_until(lambda turned=turned: bot.service.loop._last_turn >= turned)
     bot.receiver.wait_for(lambda: len(bot.receiver.at("/hook")) == 2)
     sent = bot.news("/hook")
     bot.feed.released.set(), bot.service.stop()

@@ -8,9 +8,10 @@ import random
 import re
 from collections import Counter
 
-from notifier.demo.telegrams import Warned, river, snapshot, warning
-from notifier.model.errors import StoreError
-from notifier.model.timing import HOUR, MINUTE
+from notifier.base.errors import StoreError
+from notifier.base.timing import HOUR, MINUTE
+from notifier.families.rivers.samples import river
+from notifier.families.warnings.samples import Warned, snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, NOON, TONE_RIVER, Bot, rules_yaml
 from tests.support.mail import smtp_server
 

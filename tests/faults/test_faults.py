@@ -6,7 +6,7 @@ import pytest
 
 from notifier.delivery import results
 from notifier.delivery.notices import Notices
-from notifier.service import waiting
+from notifier.engine.loop import waiting
 from notifier.service.direct import Direct
 from notifier.service.runner import Service
 from tests.faults.simulation import Simulation, simulate

@@ -1,6 +1,6 @@
 """What a service says as it starts, and what the commands say of a rule that is turned off."""
 
-from notifier.service.first_words import what_is_found, what_is_watched
+from notifier.service.startup_summary import what_is_found, what_is_watched
 from tests.support.bot import MOBARA, cli
 
 

@@ -11,7 +11,8 @@ from contextlib import ExitStack, contextmanager
 import httpx
 import pytest
 
-from notifier.demo.telegrams import Envelope, flash
+from notifier.families.bulletins.samples import flash
+from notifier.families.samples import Envelope
 from tests.support.bot import CHIBA, MOBARA, command
 from tests.support.mail import free_port, smtp_server
 

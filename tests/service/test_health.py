@@ -9,10 +9,10 @@ from contextlib import closing
 import httpx
 import pytest
 
-from notifier.demo.telegrams import Warned, snapshot, warning
-from notifier.model.errors import StoreError
-from notifier.model.timing import DAY, HOUR, MINUTE
-from notifier.pipeline.setup import Setup
+from notifier.base.errors import StoreError
+from notifier.base.timing import DAY, HOUR, MINUTE
+from notifier.engine.setup import Setup
+from notifier.families.warnings.samples import Warned, snapshot, warning
 from notifier.service.logs import Unblocking
 from notifier.service.runner import Service
 from notifier.store import outbox
@@ -173,9 +173,9 @@ def test_a_poller_that_cannot_reach_jma_hands_over_and_other_rules_are_told(bot,
     with Service.open(Setup.load(bot.configure(f"{HOME}, level: 3").config), clocks=bot.clocks) as standby:
         standby.once()
         bot.feed.faults["*"] = 503, b""
-        assert bot.step() == bot.step() == bot.step() == [] and not bot.service.poller.is_leader
+        assert bot.step() == bot.step() == bot.step() == [] and not bot.service.loop.is_leader
         bot.feed.faults.clear(), bot.rain({MOBARA: "33"})
-        while not standby.poller.is_leader:
+        while not standby.loop.is_leader:
             standby.once()
     assert [sent["level"] for sent in bot.news("/hook")] == [5] and bot.troubles() == ["+rules_differ"]
 
@@ -186,8 +186,8 @@ def test_old_files_in_the_inbox_are_passed_over_and_the_newest_is_read_first(bot
         old = warning("VPWW55", CHIBA, NOON - DAY - 60 * number - 60, {MOBARA: "03"} if number % 2 else {})
         (inbox / f"{number}.xml").write_bytes(old.data)
     (inbox / "500b.xml").write_bytes(warning("VPWW55", CHIBA, NOON, {MOBARA: "33"}).data)
-    poller, read = bot.configure(HOME, config="inbox: inbox").open().service.poller, []
-    monkeypatch.setattr(poller, "_read", lambda data, real=poller._read: read.append(data) or real(data))
+    loop, read = bot.configure(HOME, config="inbox: inbox").open().service.loop, []
+    monkeypatch.setattr(loop, "_read", lambda data, real=loop._read: read.append(data) or real(data))
     assert changes(bot.step()) == [[("茂原市", "ongoing", 5)]] and len(read) == 3
 
 
@@ -217,7 +217,7 @@ def test_telegrams_that_cannot_be_downloaded_are_not_green_unless_it_is_only_one
 def test_a_poller_that_cannot_download_hands_over_once(bot, postgres):
     bot.state = postgres.new_database()
     bot.start(HOME).feed.faults[bot.rain({MOBARA: "33"})] = 403, b""
-    leads = [bot.step() or bot.service.poller.is_leader for _ in range(10)]
+    leads = [bot.step() or bot.service.loop.is_leader for _ in range(10)]
     assert leads.count(False) == 1
 
 

@@ -52,7 +52,7 @@ def test_waits_longer_than_the_lease_lose_and_repeat_nothing(tmp_path, postgres)
         sending.start("areas: 茂原市", channels="hook: {type: webhook, url: URL/hook, timeout: 60s}")
         arrived, answer = threading.Event(), sending.receiver.answer
         sending.receiver.answer = lambda request: (arrived.set(), polling.feed.released.wait(60), answer(request))[2]
-        sending.rain({MOBARA: "43"}), sending.service.poller.poll()
+        sending.rain({MOBARA: "43"}), sending.service.loop.poll()
         dispatching = threading.Thread(target=sending.service.dispatcher.run)
         dispatching.start()
         assert arrived.wait(30)

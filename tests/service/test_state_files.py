@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from notifier.model.errors import NotifierError
+from notifier.base.errors import NotifierError
 from notifier.store import transfer
 from notifier.store.database import Database, Session
 from tests.support.bot import MOBARA, cli

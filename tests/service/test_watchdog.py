@@ -9,9 +9,10 @@ import zipfile
 import httpx
 import pytest
 
-from notifier.demo.telegrams import river, warning
-from notifier.model.errors import NotifierError, StoreError
-from notifier.model.timing import DAY
+from notifier.base.errors import NotifierError, StoreError
+from notifier.base.timing import DAY
+from notifier.families.rivers.samples import river
+from notifier.families.warnings.samples import warning
 from notifier.service.runner import Service
 from notifier.store import outbox
 from notifier.store.locks import Claims
@@ -117,10 +118,10 @@ def test_a_locked_database_loses_nothing_and_the_operator_is_told_past_it(bot):
 
 def test_a_full_disk_loses_nothing(bot):
     bot.start("areas: 千葉県").rain(dict.fromkeys(bot.service.setup.watched_leaves, "43"))
-    with bot.service.poller.lock.session.reading() as connection:
+    with bot.service.loop.lock.session.reading() as connection:
         connection.exec_driver_sql("PRAGMA max_page_count = 1")  # no larger than it is now
-    bot.service.poller.poll()
-    assert "full" in str(bot.service.poller.store_error)
+    bot.service.loop.poll()
+    assert "full" in str(bot.service.loop.store_error)
     assert [sent["level"] for sent in bot.step()] == [4] and bot.step() == []
 
 
@@ -131,7 +132,7 @@ def test_pruning_stops_the_database_growing(bot_on_each_database):
         bot.rain({MOBARA: ("03", "43")[day % 2]})
         bot.feed.forget_before(bot.now - 2 * DAY)
         assert len(bot.step()) == 1
-        with bot.service.poller.lock.session.reading() as connection:
+        with bot.service.loop.lock.session.reading() as connection:
             tables = ("messages", "outbox", "seen", "documents")
             sizes.append(sum(connection.exec_driver_sql(f"SELECT count(*) FROM {table}").scalar() for table in tables))
     assert sizes[-1] == sizes[12]

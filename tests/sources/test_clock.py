@@ -2,7 +2,7 @@
 
 import pytest
 
-from notifier.model.timing import HOUR, MINUTE
+from notifier.base.timing import HOUR, MINUTE
 from tests.support.bot import MOBARA, changes
 
 pytestmark = pytest.mark.parametrize("error", [-9 * HOUR, -8 * MINUTE, 8 * MINUTE, 9 * HOUR])

@@ -8,13 +8,16 @@ from datetime import datetime
 import pytest
 
 from notifier.areas.rivers import all_sections
-from notifier.demo.feed import Listed
-from notifier.demo.telegrams import Envelope, Warned, flash, river, warning
-from notifier.model.timing import DAY, HOUR
-from notifier.situation.intake import take_in
+from notifier.base.timing import DAY, HOUR
+from notifier.engine.situation.intake import take_in
+from notifier.families.bulletins.samples import flash
+from notifier.families.rivers.samples import river
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import Warned, warning
 from notifier.sources.atom import own_link, parse_feed
 from notifier.store import records
 from notifier.store.database import Session
+from notifier.tools.demo.feed import Listed
 from tests.support.bot import CHIBA, MOBARA, TOGANE, TONE_RIVER, changes
 from tests.support.data import DATA, needs_real_data
 
@@ -116,7 +119,7 @@ def test_a_failed_download_is_stored_retried_on_304s_and_blocks_nothing(bot_on_e
 def test_a_hanging_download_holds_up_no_other(bot):
     bot.start("areas: 千葉県").feed.hanging.add(bot.rain({MOBARA: "43"}))
     bot.rain({TOGANE: "09"}, kind="VPWW56")
-    bot.service.poller.poll()
+    bot.service.loop.poll()
     bot.service.dispatcher.drain()
     assert changes(bot.news("/hook")) == [[("東金市", "rising", 3)]]
     bot.feed.released.set()
@@ -226,7 +229,7 @@ def test_a_fault_of_ours_on_one_telegram_blocks_no_other(bot, monkeypatch):
         take_in(situation, telegram, *arguments)
 
     bot.start(HOME)
-    monkeypatch.setattr("notifier.pipeline.pipeline.take_in", trip)
+    monkeypatch.setattr("notifier.engine.pipeline.take_in", trip)
     bot.rain({MOBARA: "09"}, kind="VPWW56"), bot.rain({MOBARA: "43"})
     assert changes(bot.step()) == [[("茂原市", "rising", 4)]] and bot.troubles() == ["+internal_error"]
 
@@ -266,7 +269,7 @@ def test_eleven_real_days_fetch_every_relevant_entry_exactly_once(bot):
             bot.feed.listings["extra_l"], this_hour = this_hour, []
         if polls % 500 == 0:
             bot.open()
-        bot.service.poller.poll()
+        bot.service.loop.poll()
     handled = ("VPWW5", "VPWW6", "VXWW50", "VPBS50", "VPOA50", "VPHW5")
     relevant = [
         name

@@ -6,9 +6,9 @@ from unittest.mock import patch
 
 from sqlalchemy import select
 
+from notifier.base.timing import iso, wall_clock
 from notifier.delivery import sends
 from notifier.model.mute import Mute
-from notifier.model.timing import iso, wall_clock
 from notifier.store import mutes
 from notifier.store.database import Session
 from notifier.store.tables import messages

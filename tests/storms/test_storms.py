@@ -4,12 +4,12 @@ from collections import Counter
 
 import pytest
 
-from notifier.decide import rewind, rulings
-from notifier.decide.draft import Draft
-from notifier.decide.holds import Circumstances
-from notifier.decide.why import Comparison
+from notifier.engine.decide import rewind, rulings
+from notifier.engine.decide.draft import Draft
+from notifier.engine.decide.holds import Circumstances
+from notifier.engine.decide.why import Comparison
+from notifier.engine.loop import waiting
 from notifier.model.notification import Reason
-from notifier.service import waiting
 from tests.storms.reader import Broken
 from tests.storms.run import play
 

@@ -8,18 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from notifier.demo.telegrams import (
-    Built,
-    Envelope,
-    Warned,
-    flash,
-    old_bulletin,
-    outlook,
-    report,
-    river,
-    tag,
-    warning_items,
-)
+from notifier.families.bulletins.samples import flash, old_bulletin
+from notifier.families.outlook.samples import outlook
+from notifier.families.rivers.samples import river
+from notifier.families.samples import Built, Envelope, build_report, tag
+from notifier.families.warnings.samples import Warned, warning_items
 from tests.support.bot import NOON
 from tests.support.grids import cell_of, grib, run_lengths
 
@@ -51,7 +44,7 @@ GRID, OUTLOOK = Spot("hill", "heavy_rain"), Spot(DIVISION, "heavy_rain")
 SPOTS = [*WARNED_SPOTS, *RIVER_SPOTS, GRID, OUTLOOK]
 
 
-class Word(NamedTuple):
+class LastNotified(NamedTuple):
     """One thing that JMA said of one spot."""
 
     issued: float
@@ -77,7 +70,7 @@ class Posting:
 def _warning(kind, issued, in_force, envelope, stamped=None):
     items = warning_items(CITIES, in_force, old_format=kind == "VPWW53", stamped=stamped)
     office = "010000" if stamped else OFFICE
-    return report(kind, office, issued, envelope, tag("Warning", items, type="気象警報・注意報（市町村等）"))
+    return build_report(kind, office, issued, envelope, tag("Warning", items, type="気象警報・注意報（市町村等）"))
 
 
 @cache
@@ -91,7 +84,7 @@ def _cells(level):
 class Weather:
     def __init__(self, chance):
         self.chance, self.postings = chance, []
-        self.words = {spot: [Word(STARTS - 7200, STARTS - 7200, 0)] for spot in SPOTS}
+        self.words = {spot: [LastNotified(STARTS - 7200, STARTS - 7200, 0)] for spot in SPOTS}
         self.unreliable = chance.choice([0, 0.1, 0.3])
         self._quiet_until = defaultdict(float)
         series = chance.sample([*WARNINGS, *RIVERS], chance.choice([1, 2, 2, 3, 4, 5]))
@@ -158,7 +151,7 @@ class Weather:
                 self._post(_warning("VPWW53", issued + self.chance.randint(-2, 2), twin, envelope))
         for spot, level in levels.items():
             self.words[spot].append(
-                Word(issued, reported, WITHDRAWN if info_type == "取消" else level, info_type != "発表")
+                LastNotified(issued, reported, WITHDRAWN if info_type == "取消" else level, info_type != "発表")
             )
         self._post(built, {spot: len(self.words[spot]) - 1 for spot in spots})
 
@@ -168,7 +161,7 @@ class Weather:
             return
         last = self.words[GRID][-1].level
         level = last if self.chance.random() < 0.5 or minute <= STARTS else self.chance.choice([0, 0, 3, 4, 5])
-        self.words[GRID].append(Word(minute, minute, level))
+        self.words[GRID].append(LastNotified(minute, minute, level))
         cells, packed = _cells(level)
         holds = {GRID: len(self.words[GRID]) - 1}
         built = Built("grid", "", minute, grib(cells, minute, packed=packed))
@@ -178,7 +171,7 @@ class Weather:
         """Add an outlook that has the one spell, or has none."""
         slots_before_it = 2 if issued < STARTS + 120 * MINUTE else 1
         chances = ("-" * slots_before_it + "高高" * level).ljust(7, "-")
-        self.words[OUTLOOK].append(Word(issued, issued, level))
+        self.words[OUTLOOK].append(LastNotified(issued, issued, level))
         holds = {OUTLOOK: len(self.words[OUTLOOK]) - 1}
         self.postings.append(
             Posting(outlook(OFFICE, issued, {"大雨": chances}), issued + 60, issued + 60, holds, holds)

@@ -8,11 +8,12 @@ import time
 from contextlib import ExitStack
 from datetime import datetime
 
-from notifier.demo.feed import LoopbackFeed
-from notifier.demo.telegrams import Envelope, snapshot, warning
-from notifier.model.timing import JST, Clocks
-from notifier.pipeline.setup import Setup
+from notifier.base.timing import JST, Clocks
+from notifier.engine.setup import Setup
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import snapshot, warning
 from notifier.service.runner import Service
+from notifier.tools.demo.feed import LoopbackFeed
 from tests.support.receiver import Receiver
 
 CHIBA, MOBARA, TOGANE = "120000", "1221000", "1221300"

@@ -10,7 +10,9 @@ from collections import Counter, defaultdict
 from contextlib import ExitStack
 from itertools import groupby, pairwise
 
-from notifier.demo.telegrams import Envelope, flash, snapshot, warning
+from notifier.families.bulletins.samples import flash
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import snapshot, warning
 from tests.support.bot import CHIBA, MOBARA, FaultyFeed, command, write_project
 from tests.support.mail import smtp_server
 from tests.support.receiver import HANG, Receiver

@@ -4,12 +4,13 @@ import json
 import re
 
 from notifier.areas.table import all_areas, municipalities, offices_of
-from notifier.decide.memory import Memory
-from notifier.demo.telegrams import Envelope, area_tag, report, snapshot, tag, warning, warning_items
-from notifier.pipeline.pipeline import Pipeline
-from notifier.pipeline.setup import Setup
-from notifier.render.wording import Wording
-from notifier.situation.coverage import Coverage
+from notifier.engine.decide.memory import Memory
+from notifier.engine.pipeline import Pipeline
+from notifier.engine.setup import Setup
+from notifier.engine.situation.coverage import Coverage
+from notifier.families.samples import Envelope, area_tag, build_report, tag
+from notifier.families.warnings.samples import snapshot, warning, warning_items
+from notifier.messages.wording import Wording
 from notifier.sources.batch import Batch
 from tests.support.bot import CHIBA, NOON, write_project
 
@@ -87,7 +88,7 @@ def full_snapshot(reported, in_force, issued=None):
         rf"<Kind>\1\2<LastKind>\1</LastKind>\3{detail}</Kind>",
         body,
     )
-    return report("VPWS50", "010000", reported + 80, Envelope(reported=reported), body.replace("><", ">\n<"))
+    return build_report("VPWS50", "010000", reported + 80, Envelope(reported=reported), body.replace("><", ">\n<"))
 
 
 def vprn50(issued, codes, *, kind="危険度", condition="上昇", envelope=None):
@@ -104,4 +105,6 @@ def vprn50(issued, codes, *, kind="危険度", condition="上昇", envelope=None
     info = tag(
         "MeteorologicalInfo", tag("DateTime", "2026-09-01T12:00:00+09:00"), *(item(*pair) for pair in codes.items())
     )
-    return report("VPRN50", "010000", issued, envelope or Envelope(), tag("MeteorologicalInfos", info, type="区域予報"))
+    return build_report(
+        "VPRN50", "010000", issued, envelope or Envelope(), tag("MeteorologicalInfos", info, type="区域予報")
+    )

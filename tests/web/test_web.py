@@ -6,7 +6,9 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from notifier.demo.telegrams import Envelope, Warned, river
+from notifier.families.rivers.samples import river
+from notifier.families.samples import Envelope
+from notifier.families.warnings.samples import Warned
 from notifier.web.server import serving
 from tests.support.bot import MOBARA, TOGANE, TONE_RIVER
 from tests.support.browser import chromium, chromium_program

@@ -3,11 +3,11 @@
 import smtplib
 import time
 
+from notifier.base.net.deadline import Deadline
 from notifier.channels.base import Attempt, Outcome, Verdict
 from notifier.channels.email import connections, oauth, replies
 from notifier.channels.email.mime import compose, message_id, quoted
 from notifier.channels.email.settings import EmailSettings
-from notifier.net.deadline import Deadline
 
 SETTINGS = EmailSettings
 _ALLOWED_FOR_A_RECIPIENT = 0.3  # seconds: each is a round trip

@@ -11,9 +11,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from notifier.base.net.deadline import Deadline
+from notifier.base.net.trust import verifying_context
 from notifier.channels.email.settings import EmailSettings
-from notifier.net.deadline import Deadline
-from notifier.net.trust import verifying_context
 
 KEPT_FOR = 5  # seconds. An idle connection counts against a mailbox's limit.
 _FULL_NAME = re.compile(r"([A-Za-z0-9]([A-Za-z0-9-]*[A-Za-z0-9])?\.)+[A-Za-z]{2,}")

@@ -9,11 +9,11 @@ from email.mime.multipart import MIMEMultipart
 from email.mime.text import MIMEText
 from email.utils import format_datetime, formataddr
 
+from notifier.base.timing import jst
+from notifier.base.words import say
 from notifier.channels.base import Attempt
 from notifier.channels.email.settings import EmailSettings
 from notifier.model.message import Message
-from notifier.model.timing import jst
-from notifier.words import say
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,10 @@ def _picture(message: Message) -> MIMEImage | None:
     if not message.sketch:
         return None
     try:
-        from notifier.grids.picture import draw, picture_name  # brings in numpy
+        from notifier.channels.pictures.drawing import (
+            draw,
+            picture_name,  # brings in numpy
+        )
 
         image = MIMEImage(draw(message.sketch, message.language), "png")
     except Exception:

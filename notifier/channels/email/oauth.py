@@ -3,9 +3,9 @@
 import threading
 from urllib.parse import urlencode
 
+from notifier.base.net import http
 from notifier.channels.base import Outcome, Verdict, by_status, json_in
 from notifier.channels.email.settings import OAuthSettings
-from notifier.net import http
 
 _MICROSOFT_SCOPE = "https://outlook.office365.com/.default"
 _locks: dict[OAuthSettings, threading.Lock] = {}

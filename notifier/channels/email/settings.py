@@ -6,9 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from notifier.channels.settings import ChannelSettings, RouteParser
-from notifier.config.addresses import Secret, SecretUrl, is_loopback
-from notifier.config.fields import (
+from notifier.base.errors import ConfigError
+from notifier.base.files.fields import (
     FilePath,
     KeyFault,
     Many,
@@ -22,11 +21,12 @@ from notifier.config.fields import (
     parsed,
     scalar,
 )
-from notifier.config.mailing_list import MailingList, addresses_in, alias_of, read_mailing_list
-from notifier.config.sheets import SUFFIXES
-from notifier.model.catalogue import N_, tr
-from notifier.model.errors import ConfigError
-from notifier.model.spelling import narrow
+from notifier.base.files.mailing_list import MailingList, addresses_in, alias_of, read_mailing_list
+from notifier.base.files.sheets import SUFFIXES
+from notifier.base.files.urls import Secret, SecretUrl, is_loopback
+from notifier.base.spelling import narrow
+from notifier.base.translation import N_, tr
+from notifier.channels.settings import ChannelSettings, RouteParser
 
 _ADDRESS = re.compile(r'(?:[\w.!#$%&\'*+/=?^`{|}~-]+|"[ !#-~]+")@[A-Za-z0-9.-]+', re.ASCII)
 _SERVER = re.compile(

@@ -12,6 +12,11 @@ from pydantic import Field, model_validator
 from slack_sdk import WebClient
 from slack_sdk.errors import SlackApiError
 
+from notifier.base.files.fields import Text
+from notifier.base.files.urls import FolderUrl, Secret, SecretUrl
+from notifier.base.net import http
+from notifier.base.translation import tr
+from notifier.base.words import mrkdwn, say
 from notifier.channels.base import (
     NOT_THE_SERVICE,
     SENT,
@@ -28,12 +33,7 @@ from notifier.channels.base import (
 )
 from notifier.channels.settings import ChannelSettings, RouteParser, words_like
 from notifier.channels.slack.layout import layout
-from notifier.config.addresses import FolderUrl, Secret, SecretUrl
-from notifier.config.fields import Text
-from notifier.model.catalogue import tr
 from notifier.model.message import Message
-from notifier.net import http
-from notifier.words import mrkdwn, say
 
 _REFUSED = re.compile("invalid_(blocks|attachments|arguments).*|no_text|too_many_.*|.*too_(long|large)|.*payload.*")
 _NO_THREAD = re.compile("cannot_reply_to_message|.*thread.*|message_not_found")
@@ -127,7 +127,10 @@ def _update_first_message(message: Message, thread: dict[str, str], client: _Cli
 
 
 def _upload_picture(message: Message, thread: dict[str, str], client: _Client) -> Outcome:
-    from notifier.grids.picture import draw, picture_name  # brings in numpy
+    from notifier.channels.pictures.drawing import (
+        draw,
+        picture_name,  # brings in numpy
+    )
 
     assert message.sketch
     png = draw(message.sketch, message.language)

@@ -6,10 +6,10 @@ from typing import Any
 from slack_sdk.models.attachments import BlockAttachment
 from slack_sdk.models.blocks import Block, HeaderBlock, MarkdownTextObject, PlainTextObject, SectionBlock
 
+from notifier.base.words import mrkdwn, say
 from notifier.channels.fitting import clip, clip_title, fit, utf8_bytes, utf16_units
+from notifier.families.vocabulary import LEVEL_COLOURS
 from notifier.model.message import Message
-from notifier.model.vocabulary import LEVEL_COLOURS
-from notifier.words import mrkdwn, say
 
 _HEADER, _SECTION = 150, 3000
 _FALLBACK = 3500  # bytes, of the 4,000 that chat.update takes; the rest is for mentions

@@ -1,0 +1,1 @@
+"""Turns telegrams into messages: the situation, the decisions, and the loop that runs both."""

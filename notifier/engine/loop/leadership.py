@@ -1,0 +1,51 @@
+"""Decides whether this instance is the one that polls, and when it should let another try."""
+
+import logging
+from math import inf
+
+from notifier.base.timing import Clocks
+from notifier.sources.cursor import Cursor
+from notifier.store.locks import PollerLock
+
+log = logging.getLogger(__name__)
+
+_FAILED_POLLS_BEFORE_HANDING_OVER = 3
+_STANDS_ASIDE_FOR = 3  # seconds; a standby asks for the lock every second
+
+
+class Leadership:
+    def __init__(self, lock: PollerLock, clocks: Clocks) -> None:
+        self._lock, self._clocks = lock, clocks
+        self._stands_aside_until = -inf
+        self._failed_polls = 0
+        # Each download causes one hand-over at most, since no instance may be able to fetch it.
+        self._handed_over_for: set[str] = set()
+
+    @property
+    def is_standing_aside(self) -> bool:
+        return self._clocks.steady() < self._stands_aside_until
+
+    def acquire(self) -> bool:
+        """Take or keep the lock, and return whether this instance has it."""
+        was_leader = self._lock.term is not None
+        if not self._lock.acquire():
+            return False
+        if not was_leader and self._lock.session.database.is_shared:
+            log.info("this instance polls")
+        return True
+
+    def count_poll(self, *, has_failed: bool) -> None:
+        self._failed_polls = self._failed_polls + 1 if has_failed else 0
+
+    def hand_over_if_cut_off(self, cursor: Cursor, *, has_hung: bool) -> None:
+        """Give up the lock, since another instance may reach JMA. If none takes it, this one takes it back."""
+        if not self._lock.session.database.is_shared:
+            return
+        stuck = {entry.id for entry in cursor.stuck_since_the_last_read(_FAILED_POLLS_BEFORE_HANDING_OVER)}
+        cannot_poll = has_hung or self._failed_polls >= _FAILED_POLLS_BEFORE_HANDING_OVER
+        if cannot_poll or not stuck <= self._handed_over_for:
+            log.warning("cannot read the feed or a telegram, so another instance may try")
+            self._handed_over_for = stuck
+            self._failed_polls = 0
+            self._stands_aside_until = self._clocks.steady() + _STANDS_ASIDE_FOR
+            self._lock.give_up()

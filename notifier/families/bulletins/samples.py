@@ -1,0 +1,25 @@
+"""Builds bulletins, valid against JMA's schemas, for the demo and the tests."""
+
+from collections.abc import Sequence
+
+from notifier.areas.table import offices_of
+from notifier.families.catalog import TYPES
+from notifier.families.samples import Built, Envelope, area_tag, build_report, information_tag, tag
+
+_WIDE_AREAS = "気象情報／府県予報区・細分区域等"
+
+
+def flash(condition: str, area: str, issued: float, envelope: Envelope) -> Built:
+    """A VPBS50. `condition` is its tag, such as 記録雨."""
+    about = tag("Name", "情報タグ") + tag("Condition", condition)
+    information = information_tag("情報タグ", about, area_tag(area), _WIDE_AREAS)
+    return build_report("VPBS50", min(offices_of(area)), issued, envelope, "", information)
+
+
+def old_bulletin(kind: str, areas: Sequence[str], issued: float, envelope: Envelope) -> Built:
+    """A VPOA50, VPHW50 or VPHW51."""
+    name = TYPES[kind].title.partition("（")[0]
+    about = tag("Kind", tag("Name", name), tag("Code", "1"), tag("Status", "発表"))
+    tier = name + ("（発表細分）" if kind == "VPOA50" else "（市町村等）")
+    body = tag("Warning", *(tag("Item", about, area_tag(area)) for area in areas), type=tier)
+    return build_report(kind, min(offices_of(areas[0])), issued, envelope, body)

@@ -1,0 +1,70 @@
+"""Turns the bytes of an XML telegram into a record, by way of the family that reads its type."""
+
+import re
+
+from notifier.areas.codes import NATIONWIDE, WEATHER_AREAS, Scheme
+from notifier.areas.table import municipalities
+from notifier.base.errors import DecodeError
+from notifier.families.catalog import TYPES, family_of_type, looks_like_a_warning, type_by_title
+from notifier.families.document import Element, find_all, parse_xml, read_envelope, text
+from notifier.families.family import EventFamily, Family
+from notifier.families.telegram import Block, Bulletin, River, Telegram
+from notifier.families.vocabulary import InfoType
+
+_FOLDINGS = {known.title.encode(): known.folding for known in TYPES.values() if known.folding}
+
+
+def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
+    """Decode one XML telegram, or return None for a type that is not handled. Raise DecodeError for a bad one."""
+    written_title = data[:1024].partition(b"<Title>")[2].partition(b"<")[0]
+    root = parse_xml(data, folding=_FOLDINGS.get(written_title))
+    title = text(root, "Control/Title")
+    if not title:
+        raise DecodeError("not a JMA telegram: it has no Control/Title")
+    known = type_by_title(title)
+    if known is None:
+        if looks_like_a_warning(title):
+            raise DecodeError(f"an unknown kind of warning telegram, {title[:60]}; update jma-notifier")
+        return None
+    family = family_of_type(known.code)
+    telegram = read_envelope(root, known.code, url)
+    telegram.is_lesser_twin = known.is_lesser_twin
+    if telegram.info_type is InfoType.WITHDRAWAL:
+        _name_what_is_withdrawn(root, telegram, family)
+        return telegram
+    try:
+        family.read(root, telegram)
+    except (ValueError, LookupError) as error:
+        raise DecodeError(f"not laid out like a {known.code} ({type(error).__name__})") from None
+    if family.scheme != WEATHER_AREAS:
+        _qualify_the_areas(telegram, family.scheme)
+    return telegram
+
+
+def _name_what_is_withdrawn(root: Element, telegram: Telegram, family: Family) -> None:
+    """Work out what a 取消 concerns from its type and identity, since it may have no body at all."""
+    named = [family.scheme.qualify(text(area, "Code")) for area in find_all(root, ".//Area")]
+    named += re.findall(r"_(\d{6})\.xml$", telegram.heading.url or "")
+    areas: set[str] = set()
+    for code in named:
+        if code != NATIONWIDE:
+            areas |= municipalities(code)
+    for source, hazard in sorted(TYPES[telegram.type].topics):
+        if isinstance(family, EventFamily):
+            telegram.bulletins.append(Bulletin(family.event_name(telegram), hazard, "", ()))
+        else:
+            telegram.blocks.append(Block(source, hazard, sorted(areas)))
+    if family.follows_rivers:
+        telegram.river = River(telegram.event_id, "")
+
+
+def _qualify_the_areas(telegram: Telegram, scheme: Scheme) -> None:
+    """Put the scheme's prefix on every area code, so that none is taken for a weather area."""
+    qualify = scheme.qualify
+    telegram.area_names = {qualify(code): name for code, name in telegram.area_names.items()}
+    for block in telegram.blocks:
+        block.areas = [qualify(code) for code in block.areas]
+        block.readings = {qualify(code): reading for code, reading in block.readings.items()}
+        block.unknown = {qualify(code) for code in block.unknown}
+    for position, bulletin in enumerate(telegram.bulletins):
+        telegram.bulletins[position] = bulletin._replace(areas=tuple(qualify(code) for code in bulletin.areas))

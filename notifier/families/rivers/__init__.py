@@ -1,0 +1,1 @@
+"""Flood forecasts for designated rivers (指定河川洪水予報)."""

@@ -1,0 +1,154 @@
+"""What every format decodes to. Times are Unix seconds throughout the project."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from notifier.families.detail import LIKELY, Detail
+from notifier.families.vocabulary import InfoType, Source, Status
+
+_SURGE_EMERGENCY = "38"  # the Kind code of 高潮特別警報
+
+
+class Reading(NamedTuple):
+    """How severe one hazard is. Where, and which hazard, is said by whatever holds the reading."""
+
+    level: int  # how urgent it is, from 0 to 5. `rank` is its place on its family's scale.
+    code: str | None
+    kind: str | None
+    name: str
+    # The telegram's own word on the change. It counts only where we have no state.
+    announced: bool = False
+    previous_level: int | None = None
+    previous_name: str = ""
+    # A VPRN50 item below the municipal tier.
+    ward_item: bool = False
+    # A river at level 5 has nowhere to rise to, yet a further telegram can be the actual overflow.
+    news: str = ""
+    # Grid cells that had no value. While more than this are missing, the level cannot be said to have fallen.
+    gaps: int = 0
+    details: tuple[Detail, ...] = ()
+
+    @property
+    def rank(self) -> int:
+        """The level, refined: 中 and 高 share one, as 高潮警報 and 高潮特別警報 did before the reform."""
+        is_the_upper = self.kind == LIKELY or (self.level == 4 and self.kind == _SURGE_EMERGENCY)
+        return self.level * 2 + is_the_upper
+
+    def says_the_same_as(self, other: "Reading") -> bool:
+        return self.rank == other.rank and self.news == other.news
+
+
+CALM = Reading(0, "00", None, "")
+
+
+@dataclass(slots=True)
+class Block:
+    """One hazard across the areas that a telegram speaks for. An area without a reading is calm."""
+
+    source: Source
+    hazard: str
+    areas: Sequence[str]
+    readings: dict[str, Reading] = field(default_factory=dict)
+    # Areas that could not be read in full: a reading there may raise the level, but nothing lowers it.
+    unknown: set[str] = field(default_factory=set)
+    # Snapshots only: when the telegram behind each reading was issued.
+    times: dict[str, float] = field(default_factory=dict)
+    # Grids only: how many of an area's cells have no value.
+    gaps: dict[str, int] = field(default_factory=dict)
+    # Grids only: a number that differs once an area is drawn otherwise.
+    outlines: dict[str, int] = field(default_factory=dict)
+    # Rivers only: for a city that an earlier telegram listed and this one does not.
+    unlisted: Reading = CALM
+
+    def raise_to(self, reading: Reading, areas: Sequence[str]) -> Sequence[str]:
+        """Where a telegram speaks twice of an area, the higher level counts. Returns the areas that took it."""
+        known = self.readings
+        if not known.keys().isdisjoint(areas):
+            areas = [area for area in areas if area not in known or reading.level > known[area].level]
+        known.update(dict.fromkeys(areas, reading))
+        return areas
+
+
+class Rainfall(NamedTuple):
+    place: str
+    code: str | None
+    mm: float
+    qualifier: str | None  # 約 or 以上
+
+
+class Bulletin(NamedTuple):
+    """An event. Twins in two formats share `event`."""
+
+    event: str
+    hazard: str
+    name: str
+    areas: tuple[str, ...]
+    rainfall: tuple[Rainfall, ...] = ()
+    valid_until: float | None = None
+    sighted: bool = False
+    sighted_in: tuple[str, ...] = ()  # empty where the telegram does not narrow it down
+
+
+class River(NamedTuple):
+    code: str
+    name: str
+
+
+class Heading(NamedTuple):
+    """What a message says about the telegram behind it."""
+
+    type: str
+    title: str
+    office: str
+    headline: str
+    reported: float
+    url: str | None = None
+
+
+@dataclass(slots=True)
+class Telegram:
+    heading: Heading
+    issued: float
+    status: Status = Status.NORMAL
+    info_type: InfoType = InfoType.ISSUE
+    editor: str = ""
+    event_id: str = ""
+    blocks: list[Block] = field(default_factory=list)
+    bulletins: list[Bulletin] = field(default_factory=list)
+    river: River | None = None
+    # The telegram's own names, for codes that the area table lacks.
+    area_names: dict[str, str] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    # Snapshots only: the time on each area's "nothing is in force".
+    calm_since: dict[str, float] = field(default_factory=dict)
+    misdated: bool = False  # `issued` is a guess
+    is_lesser_twin: bool = False  # another type says the same thing better, and so goes first on a tie
+
+    @property
+    def type(self) -> str:
+        return self.heading.type
+
+    @property
+    def reported(self) -> float:
+        return self.heading.reported
+
+    @property
+    def order(self) -> tuple[float, bool]:
+        return self.issued, self.is_lesser_twin
+
+    @property
+    def amends(self) -> float | None:
+        """For a 訂正 or 取消, when its original was reported. 0 where it bears only its own time."""
+        if self.info_type is InfoType.ISSUE:
+            return None
+        is_its_own = self.reported >= self.issued or self.reported == self.issued // 60 * 60
+        return 0 if is_its_own else self.reported
+
+    @property
+    def is_real_issue(self) -> bool:
+        return self.status is Status.NORMAL and self.info_type is not InfoType.WITHDRAWAL
+
+    def report(self, problem: str) -> None:
+        if problem not in self.problems and len(self.problems) < 20:
+            self.problems.append(problem)

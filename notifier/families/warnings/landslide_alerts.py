@@ -1,0 +1,27 @@
+"""土砂災害警戒情報 (VXWW50), the old format of a level 4 landslide warning."""
+
+from notifier.base.errors import DecodeError
+from notifier.families.document import Element, find_all, text
+from notifier.families.telegram import Block, Reading, Telegram
+from notifier.families.vocabulary import Source
+
+
+def read(root: Element, telegram: Telegram) -> None:
+    areas: list[str] = []
+    block = Block(Source.WARNING, "landslide", areas)
+    for item in find_all(root, 'Body/Warning[@type="土砂災害警戒情報"]/Item'):
+        area, code = text(item, "Area/Code"), text(item, "Kind/Code")
+        if not area.isdecimal():
+            telegram.report("an area without a code")
+            continue
+        areas.append(area)
+        telegram.area_names[area] = text(item, "Area/Name")
+        if code == "3":
+            announced = text(item, "Kind/Status") == "発表"
+            block.readings[area] = Reading(4, "41", "49", "土砂災害警戒情報（警戒レベル４相当）", announced)
+        elif code not in ("0", "1"):
+            telegram.report(f"unknown 土砂災害警戒情報 code {code[:8]!r}")
+            block.unknown.add(area)
+    if not areas:
+        raise DecodeError("no areas under 土砂災害警戒情報")
+    telegram.blocks = [block]

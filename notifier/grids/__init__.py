@@ -1,1 +1,0 @@
-"""The 1 km risk grids, and pictures. They need numpy, so they are imported on demand."""

@@ -1,0 +1,5 @@
+"""The public name of the decoder."""
+
+from notifier.families.decoding import decode
+
+__all__ = ["decode"]

@@ -1,1 +1,0 @@
-"""A whole project: its config, channels and rules, loaded together and checked against each other."""

@@ -1,1 +1,0 @@
-"""The rules on a throw-away state: replay, explain, drills and users' rule tests."""

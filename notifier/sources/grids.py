@@ -1,0 +1,116 @@
+"""Works out where the rules watch the risk grids, and turns each grid into a telegram for those places."""
+
+from typing import TYPE_CHECKING, Any
+
+from notifier.areas.codes import place_code
+from notifier.areas.table import municipalities, overlap
+from notifier.base.errors import ConfigError
+from notifier.base.translation import tr
+from notifier.config.geojson import load_boundaries
+from notifier.config.project import Project
+from notifier.families.registry import GRID_FAMILY, GRID_TOPICS
+from notifier.families.telegram import Heading, Telegram
+from notifier.families.vocabulary import Status
+from notifier.model.notification import Notification
+from notifier.model.rule import Rule
+
+if TYPE_CHECKING:
+    from notifier.families.grids.cells import Grid
+    from notifier.families.grids.survey import Surveyor
+    from notifier.sources.tiles import TileSource
+
+
+class WatchedGrids:
+    """The hazards, places and areas that one config watches on the grids."""
+
+    def __init__(self, project: Project) -> None:
+        self.project, self.settings = project, project.settings
+        self.hazards: set[str] = set()
+        self.surveyor: Surveyor | None = None
+        self.has_dropped_whole_areas = False
+        clauses = []
+        for rule in project.rules:
+            clauses += [clause for clause in rule.every_clause if GRID_FAMILY.source in clause.criteria.sources]
+        for clause in clauses:
+            self.hazards.update(hazard for _, hazard in clause.criteria.topics.intersection(GRID_TOPICS))
+        self._prepare(clauses)
+
+    def _prepare(self, rules: list[Rule]) -> None:
+        places = list(dict.fromkeys(place for rule in rules for place in rule.places if place.has_position))
+        areas, file = {area for rule in rules for area in rule.grid_areas}, self.settings.kikikuru.boundaries
+        drawn = load_boundaries(file) if file and self.project.rules else {}
+        shapes = {code: shape for code, shape in drawn.items() if any(overlap(area, code) for area in areas)}
+        covered = {leaf for code in shapes for leaf in municipalities(code)}
+        leaves = sorted({leaf for area in areas for leaf in municipalities(area)} - covered)
+        if not (places or shapes or leaves):
+            return
+        from notifier.families.grids import survey  # brings in numpy
+
+        self.surveyor = survey.Surveyor(places, shapes, leaves)
+        try:
+            self.tile_source()  # so that too many tiles is an error of the config, not of the first storm
+        except ConfigError:
+            if not (leaves and (places or shapes)):
+                raise
+            # The first release ran such a config, without those areas, and it must go on running.
+            self.surveyor, self.has_dropped_whole_areas = survey.Surveyor(places, shapes), True
+            self.tile_source()
+
+    def tile_source(self) -> "TileSource | None":
+        settings = self.settings.kikikuru
+        if not (settings.tiles and self.surveyor and self.hazards):
+            return None
+        from notifier.families.grids.cells import NATIONAL
+        from notifier.sources.tiles import TileSource
+
+        source = TileSource(settings.tiles, self.hazards, self.surveyor.footprints(NATIONAL))
+        if source.tiles_per_frame > settings.max_tiles:
+            raise ConfigError(
+                tr(
+                    "{path}: kikikuru.max_tiles: the rules need {tiles_per_frame} tiles a frame, over the cap of "
+                    "{max_tiles}; watch fewer hazards or places, or raise the cap",
+                    path=self.project.path,
+                    tiles_per_frame=source.tiles_per_frame,
+                    max_tiles=settings.max_tiles,
+                )
+            )
+        return source
+
+
+class GridReader:
+    """Turns grids into telegrams, and keeps the newest of each hazard for pictures."""
+
+    def __init__(self, watched: WatchedGrids) -> None:
+        self._surveyor = watched.surveyor
+        self._newest: dict[tuple[Status, str], Grid] = {}
+
+    def read(self, data: bytes) -> Telegram | None:
+        """Decode a GRIB2 file, or return None if it is of another product."""
+        from notifier.families.grids.grib import decode_grid  # brings in numpy
+
+        grid = decode_grid(data)
+        return self.survey(grid) if grid else None
+
+    def survey(self, grid: "Grid") -> Telegram:
+        if self._surveyor is None:
+            return Telegram(Heading(grid.type, "", "", "", grid.time), grid.time, grid.status)
+        newest = self._newest.get((grid.status, grid.hazard))
+        if newest is None or newest.time <= grid.time:
+            self._newest[grid.status, grid.hazard] = grid
+        return self._surveyor.survey(grid)
+
+    def sketch(self, notification: Notification) -> dict[str, Any] | None:
+        """Return the cells around a notification's first item on the grids, if they are as new as it is."""
+        item = next((item for item in notification.items if item.family.is_gridded), None)
+        grid = item and self._newest.get((notification.status, item.hazard))
+        if not (item and grid and self._surveyor):
+            return None
+        if notification.heading and notification.heading.reported > grid.time:
+            return None
+        from notifier.families.grids.sketch import sketch  # brings in numpy
+
+        code = item.area.code if item.area else place_code(item.place or "")
+        footprint = self._surveyor.footprints(grid.geometry).of(code)
+        if footprint is None:
+            return None
+        return sketch(grid, footprint) | {"place": item.place, "area": item.area and item.area.code}
