@@ -29,7 +29,7 @@ def decide_alert(
 
 
 def _word_after(compared: why.Comparison, verdict: why.Verdict) -> Word:
-    (change, reason, reading, before, _), last, state = verdict.difference, compared.last, compared.state
+    (change, reason, reading, before, *_), last, state = verdict.difference, compared.last, compared.state
     if last and reason is Reason.UNKNOWN:
         return last._replace(heard_unknown=True)
     if last and change is Change.WITHDRAWN:
@@ -200,6 +200,10 @@ class _Look:
             self.reasons[key] = Reason.UNDONE
         if verdict and verdict.is_wanted:
             item = draft.items[key] = self._item(compared, verdict.difference)
+            for period in verdict.difference.also_dropped:
+                told = compared.last.reading if compared.last else None
+                ending = why.Difference(Change.CLEARED, Reason.ENDED, compared.state.reading, told, period)
+                draft.dropped_periods.append(self._item(compared, ending))
             if item.is_news_of_danger:
                 draft.peaks_from[key] = compared.state.spells[-1].start
         if word and (word := _as_it_stands(word, compared)):
@@ -208,7 +212,7 @@ class _Look:
             self.words.pop(key, None)
 
     def _item(self, compared: why.Comparison, difference: why.Difference) -> Item:
-        (change, reason, reading, before, spell), state, last = difference, compared.state, compared.last
+        (change, reason, reading, before, spell, _), state, last = difference, compared.state, compared.last
         is_old_word = reason is Reason.UNKNOWN or change is Change.WITHDRAWN
         since = last.since if last and is_old_word else state.since
         doubted = is_old_word or bool(state.doubt and reading.level)

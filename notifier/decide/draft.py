@@ -34,6 +34,7 @@ class Draft:
         self.listed: list[tuple[Key, Item]] = []  # in earlier digests, so that what is worse there stays in view
         self.unwatched: list[Item] = []  # shown earlier, and no longer the rule's
         self.folded: list[Item] = []  # bulletins that have no message of their own
+        self.dropped_periods: list[Item] = []  # of a forecast whose own item is about another period
         self.bulletin_names: list[str] = []
         self.peaks_from: dict[Key, float] = {}  # when each level that it announces began
         self.is_reminder = False
@@ -129,7 +130,8 @@ class Draft:
         heading = self._headings.get(lead) if lead else None
         time = heading.reported if heading else self.now
         identity = message_id(self.rule, situation.status, count, time, reason)
-        items, remaining = worst_first([*self.items.values(), *self.folded]), _in_order(self.remaining())
+        items = worst_first([*self.items.values(), *self.folded, *self.dropped_periods])
+        remaining = _in_order(self.remaining())
         current = _in_order({key: self._as_told(key, word) for key, word in words.items() if word.following})
         eased = {key.area for key, item in self.items.items() if item.eases and not (item.bulletin or item.is_outlook)}
         doubts = {doubt for area in eased for doubt in self._around.doubts(area) if doubt}

@@ -37,6 +37,7 @@ class Difference(NamedTuple):
     reading: Reading
     before: Reading | None
     spell: Detail | None = None  # of the outlook: the one that is new, or has been taken back
+    also_dropped: tuple[Detail, ...] = ()  # further periods of it that have been taken back
 
 
 class Verdict(NamedTuple):
@@ -118,13 +119,18 @@ class Comparison:
         """It goes spell by spell, not by level."""
         reading, told, occasion = self.state.reading, last.reading, self.occasion
         is_owed_in_full = not last.known_rank and Change.RISING in self.rule.changes
-        if new := forecasts.new_spells(self._wanted_spells(reading), CALM if is_owed_in_full else told):
-            return Difference(Change.RISING, Reason.FIRST, reading, None, leading(new))
+        new = forecasts.new_spells(self._wanted_spells(reading), CALM if is_owed_in_full else told)
+        dropped = []
         for spell in self._wanted_spells(told):
             keys = (self.key._replace(hazard=one) for one in SHARE_A_VALUE.get(spell.label, [self.key.hazard]))
             standing = (one for key in keys for one in occasion.situation.state(key, occasion.now).reading.details)
             if forecasts.is_taken_back(spell, standing, occasion.now):
-                return Difference(Change.CLEARED, Reason.ENDED, reading, told, spell)
+                dropped.append(spell)
+        if new and (Change.RISING in self.rule.changes or not dropped):
+            also_dropped = tuple(dropped) if Change.CLEARED in self.rule.changes else ()
+            return Difference(Change.RISING, Reason.FIRST, reading, None, leading(new), also_dropped)
+        if dropped:
+            return Difference(Change.CLEARED, Reason.ENDED, reading, told, dropped[0], tuple(dropped[1:]))
         return None
 
     def _first(self) -> Difference:

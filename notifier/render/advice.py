@@ -26,7 +26,8 @@ def _by_level(notification: Notification) -> str:
 def advice_for(notification: Notification, language: str) -> list[str]:
     """JMA's level says what to do where there is one. Other hazards, and bulletins, have a line of their own."""
     by_level = _by_level(notification)
-    standing = (item for item in notification.items if item.level and not (item.has_lapsed or item.is_outlook))
+    issued = (item for item in notification.items if item.change is not Change.WITHDRAWN)
+    standing = (item for item in issued if item.level and not (item.has_lapsed or item.is_outlook))
     floor = 3 if notification.advice_level >= 3 else min(notification.level, 3)
     own = (item for item in standing if item.advice_level < 3 and (item.level >= floor or item.bulletin))
     is_worse_unknown = any(item.has_lapsed and item.advice_level >= 3 for item in notification.items)

@@ -15,8 +15,8 @@ RELEASED = {
     "report.ja.j2": {"090c99efd26d9134", "af4a506dcbd99b98"},
     "stage.en.j2": {"c8fcdd78649d79cc"},
     "stage.ja.j2": {"3c9b4bd1d67177a2"},
-    "summary.en.j2": {"defef34fd2825ff1", "90d6b671fdfecedc", "17a275c0fc3ae6be"},
-    "summary.ja.j2": {"fd80922412af2c11", "234be0d5f6499662", "6433c6b0760fdd09"},
+    "summary.en.j2": {"defef34fd2825ff1", "90d6b671fdfecedc", "e856938b766ccd11"},
+    "summary.ja.j2": {"fd80922412af2c11", "234be0d5f6499662", "5d39b6a2592a032a"},
 }
 
 

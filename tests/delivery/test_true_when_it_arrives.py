@@ -457,6 +457,28 @@ def test_a_withdrawn_bulletin_is_no_all_clear(bot):
         assert [sent["message"] for sent in bot.step()] == [None]
 
 
+def test_a_withdrawn_bulletin_does_not_repeat_its_claim_as_advice(bot):
+    bot.start("areas: 茂原市")
+    texts = []
+    for info_type in ("発表", "取消"):
+        bot.feed.publish(flash("線状降水帯発生", "120020", bot.now, Envelope(event_id="E1", info_type=info_type)))
+        texts += [sent["text"] for sent in bot.step()]
+    assert ["同じ場所で続いています" in text for text in texts] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [("", ["rising", "cleared"]), (", condition: rising", ["rising"]), (", condition: falling", ["cleared"])],
+)
+def test_a_period_that_is_taken_back_is_told_beside_one_that_is_new(bot, condition, expected):
+    bot.start(f"areas: 茂原市, sources: outlook{condition}")
+    for chances in ("高-----", "---高--"):
+        bot.feed.publish(outlook(CHIBA, bot.now + 1, {"大雨": chances}))
+        sent = bot.step(120)
+    assert [item["change"] for data in sent for item in data["items"]] == expected
+    assert ("見込まれなくなりました" in sent[0]["text"]) == ("cleared" in expected)
+
+
 def test_an_end_that_waited_is_no_all_clear_while_polls_fail(bot):
     say(bot.start(RAIN, channels=CHAT % ""), "rain", "43")
     answer(bot, "chat", DOWN), say(bot, "rain", None), answer(bot, "chat", None)
