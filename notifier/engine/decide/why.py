@@ -38,6 +38,7 @@ class Difference(NamedTuple):
     reading: Reading
     before: Reading | None
     spell: Detail | None = None  # of the outlook: the one that is new, or has been taken back
+    also_dropped: tuple[Detail, ...] = ()  # further periods of it that have been taken back
 
 
 class Verdict(NamedTuple):
@@ -122,11 +123,16 @@ class Comparison:
         """Compare two forecasts period by period, since their level never changes."""
         family, reading, told = forecast_family_of(self.key.source), self.state.reading, last.reading
         is_owed_in_full = not last.known_rank and Change.RISING in self.rule.changes
-        if new := family.new_period(self._wanted_periods(family, reading), CALM if is_owed_in_full else told):
-            return Difference(Change.RISING, Reason.FIRST, reading, None, new)
+        new = family.new_period(self._wanted_periods(family, reading), CALM if is_owed_in_full else told)
+        dropped = []
         for period in self._wanted_periods(family, told):
             if family.is_taken_back(period, self.key.hazard, self._reading_for, self.context.now):
-                return Difference(Change.CLEARED, Reason.ENDED, reading, told, period)
+                dropped.append(period)
+        if new and (Change.RISING in self.rule.changes or not dropped):
+            also_dropped = tuple(dropped) if Change.CLEARED in self.rule.changes else ()
+            return Difference(Change.RISING, Reason.FIRST, reading, None, new, also_dropped)
+        if dropped:
+            return Difference(Change.CLEARED, Reason.ENDED, reading, told, dropped[0], tuple(dropped[1:]))
         return None
 
     def _first(self) -> Difference:
