@@ -6,7 +6,7 @@ import json
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jaconv
 
@@ -49,6 +49,8 @@ WARDS_OF_PART = {
 
 @dataclass
 class Row:
+    """A line of areas.tsv, less its code."""
+
     tier: str
     name: str
     kana: str = ""
@@ -59,26 +61,59 @@ class Row:
     aliases: list[str] = field(default_factory=list)
 
 
+class CityEntry(NamedTuple):
+    """The columns that we use of JMA's AreaInformationCity sheet. An entry may lack either of its two short names."""
+
+    description: str  # for a part of a city, this lists its wards
+    name: str
+    kana: str
+    group: str
+    other_name: str
+    other_kana: str
+
+
+def read_city_table(path: Path) -> dict[str, CityEntry]:
+    """Return the entries of the AreaInformationCity sheet, by code."""
+    table = {}
+    for cells in csv.reader(read_text(path).splitlines(keepends=True)):
+        if cells and cells[0].isdigit():
+            table[cells[0]] = CityEntry(
+                description=cells[1],
+                name=cells[2],
+                kana=cells[3],
+                group=cells[4],
+                other_name=cells[17],
+                other_kana=cells[18],
+            )
+    return table
+
+
 def romanise(kana: str) -> str:
-    return re.sub(r"o[ou]|uu", lambda long: long[0][0], jaconv.kana2alphabet(kana)).capitalize()
+    """Return kana in Roman letters, with long vowels written short, as in Tokyo."""
+    return re.sub(r"o[ou]|uu", lambda long_vowel: long_vowel[0][0], jaconv.kana2alphabet(kana)).capitalize()
 
 
 def english_within(city: Row, name: str, kana: str) -> str:
-    own_name, own_kana = name.removeprefix(city.name), kana.removeprefix(city.kana)
-    if own_name in COMPASS:
-        return f"{COMPASS[own_name]} {city.en}"
-    if own_name.endswith("区"):
-        return f"{romanise(own_kana.removesuffix('く'))} Ward, {city.en}"
-    return f"{romanise(own_kana)}, {city.en}"
+    """Return the English name of a ward or other part of a city."""
+    part_name = name.removeprefix(city.name)
+    part_kana = kana.removeprefix(city.kana)
+    if part_name in COMPASS:
+        return f"{COMPASS[part_name]} {city.en}"
+    if part_name.endswith("区"):
+        return f"{romanise(part_kana.removesuffix('く'))} Ward, {city.en}"
+    return f"{romanise(part_kana)}, {city.en}"
 
 
 def english_river(name: str, kana: str) -> str:
-    """Without the river system and the prefecture that may stand before it."""
-    own = re.sub(r"^.*すいけい(?=.)|すいけい$|（.*|および.*|\s", "", kana)
+    """Return a section's English name, without the river system and the prefecture that may stand before it."""
+    river_kana = re.sub(r"^.*すいけい(?=.)|すいけい$|（.*|および.*|\s", "", kana)
     if "水系" not in name and re.match("..[都府県]|...県", name):
-        own = re.sub("^.{2,5}?けん|^とうきょうと|^きょうとふ|^おおさかふ", "", own)
+        river_kana = re.sub("^.{2,5}?けん|^とうきょうと|^きょうとふ|^おおさかふ", "", river_kana)
+    stems_and_reaches = re.findall(r"([^・]+?[がか]わ)(?:((?:じょう|ちゅう|か)+)りゅうぶ?)?", river_kana)
+    if not stems_and_reaches:
+        stems_and_reaches = [(river_kana, "")]
     rivers = []
-    for stem, reach in re.findall(r"([^・]+?[がか]わ)(?:((?:じょう|ちゅう|か)+)りゅうぶ?)?", own) or [(own, "")]:
+    for stem, reach in stems_and_reaches:
         rivers.append(f"{REACHES.get(reach, '')} {romanise(stem)}".strip())
     if len(rivers) == 1 or "・" not in name:
         return f"{rivers[0]} River"
@@ -86,6 +121,7 @@ def english_river(name: str, kana: str) -> str:
 
 
 def hierarchy(source: dict[str, Any]) -> dict[str, Row]:
+    """Return a row for each area in JMA's area.json, from regions down to municipal areas."""
     rows = {}
     for code, entry in source["centers"].items():
         # 011000 is both a region and the Soya forecast area, so regions get a prefix.
@@ -103,64 +139,130 @@ def hierarchy(source: dict[str, Any]) -> dict[str, Row]:
     return rows
 
 
-def add_split_cities(rows: dict[str, Row], splits: dict[str, Any], table: dict[str, list[str]]) -> None:
+def whole_city(entry: CityEntry, part: Row) -> Row:
+    """Return a row for a city that area.json has only in parts. Its English name is taken from one part's."""
+    part_en = part.en.split(", ")[-1]
+    en = re.sub(rf"^({'|'.join(COMPASS.values())}) | \(.*| \w+ Ward$", "", part_en)
+    return Row("city", entry.name, entry.kana, en)
+
+
+def part_of_city(entry: CityEntry, city: Row) -> Row:
+    """Return a row for a part of a city that area.json has only whole."""
+    name = entry.name or entry.other_name
+    kana = entry.kana or entry.other_kana
+    if not name.startswith(city.name):
+        name = city.name + name
+        kana = city.kana + kana
+    links = [entry.group] if entry.group else city.links
+    return Row("municipal", name, kana, english_within(city, name, kana), links)
+
+
+def add_split_cities(rows: dict[str, Row], splits: dict[str, Any], table: dict[str, CityEntry]) -> None:
+    """Give each city that JMA splits a row for the whole and one for each part, linked to each other."""
     for code, parts in splits.items():
-        whole = rows.get(code)
-        if whole is None:
-            part_en = rows[parts[0]["code"]].en.split(", ")[-1]
-            en = re.sub(rf"^({'|'.join(COMPASS.values())}) | \(.*| \w+ Ward$", "", part_en)
-            whole = Row("city", table[code][2], table[code][3], en)
-        for part in parts:
-            if part["code"] not in rows:
-                listed = table[part["code"]]
-                name, kana = listed[2] or listed[17], listed[3] or listed[18]
-                if not name.startswith(whole.name):
-                    name, kana = whole.name + name, whole.kana + kana
-                group = [listed[4]] if listed[4] else whole.links
-                rows[part["code"]] = Row("municipal", name, kana, english_within(whole, name, kana), group)
-            rows[part["code"]].city = code
-        rows[code] = Row("city", whole.name, whole.kana, whole.en, [part["code"] for part in parts])
+        part_codes = [part["code"] for part in parts]
+        city = rows.get(code)
+        if city is None:
+            city = whole_city(table[code], rows[part_codes[0]])
+        for part_code in part_codes:
+            if part_code not in rows:
+                rows[part_code] = part_of_city(table[part_code], city)
+            rows[part_code].city = code
+        rows[code] = Row("city", city.name, city.kana, city.en, part_codes)
 
 
-def add_wards(rows: dict[str, Row], table: dict[str, list[str]]) -> None:
-    cities = {
-        (code[:2], row.name): code for code, row in rows.items() if row.tier in ("city", "municipal") and not row.city
-    }
-    part_of = {ward: part for part, wards in WARDS_OF_PART.items() for ward in wards.split()}
+def ward_name_and_kana(code: str, rows: dict[str, Row], table: dict[str, CityEntry]) -> tuple[str, str] | None:
+    """Return a ward's name and kana, both starting with its city's, or None if the table gives it no name."""
+    entry = table[code]
+    name = entry.other_name or entry.name
+    kana = entry.other_kana or entry.kana
+    if not name:
+        # A ward that two parts of a city share is named only in its halves.
+        half = table.get(code[:5] + "01")
+        if half and half.other_name:
+            return half.other_name[:-2], re.sub("(とうぶ|なんぶ)$", "", half.other_kana)
+        return None
+    city = rows.get(code[:5] + "00")
+    if not code.endswith("00") and city and city.tier != "ward" and not name.startswith(city.name):
+        return city.name + name, city.kana + kana
+    return name, kana
 
-    def add(code: str, name: str, kana: str, tier: str = "ward") -> None:
-        city_code = next(
-            found for (prefix, city), found in cities.items() if prefix == code[:2] and name.startswith(city)
-        )
+
+def city_of_ward(code: str, name: str, cities: dict[tuple[str, str], str]) -> str:
+    """Return the code of the city, in a ward's prefecture, whose name the ward's name starts with."""
+    return next(
+        city_code
+        for (prefecture, city_name), city_code in cities.items()
+        if prefecture == code[:2] and name.startswith(city_name)
+    )
+
+
+def parts_with_ward(name: str, city_code: str, city: Row, table: dict[str, CityEntry]) -> list[str]:
+    """Return the parts of a city whose descriptions name a ward, or else all its parts."""
+    parts = city.links if city.tier == "city" else [city_code]
+    mention = re.compile(f"(?:のうち|、|及び){re.escape(name.removeprefix(city.name))}")
+    naming_it = [part for part in parts if part in table and mention.search(table[part].description)]
+    return naming_it or parts
+
+
+def add_wards(rows: dict[str, Row], table: dict[str, CityEntry]) -> None:
+    """Add a row for each entry of the city table that has none yet, and for each retired area."""
+    cities = {}  # their codes, by prefecture and name
+    for code, row in rows.items():
+        if row.tier in ("city", "municipal") and not row.city:
+            cities[code[:2], row.name] = code
+    part_of_ward = {}
+    for part, wards in WARDS_OF_PART.items():
+        for ward in wards.split():
+            part_of_ward[ward] = part
+
+    def add_ward(code: str, name: str, kana: str, tier: str) -> None:
+        city_code = city_of_ward(code, name, cities)
         city = rows[city_code]
-        parts = city.links if city.tier == "city" else [city_code]
-        described = re.compile(f"(?:のうち|、|及び){re.escape(name.removeprefix(city.name))}")
-        named = [part for part in parts if part in table and described.search(table[part][1])]
-        links = [part_of[code]] if code in part_of else named or parts
+        links = [part_of_ward[code]] if code in part_of_ward else parts_with_ward(name, city_code, city, table)
         rows[code] = Row(tier, name, kana, english_within(city, name, kana), links, city_code)
 
-    for code, listed in table.items():
-        name, kana = listed[17] or listed[2], listed[18] or listed[3]
+    for code in table:
         if code in rows:
             continue
-        if name and code[-2:] != "00" and (city := rows.get(code[:5] + "00")) and city.tier != "ward":
-            if not name.startswith(city.name):
-                name, kana = city.name + name, city.kana + kana
-            add(code, name, kana)
-        elif name:
-            add(code, name, kana)
-        elif (half := table.get(code[:5] + "01")) and half[17]:  # a ward that two parts of a city share
-            add(code, half[17][:-2], re.sub("(とうぶ|なんぶ)$", "", half[18]))
+        names = ward_name_and_kana(code, rows, table)
+        if names:
+            name, kana = names
+            add_ward(code, name, kana, "ward")
     for code, (name, kana, successor) in RETIRED.items():
         if name.endswith("区"):
-            part_of[code] = successor
-            add(code, name, kana, "retired")
+            part_of_ward[code] = successor
+            add_ward(code, name, kana, "retired")
         else:
             rows[code] = Row("retired", name, kana, links=[successor], city=successor)
 
 
+def area_lines(rows: dict[str, Row]) -> list[list[str]]:
+    """Return the cells of each line of areas.tsv."""
+    lines = []
+    for code, row in rows.items():
+        lines.append([code, row.tier, row.name, row.kana, row.en, " ".join(row.links), row.city, "|".join(row.aliases)])
+    return lines
+
+
+def river_lines(rivers_json: Path, rivers_csv: Path) -> list[list[str]]:
+    """Return the cells of each line of rivers.tsv."""
+    english_names = {}
+    for cells in csv.reader(read_text(rivers_csv).splitlines()):
+        if cells:
+            code, name, kana = cells[:3]
+            english_names[code] = english_river(name, kana)
+    lines = []
+    for code, river in json.loads(read_text(rivers_json)).items():
+        cities = sorted({city["code"] for city in river["cities"]})
+        lines.append([code, river["name"], " ".join(cities), english_names.get(code, "")])
+    return lines
+
+
 def write(path: Path, header: str, lines: list[list[str]]) -> None:
-    path.write_text("\n".join([header, *map("\t".join, sorted(lines))]) + "\n", encoding="utf-8")
+    """Write a TSV file, with its lines sorted."""
+    body = ["\t".join(cells) for cells in sorted(lines)]
+    path.write_text("\n".join([header, *body]) + "\n", encoding="utf-8")
 
 
 def main() -> None:
@@ -170,24 +272,19 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "notifier" / "areas")
     args = parser.parse_args()
 
-    listed = csv.reader(read_text(args.city_csv).splitlines(keepends=True))
-    table = {row[0]: row for row in listed if row and row[0].isdigit()}
+    table = read_city_table(args.city_csv)
     rows = hierarchy(json.loads(read_text(args.area_json)))
     add_split_cities(rows, json.loads(read_text(args.splits_json)), table)
     add_wards(rows, table)
     write(
         args.out / "areas.tsv",
         "# code, tier, name, kana, English, links, city, aliases. Built by scripts/build_areas.py from JMA's data.",
-        [[c, r.tier, r.name, r.kana, r.en, " ".join(r.links), r.city, "|".join(r.aliases)] for c, r in rows.items()],
+        area_lines(rows),
     )
-    english = {row[0]: english_river(*row[1:3]) for row in csv.reader(read_text(args.rivers_csv).splitlines()) if row}
     write(
         args.out / "rivers.tsv",
         "# code, name, cities, English. Built by scripts/build_areas.py from JMA's data.",
-        [
-            [code, river["name"], " ".join(sorted({city["code"] for city in river["cities"]})), english.get(code, "")]
-            for code, river in json.loads(read_text(args.rivers_json)).items()
-        ],
+        river_lines(args.rivers_json, args.rivers_csv),
     )
     print(sum(row.tier == "municipal" for row in rows.values()), "municipal areas")
 

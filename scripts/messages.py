@@ -17,6 +17,7 @@ from notifier.model.notification import Purpose, Reason
 from notifier.model.schedule import Result
 
 CATALOGUE = LOCALES / "ja/LC_MESSAGES/notifier.po"
+# These reach `tr` through variables, so no search of the source finds them.
 _STATES = ("pending", "sent", "refused", "merged", "expired", "muted", "new", "continuing", "lowered", "released")
 _CLUES = ("address", "postal_code", "area", "position")
 _SMTP_STEPS = ("login", "sender", "connection", "message", "recipient", "this sender or machine")
@@ -26,38 +27,53 @@ _ANSWERS = (
     "no OAuth2 token (HTTP {value})",
     "{value} names no readable certificates; correct it or unset it",
 )
+# A channel's answers (`Outcome` and `NetError`) are stored in English, and translated as they are shown.
+_CALLS_WITH_MESSAGES = ("tr", "N_", "Outcome", "NetError")
 
 
 def calls_in(file: Path) -> Iterator[tuple[str, ast.Call]]:
+    """Yield each call in a Python file, after the name of the function or method that it calls."""
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute):
-            yield node.func.id if isinstance(node.func, ast.Name) else node.func.attr, node
+        if not isinstance(node, ast.Call):
+            continue
+        if isinstance(node.func, ast.Name):
+            yield node.func.id, node
+        elif isinstance(node.func, ast.Attribute):
+            yield node.func.attr, node
 
 
 def texts_of(node: ast.expr) -> Iterator[str]:
+    """Yield the string that an expression is, or those between which it chooses."""
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node.value
     elif isinstance(node, ast.IfExp):
-        yield from (*texts_of(node.body), *texts_of(node.orelse))
+        yield from texts_of(node.body)
+        yield from texts_of(node.orelse)
 
 
-def _in_the_source() -> Iterator[str]:
-    """A channel's answers are stored in English, and translated as they are shown."""
-    for file in sorted(LOCALES.parents[1].rglob("*.py")):
-        for name, call in sorted(calls_in(file), key=lambda found: found[1].lineno):
-            if name in ("tr", "N_", "Outcome", "NetError"):
-                yield from (text for argument in call.args for text in texts_of(argument))
+def _messages_in_source() -> Iterator[str]:
+    """Yield each message that is written in the package's code, by file and then by line."""
+    package = LOCALES.parents[1]
+    for file in sorted(package.rglob("*.py")):
+        calls = [call for name, call in calls_in(file) if name in _CALLS_WITH_MESSAGES]
+        for call in sorted(calls, key=lambda call: call.lineno):
+            for argument in call.args:
+                yield from texts_of(argument)
 
 
 def messages() -> list[str]:
-    helps = (one.help for one in with_help(typer.main.get_command(app)))
+    """Return every message that needs a translation, each once, in the catalogue's order."""
+    helps = [documented.help for documented in with_help(typer.main.get_command(app))]
     comments = PROSE_COMMENT.findall((SHIPPED / "config.yaml").read_text(encoding="utf-8"))
-    terms = map(str, (*Change, *Result, *Reason, *Source, *Purpose, *DAY_NAMES, *_STATES, *_CLUES))
-    return list(dict.fromkeys(filter(None, (*helps, *_in_the_source(), *comments, *terms, *_ANSWERS))))
+    terms = [str(term) for term in (*Change, *Result, *Reason, *Source, *Purpose, *DAY_NAMES, *_STATES, *_CLUES)]
+    texts = [*helps, *_messages_in_source(), *comments, *terms, *_ANSWERS]
+    return list(dict.fromkeys(text for text in texts if text))
 
 
 def main() -> None:
-    old, new = polib.pofile(str(CATALOGUE)), polib.POFile(wrapwidth=0)
+    """Rewrite and compile the catalogue, keeping its translations, and print the messages that have none."""
+    old = polib.pofile(str(CATALOGUE))
+    new = polib.POFile(wrapwidth=0)
     known = {entry.msgid: entry.msgstr for entry in old}
     new.metadata = old.metadata
     new.extend(polib.POEntry(msgid=message, msgstr=known.get(message, "")) for message in messages())

@@ -1,4 +1,9 @@
-"""From a written address or a postal code to JMA's municipal areas. Several mean that it could be any of them."""
+"""Finds JMA's municipal areas from a written address or a postal code. Several mean that it could be any of them.
+
+An address is read from the left: its prefecture, then its municipality or ward, and then the street. The street matters
+only in a city that JMA splits into parts, where the town at its start says which part. scripts/build_places.py builds
+the tables of towns and postal codes, and each is read only when it is first needed.
+"""
 
 import json
 import re
@@ -10,6 +15,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 from notifier.areas.table import Area, all_areas, city_of, municipalities
 from notifier.base.spelling import fold, narrow
@@ -29,15 +35,31 @@ _BLOCK_NUMBER = re.compile(r"[〇一二三四五六七八九十\d]+(?:丁目|番
 _AFTER_A_TOWN = re.compile(r"$|字|[〇一二三四五六七八九十\d(]")
 
 
+class _PostalTable(NamedTuple):
+    """Every postal code's areas. The codes are many, so they are kept in arrays and share their sets of areas."""
+
+    codes: Sequence[int]  # ascending
+    set_numbers: Sequence[int]  # for each code, its position in `area_sets`
+    area_sets: list[frozenset[str]]
+
+
 def _key(text: str) -> str:
+    """Return text folded for comparison, with old forms of kanji as their usual ones."""
     return fold(text.translate(_OLD_FORMS)).translate(_OLD_FORMS)
 
 
+def _street_key(street: str) -> str:
+    """Return a street folded for comparison, without a leading 大字 or 字."""
+    return re.sub("^大?字", "", _key(street))
+
+
 def town_key(town: str) -> str:
-    return _BLOCK_NUMBER.sub("", re.sub("^大?字", "", _key(town)))
+    """Return the key under which the table lists a town: its folded name, without any block number."""
+    return _BLOCK_NUMBER.sub("", _street_key(town))
 
 
 def _member(name: str) -> bytes:
+    """Return one file out of addresses.zip."""
     with zipfile.ZipFile(TABLE) as table:
         return table.read(name)
 
@@ -49,35 +71,55 @@ def _towns() -> Towns:
 
 
 @cache
-def _postal_codes() -> tuple[Sequence[int], Sequence[int], list[frozenset[str]]]:
-    """Every code in order; for each, which set of areas it has; and those sets."""
+def _postal_codes() -> _PostalTable:
     table = json.loads(_member("postal.json"))
-    sets = [frozenset(areas.split()) for areas in table["areas"]]
-    return array("L", accumulate(table["steps"])), array("H", table["which"]), sets
+    return _PostalTable(
+        codes=array("L", accumulate(table["steps"])),
+        set_numbers=array("H", table["which"]),
+        area_sets=[frozenset(areas.split()) for areas in table["areas"]],
+    )
 
 
 def parse_postal_code(typed: str) -> str | None:
-    """Excel takes 0600001 for a number, and drops its zeros."""
+    """Return a postal code as seven digits, or None if the text is not one.
+
+    Excel takes 0600001 for a number and drops its zeros, so they are put back.
+    """
     text = re.sub(r"[〒\s]|\.0$|^郵便番号:?", "", narrow(typed))
-    if found := re.fullmatch(rf"(\d{{1,3}}){_DASH}(\d{{4}})", text, re.ASCII):
-        return found[1].zfill(3) + found[2]
-    return text.zfill(7) if re.fullmatch(r"\d{5,7}", text, re.ASCII) else None
+    halves = re.fullmatch(rf"(\d{{1,3}}){_DASH}(\d{{4}})", text, re.ASCII)
+    if halves:
+        return halves[1].zfill(3) + halves[2]
+    if re.fullmatch(r"\d{5,7}", text, re.ASCII):
+        return text.zfill(7)
+    return None
 
 
 def postal_code_in(address: str) -> str | None:
-    found = _POSTAL_CODE.search(narrow(address))
-    is_marked_or_first = found and (found[1] or found.start() == 0 or address.isascii())
-    return "".join(filter(None, found.groups())) if found and is_marked_or_first else None
+    """Return the postal code in an address, or None.
+
+    In a Japanese address it must come first or follow 〒, because a lot number can look the same.
+    """
+    match = _POSTAL_CODE.search(narrow(address))
+    if not match:
+        return None
+    follows_the_mark = match[1] is not None
+    if follows_the_mark or match.start() == 0 or address.isascii():
+        return "".join(match.groups(default=""))
+    return None
 
 
 def areas_of_postal_code(code: str) -> frozenset[str]:
-    codes, which, sets = _postal_codes()
-    at = bisect_left(codes, int(code))
-    return sets[which[at]] if at < len(codes) and codes[at] == int(code) else frozenset()
+    """Return the municipal areas that a seven-digit postal code lies in. It is empty for an unknown code."""
+    table = _postal_codes()
+    number = int(code)
+    position = bisect_left(table.codes, number)
+    if position < len(table.codes) and table.codes[position] == number:
+        return table.area_sets[table.set_numbers[position]]
+    return frozenset()
 
 
 def _is_in_addresses(area: Area) -> bool:
-    """As against the parts that only JMA draws."""
+    """Say whether an area is a municipality or ward that addresses name, and not a part that only JMA draws."""
     if area.city and area.tier != "retired":
         return area.name.endswith("区")
     return area.tier in ("city", "municipal", "retired")
@@ -85,58 +127,109 @@ def _is_in_addresses(area: Area) -> bool:
 
 @cache
 def _prefectures() -> dict[str, str]:
+    """Return each prefecture's code by its folded name."""
     return {_key(area.name): code for code, area in all_areas().items() if area.tier == "prefecture"}
 
 
 @cache
-def _municipalities() -> dict[str, list[Area]]:
-    index, table = defaultdict(list), all_areas()
-    for area in filter(_is_in_addresses, table.values()):
+def _municipalities_by_name() -> dict[str, list[Area]]:
+    """Index the municipalities and wards by folded name. A ward is there both with its city's name and without."""
+    table = all_areas()
+    index = defaultdict(list)
+    for area in table.values():
+        if not _is_in_addresses(area):
+            continue
         index[_key(area.name)].append(area)
         if area.city and area.name.endswith("区"):
-            index[_key(area.name.removeprefix(table[area.city].name))].append(area)
+            ward_name = area.name.removeprefix(table[area.city].name)
+            index[_key(ward_name)].append(area)
     return index
 
 
-def _named_first(text: str, prefecture: str) -> tuple[list[Area], str]:
-    """The municipalities or wards with the longest name that it starts with, and the rest of it."""
+def _take_prefecture(text: str) -> tuple[str, str]:
+    """Return the code of the prefecture that the text starts with, or else "", and the rest of the text."""
+    for name in (text[:3], text[:4]):
+        if name in _prefectures():
+            return _prefectures()[name], text.removeprefix(name)
+    return "", text
+
+
+def _take_municipality(text: str, prefecture: str) -> tuple[list[Area], str]:
+    """Return the municipalities or wards with the longest name that the text starts with, and the rest of the text."""
     for length in range(min(len(text), _LONGEST_NAME), 1, -1):
-        if found := [area for area in _municipalities().get(text[:length], ()) if area.code.startswith(prefecture)]:
-            return found, text[length:]
+        namesakes = _municipalities_by_name().get(text[:length], ())
+        areas = [area for area in namesakes if area.code.startswith(prefecture)]
+        if areas:
+            return areas, text[length:]
     return [], text
 
 
-def _split(address: str) -> tuple[list[Area], str]:
-    text = re.sub(r"^(?:日本国?|、|〒?\d{7})+", "", _key(narrow(address)[:200]).replace("〒", "", 1))
+def _split_address(address: str) -> tuple[list[Area], str]:
+    """Return the municipalities or wards that an address may name, and the street that follows."""
+    text = _key(narrow(address)[:200]).replace("〒", "", 1)
+    text = re.sub(r"^(?:日本国?|、|〒?\d{7})+", "", text)
     text = re.sub(rf"^\d{{3}}{_DASH}\d{{4}}", "", text)
-    prefecture = next((name for name in (text[:3], text[:4]) if name in _prefectures()), "")
-    text = text[len(prefecture) :]
-    # JMA's names have no 郡, and 八丈島八丈町 is written with its island.
-    readings: list[tuple[list[Area], str]] = [([], text)]
-    for start in (0, *(mark.end() for mark in re.finditer("[郡島]", text[:7]))):
-        found, rest = _named_first(text[start:], _prefectures().get(prefecture, ""))
-        if found := [area for area in found if not start or area.name.endswith(("町", "村"))]:
-            readings.append((found, rest))
-    return min(readings, key=lambda reading: len(reading[1]))
+    prefecture, text = _take_prefecture(text)
+    best_areas, best_street = _take_municipality(text, prefecture)
+    # JMA's names have no 郡, and 八丈島八丈町 is written with its island. So a town or village may follow either mark.
+    # The reading that accounts for the most of the address wins.
+    for mark in re.finditer("[郡島]", text[:7]):
+        areas, street = _take_municipality(text[mark.end() :], prefecture)
+        areas = [area for area in areas if area.name.endswith(("町", "村"))]
+        if areas and len(street) < len(best_street):
+            best_areas = areas
+            best_street = street
+    return best_areas, best_street
+
+
+def _leading_town(street: str, parts_by_town: Mapping[str, Sequence[str]]) -> str:
+    """Return the longest listed town that a street starts with, or else ""."""
+    for length in range(len(street), 0, -1):
+        if street[:length] in parts_by_town:
+            return street[:length]
+    return ""
+
+
+def _parts_of_similar_towns(street: str, parts_by_town: Mapping[str, Sequence[str]], shortest: int) -> list[str]:
+    """Return the parts of the towns that share the longest beginning with a street, of `shortest` letters or more.
+
+    Towns that came from one village share its name, as 八尾町福島 and 八尾町井田 do.
+    """
+    for length in range(min(len(street), 8), shortest - 1, -1):
+        beginning = street[:length]
+        parts: list[str] = []
+        for town, town_parts in parts_by_town.items():
+            if town.startswith(beginning):
+                parts.extend(town_parts)
+        if parts:
+            return parts
+    return []
 
 
 def parts_at(area: Area, street: str, towns: Towns) -> frozenset[str]:
-    """In a city that JMA splits, the town says which part."""
-    parts = municipalities(area.code)
-    listed = towns.get(area.code[:5]) or towns.get(city_of(area.code)[:5]) or {}
-    street = re.sub("^大?字", "", _key(street))
-    town = next((street[:length] for length in range(len(street), 0, -1) if street[:length] in listed), "")
+    """Return the municipal areas that a street of a municipality or ward may lie in.
+
+    In a city that JMA splits, the town says which part. Where it does not, every part is returned.
+    """
+    all_parts = municipalities(area.code)
+    parts_by_town = towns.get(area.code[:5]) or towns.get(city_of(area.code)[:5]) or {}
+    street = _street_key(street)
+    town = _leading_town(street, parts_by_town)
     if town and _AFTER_A_TOWN.match(street, len(town)):
-        return parts.intersection(listed[town]) or parts
-    # Towns that came from one village share its name, as 八尾町福島 and 八尾町井田 do.
-    for length in range(min(len(street), 8), 1 if town else 2, -1):
-        if kin := [part for name, some in listed.items() if name.startswith(street[:length]) for part in some]:
-            return parts.intersection([*kin, *listed.get(town, ())]) or parts
-    return parts
+        return all_parts.intersection(parts_by_town[town]) or all_parts
+    likely_parts = _parts_of_similar_towns(street, parts_by_town, shortest=2 if town else 3)
+    if not likely_parts:
+        return all_parts
+    likely_parts.extend(parts_by_town.get(town, ()))
+    return all_parts.intersection(likely_parts) or all_parts
 
 
 def areas_of_address(address: str) -> frozenset[str]:
-    """Empty where it names no municipality."""
-    found, street = _split(address)
-    is_split = any(len(municipalities(area.code)) > 1 for area in found)
-    return frozenset().union(*(parts_at(area, street, _towns() if is_split else {}) for area in found))
+    """Return the municipal areas that an address may lie in. It is empty if the address names no municipality."""
+    areas, street = _split_address(address)
+    is_split = any(len(municipalities(area.code)) > 1 for area in areas)
+    towns = _towns() if is_split else {}
+    parts: frozenset[str] = frozenset()
+    for area in areas:
+        parts |= parts_at(area, street, towns)
+    return parts

@@ -15,6 +15,7 @@ class Scheme(NamedTuple):
     prefix: str
 
     def qualify(self, bare_code: str) -> str:
+        """Return one of JMA's codes with this scheme's prefix."""
         return self.prefix + bare_code
 
 
@@ -23,6 +24,7 @@ PLACES = Scheme("@")  # the user's own, by name
 
 
 def scheme_of(code: str) -> Scheme:
+    """Return the scheme that a code's prefix names."""
     if is_place(code):
         return PLACES
     name, colon, _ = code.partition(":")
@@ -30,10 +32,12 @@ def scheme_of(code: str) -> Scheme:
 
 
 def is_place(code: str) -> bool:
+    """Say whether a code stands for one of the user's places."""
     return code.startswith(PLACES.prefix)
 
 
 def place_code(name: str) -> str:
+    """Return the code that stands for the user's place of this name."""
     return PLACES.qualify(name)
 
 

@@ -7,6 +7,7 @@ Ring = tuple[tuple[float, float], ...]  # (longitude, latitude)
 Polygon = tuple[Ring, ...]  # the outline, then its holes
 
 
+# This class's docstring is published in the config's JSON schema.
 @dataclass(frozen=True, slots=True, eq=False)
 class Place:
     """Its position, if it has one, is a point, a circle around it, or polygons whose middle it is."""
@@ -24,6 +25,7 @@ class Place:
 
     @property
     def identity(self) -> str:
+        """Return its name and areas as one string, which changes when the place moves to another area."""
         return " ".join((self.name, *self.areas))
 
     @property

@@ -1,4 +1,9 @@
-"""From what a person typed to an area."""
+"""Finds the area that a person means by a name or a code.
+
+Names are compared folded (see `spelling.fold`), through three indexes that are each built on first use: exact names,
+loose ones such as kana and romaji, and stems such as 横浜. `resolve` tries them in that order, and insists on one area.
+`search` lists every area that might be meant.
+"""
 
 import difflib
 import re
@@ -25,33 +30,49 @@ _KANA_ENDING = re.compile("(?:し|く|まち|ちょう|むら|そん)$")
 _DISTRICT = re.compile(r"^(東京都|北海道|..府|.{2,3}県)?.{1,5}郡(?=.+[町村]$)")  # JMA's table has no 郡
 _TOKYO_WARDS = re.compile(r"(?:東京都?|都内|tokyo(?:’?s)?)?(?:23区内?|23(?:special)?wards|23ku)|東京都?区部")
 _HALVES_OF_THE_WARDS = ("130011", "130012")
+_RANK_OF_ENDING = {"町": 1, "村": 2}  # any other ending ranks 0
 _WIDEST_FIRST = ("nation", "prefecture", "region", "office", "division", "group", "city", "municipal")
 
 
+def _romaji_spellings(area: Area, prefecture: Area | None) -> list[str]:
+    """Return spellings such as Mobara-shi, alone and on either side of the prefecture if one is given."""
+    short_name = _SUFFIX_EN.sub("", area.en)
+    names = [short_name + ending for ending in _ROMAN_ENDINGS.get(area.name[-1], ())]
+    spellings = list(names)
+    if prefecture:
+        for ending in ("", *_ROMAN_ENDINGS[prefecture.name[-1]]):
+            prefecture_name = prefecture.en + ending
+            for name in names:
+                spellings += [name + prefecture_name, prefecture_name + name]
+    return spellings
+
+
 def _spellings(area: Area) -> tuple[list[str], list[str]]:
-    """An area's own names, and the looser ones that count only where nothing bears them exactly."""
-    exact, loose = [area.name, area.en, *area.aliases], [area.kana, _SUFFIX_EN.sub("", area.en)]
+    """Return an area's exact names, and the looser ones that count only where nothing bears them exactly."""
+    short_name = _SUFFIX_EN.sub("", area.en)
+    exact = [area.name, area.en, *area.aliases]
+    loose = [area.kana, short_name]
     if area.city and area.name.endswith("区"):
         exact.append(area.name.removeprefix(all_areas()[area.city].name))
     if area.tier == "region":
         loose.append(area.name.split("（")[0])
-    prefecture = prefecture_of(area.code)
-    if prefecture and area.tier != "prefecture":
-        exact += [prefecture.name + area.name, area.en and f"{area.en} {prefecture.en}"]
-        short = _SUFFIX_EN.sub("", area.en)
-        loose += [f"{short} {prefecture.en}", f"{prefecture.en} {short}", f"{prefecture.en} {area.en}"] * bool(short)
+    prefecture = None if area.tier == "prefecture" else prefecture_of(area.code)
+    if prefecture:
+        exact.append(prefecture.name + area.name)
+        if area.en:
+            exact.append(f"{area.en} {prefecture.en}")
+        if short_name:
+            loose += [f"{short_name} {prefecture.en}", f"{prefecture.en} {short_name}", f"{prefecture.en} {area.en}"]
     if area.en and area.tier in ("prefecture", "city", "municipal", "ward"):
-        roman = [_SUFFIX_EN.sub("", area.en) + ending for ending in _ROMAN_ENDINGS.get(area.name[-1], ())]
-        loose += roman
-        if prefecture and area.tier != "prefecture":
-            wide = [prefecture.en + ending for ending in ("", *_ROMAN_ENDINGS[prefecture.name[-1]])]
-            loose += [form for name in roman for one in wide for form in (name + one, one + name)]
-    return ([], exact + loose) if area.tier == "retired" else (exact, loose)
+        loose += _romaji_spellings(area, prefecture)
+    if area.tier == "retired":
+        return [], exact + loose
+    return exact, loose
 
 
 @cache
 def _stems() -> dict[str, list[Area]]:
-    """横浜 for 横浜市 and 横浜町, and 東京 for 東京都."""
+    """Index the areas by their names without the ending: 横浜 for 横浜市 and 横浜町, and 東京 for 東京都."""
     index = defaultdict(list)
     for area in all_areas().values():
         if area.name[-1] in _ROMAN_ENDINGS and area.tier in ("prefecture", "city", "municipal"):
@@ -62,67 +83,97 @@ def _stems() -> dict[str, list[Area]]:
 
 
 def _likeliest_first(areas: Iterable[Area]) -> list[Area]:
-    """By how many people are likely to live there."""
-    return sorted(areas, key=lambda area: {"町": 1, "村": 2}.get(area.name[-1], 0))
+    """Sort areas by how many people are likely to live there: towns and then villages go last."""
+    return sorted(areas, key=lambda area: _RANK_OF_ENDING.get(area.name[-1], 0))
 
 
 @cache
 def _names(*, loose: bool) -> dict[str, list[Area]]:
-    """The loose ones take some 6 MB, and most configs never need them."""
+    """Index the areas by their exact or their loose names. The loose take some 6 MB, and most configs need none."""
     index = defaultdict(list)
     for area in all_areas().values():
-        own, looser = _spellings(area)
-        for key in {fold(spelling) for spelling in (looser if loose else own) if spelling}:
+        exact_spellings, loose_spellings = _spellings(area)
+        spellings = loose_spellings if loose else exact_spellings
+        for key in {fold(spelling) for spelling in spellings if spelling}:
             index[key].append(area)
     return index
 
 
 def _has_check_digit(code: str) -> bool:
+    """Say whether six digits are a local government code (全国地方公共団体コード), whose last checks the rest."""
     total = sum(int(digit) * weight for digit, weight in zip(code, (6, 5, 4, 3, 2), strict=False))
     return (11 - total % 11) % 10 == int(code[5])
 
 
 def _by_code(code: str) -> Area | None:
+    """Return the area that has this code of JMA's, or this local government code."""
     table = all_areas()
-    if found := table.get(code) or table.get("R" + code):
-        return found
-    if len(code) == 5 or (len(code) == 6 and _has_check_digit(code)):
-        return table.get(code[:2] if code[2:5] == "000" else code[:5] + "00")
-    return None
+    area = table.get(code) or table.get("R" + code)  # the table gives each region's code this prefix
+    if area:
+        return area
+    is_local_government_code = len(code) == 5 or (len(code) == 6 and _has_check_digit(code))
+    if not is_local_government_code:
+        return None
+    is_prefecture = code[2:5] == "000"
+    if is_prefecture:
+        return table.get(code[:2])
+    return table.get(code[:5] + "00")
 
 
 def _listing(areas: Iterable[Area]) -> str:
+    """List areas for an error message, each in a form that can be pasted back."""
     return ", ".join(f"{full_name(area.code)} ({area.code.lstrip('R')})" for area in areas)
 
 
+def _search_codes(digits: str) -> list[Area]:
+    """Return the area with this code, even if it has lost a leading zero, and those whose codes start with it."""
+    areas = []
+    for code in (digits, "0" + digits):
+        area = _by_code(code)
+        if area:
+            areas.append(area)
+    areas += [area for code, area in all_areas().items() if code.startswith(digits)]
+    return areas
+
+
+def _search_names(key: str) -> list[Area]:
+    """Return the areas with a name that holds the key, the shortest name first; failing that, the nearest spellings."""
+    exact = _names(loose=False)
+    loose = _names(loose=True)
+    all_names = [*exact, *loose]
+    names = [name for name in all_names if key in name]
+    names.sort(key=len)
+    if not names:
+        names = difflib.get_close_matches(key, all_names, n=8, cutoff=0.6)
+    areas = _likeliest_first([*exact.get(key, ()), *_stems().get(key, ())])
+    for name in names:
+        areas += _likeliest_first([*exact.get(name, ()), *loose.get(name, ())])
+    return areas
+
+
 def search(query: str) -> list[Area]:
-    """Every area that the query could mean, the likeliest first; failing that, the nearest spellings."""
+    """Return every area that the query could mean, the likeliest first; failing that, the nearest spellings."""
     key = fold(query)
     if not key:
         return []
-    if key.isdecimal():
-        found = [_by_code(key), _by_code("0" + key), *(a for c, a in all_areas().items() if c.startswith(key))]
-        return list(dict.fromkeys(area for area in found if area))
-    exact, loose = _names(loose=False), _names(loose=True)
-    names = [name for index in (exact, loose) for name in index if key in name]
-    names.sort(key=len)
-    names = names or difflib.get_close_matches(key, [*exact, *loose], n=8, cutoff=0.6)
-    bearers = (_likeliest_first([*exact.get(name, ()), *loose.get(name, ())]) for name in names)
-    likeliest = _likeliest_first([*exact.get(key, ()), *_stems().get(key, ())])
-    return list(dict.fromkeys([*likeliest, *(area for some in bearers for area in some)]))
+    areas = _search_codes(key) if key.isdecimal() else _search_names(key)
+    return list(dict.fromkeys(areas))
 
 
-def _named(key: str) -> list[Area]:
+def _areas_named(key: str) -> list[Area]:
+    """Return the areas whose code or whole name is the key."""
     if key.isdecimal():
-        return [area] if (area := _by_code(key)) else []
+        area = _by_code(key)
+        return [area] if area else []
     for spelling in (key, _DISTRICT.sub(r"\1", key)):
-        if found := _names(loose=False).get(spelling) or _names(loose=True).get(spelling):
-            return found
+        areas = _names(loose=False).get(spelling) or _names(loose=True).get(spelling)
+        if areas:
+            return areas
     return []
 
 
 def resolve_all(typed: str) -> list[Area]:
-    """As `resolve`, but also for the one name that JMA has no single area for."""
+    """Return the areas meant. This is `resolve`, but it also takes Tokyo's 23 wards, which JMA has as two areas."""
     if _TOKYO_WARDS.fullmatch(fold(typed)):
         return [all_areas()[code] for code in _HALVES_OF_THE_WARDS]
     return [resolve(typed)]
@@ -138,27 +189,38 @@ def _ambiguous(typed: str, candidates: list[Area]) -> ValueError:
     )
 
 
-def resolve(typed: str) -> Area:
-    """The one area meant, or a ValueError that says what to write."""
-    key = fold(re.sub(r"^\D+\((\d+)\)$", r"\1", narrow(typed)))  # as `_listing` offers it
-    candidates = _named(key)
-    stems = [] if candidates else _stems().get(key, [])
-    if len({municipalities(area.code) for area in stems}) > 1:
-        raise _ambiguous(typed, stems)  # 千葉 is as likely the city as the prefecture
-    candidates = candidates or stems
-    if not candidates:
-        near = _likeliest_first(search(typed)[:5])
-        mend = (
-            tr("did you mean {choices}?", choices=_listing(near))
-            if near
-            else tr("look it up with `notifier areas NAME`")
-        )
-        raise ValueError(tr("unknown area {typed!r}; {mend}", typed=narrow(typed), mend=mend))
-    # 郡山市 is a city and also the name of its main part: the whole is what people mean.
-    extent = frozenset().union(*(municipalities(area.code) for area in candidates))
+def _unknown(typed: str) -> ValueError:
+    nearest = _likeliest_first(search(typed)[:5])
+    if nearest:
+        advice = tr("did you mean {choices}?", choices=_listing(nearest))
+    else:
+        advice = tr("look it up with `notifier areas NAME`")
+    return ValueError(tr("unknown area {typed!r}; {mend}", typed=narrow(typed), mend=advice))
+
+
+def _covering_all(candidates: list[Area]) -> Area | None:
+    """Return the widest candidate that covers all the others, if there is one."""
+    extent: set[str] = set()
+    for area in candidates:
+        extent |= municipalities(area.code)
     wholes = [area for area in candidates if municipalities(area.code) == extent and area.tier in _WIDEST_FIRST]
-    if wholes:
-        return min(wholes, key=lambda area: _WIDEST_FIRST.index(area.tier))
+    return min(wholes, key=lambda area: _WIDEST_FIRST.index(area.tier), default=None)
+
+
+def resolve(typed: str) -> Area:
+    """Return the one area meant, or raise a ValueError that says what to write."""
+    key = fold(re.sub(r"^\D+\((\d+)\)$", r"\1", narrow(typed)))  # `name (code)`, as `_listing` offers it
+    candidates = _areas_named(key)
+    if not candidates:
+        candidates = _stems().get(key, [])
+        if len({municipalities(area.code) for area in candidates}) > 1:
+            raise _ambiguous(typed, candidates)  # 千葉 is as likely the city as the prefecture
+    if not candidates:
+        raise _unknown(typed)
+    # 郡山市 is a city and also the name of its main part: the whole is what people mean.
+    whole = _covering_all(candidates)
+    if whole:
+        return whole
     if len(candidates) > 1:
         raise _ambiguous(typed, candidates)
     return candidates[0]

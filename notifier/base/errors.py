@@ -16,6 +16,7 @@ _CAUSES = {
 
 
 def cause_of(error: OSError) -> str:
+    """Return why a file operation failed, in the user's language if the cause is a common one."""
     return tr(_CAUSES.get(error.errno or 0, "")) or error.strerror or str(error)
 
 
@@ -24,7 +25,7 @@ class NotifierError(Exception):
 
 
 class ConfigError(NotifierError):
-    """Config, rules, templates or usage are wrong (exit 2). Holds one line per fault."""
+    """Config, rules, templates or usage are wrong (exit 2). It holds one line per fault."""
 
     def __init__(self, *faults: str) -> None:
         super().__init__("\n".join(faults))

@@ -16,7 +16,8 @@ def to_document(value: Any) -> Any:
     names = getattr(value, "_fields", None)
     if names is None:
         return [to_document(member) for member in value]
-    document, defaults = {}, getattr(value, "_field_defaults", {})
+    defaults = getattr(value, "_field_defaults", {})
+    document = {}
     for name, field in zip(names, value, strict=True):
         if field != defaults.get(name, _NO_DEFAULT):
             document[name] = to_document(field)
@@ -30,6 +31,6 @@ def _adapter(record_type: Any) -> TypeAdapter[Any]:
 
 def from_document(record_type: type[Record], document: Any) -> Record:
     """Build a record from its document, or from the list by position that formats 1 and 2 stored."""
-    hashable: Any = record_type
+    hashable: Any = record_type  # mypy does not see that a class can be a cache's key
     record: Record = _adapter(hashable).validate_python(document)
     return record

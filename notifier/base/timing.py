@@ -1,4 +1,4 @@
-"""Japan time, calendars and active windows."""
+"""Japan time, clocks, calendars and active windows. A moment is in Unix seconds, and a length of time in seconds."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -10,7 +10,9 @@ from typing import NamedTuple
 Clock = Callable[[], float]
 
 JST = timezone(timedelta(hours=9), "JST")
-MINUTE, HOUR, DAY = 60, 3600, 86400
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
 GRID_STALE_AFTER = 40 * MINUTE
 FEED_STALE_AFTER = 30 * MINUTE  # a snapshot is due every ten
 LISTING_LAG = 2 * MINUTE  # the feed lists a telegram up to this long after it is issued
@@ -22,7 +24,10 @@ _SEARCH_DAYS = 400
 
 
 class Clocks(NamedTuple):
-    """The wall clock can jump either way, so an interval goes by the steady one, or is shifted after a jump."""
+    """The two clocks that the service reads.
+
+    The wall clock can jump either way, so an interval goes by the steady one, or is shifted after a jump.
+    """
 
     wall: Clock = time.time
     steady: Clock = time.monotonic
@@ -32,46 +37,55 @@ REAL_CLOCKS = Clocks()
 
 
 class Steps:
-    """Notices when the wall clock jumps."""
+    """Notices when the wall clock jumps, by watching its offset from the steady clock."""
 
-    LEAST = 2
+    LEAST = 2  # seconds; a smaller change is not a jump
 
     def __init__(self, clocks: Clocks) -> None:
-        self._clocks, self._ahead = clocks, clocks.wall() - clocks.steady()
+        self._clocks = clocks
+        self._offset = clocks.wall() - clocks.steady()
 
     def wall_before_any_step(self) -> float:
         """Return the wall clock's time, less any jump that has yet to be taken."""
-        steady, wall = self._clocks.steady(), self._clocks.wall()
-        return wall if abs(wall - steady - self._ahead) < self.LEAST else steady + self._ahead
+        steady = self._clocks.steady()
+        wall = self._clocks.wall()
+        if abs(wall - steady - self._offset) < self.LEAST:
+            return wall
+        return steady + self._offset
 
     def take(self) -> float:
-        """How far it has jumped since the last call."""
+        """Return how far the wall clock has jumped since the last call, or 0 if it has not."""
         steady = self._clocks.steady()
-        ahead = self._clocks.wall() - steady
+        offset = self._clocks.wall() - steady
         if self._clocks.steady() - steady > 1:
             return 0  # this thread was held up between the two readings
-        step, self._ahead = ahead - self._ahead, ahead
+        step = offset - self._offset
+        self._offset = offset
         return step if abs(step) >= self.LEAST else 0
 
 
 def jst(when: float) -> datetime:
+    """Return a moment as a datetime in Japan time."""
     return datetime.fromtimestamp(when, JST)
 
 
 def iso(when: float) -> str:
+    """Format a moment as in 2026-07-01T06:00:00+09:00."""
     return jst(when).isoformat(timespec="seconds")
 
 
 def wall_clock(when: float) -> str:
+    """Format a moment as in 2026-07-01 06:00 JST."""
     return f"{jst(when):%Y-%m-%d %H:%M} JST"
 
 
 def time_of_day(seconds: int) -> str:
-    """From seconds after midnight."""
+    """Format seconds after midnight as in 06:00."""
     return f"{seconds % DAY // HOUR:02}:{seconds // MINUTE % 60:02}"
 
 
 def day_start(when: float) -> float:
+    """Return the midnight, in Japan, that began a moment's day."""
     return _midnight(jst(when).date())
 
 
@@ -88,6 +102,8 @@ def _holidays(year: int) -> frozenset[date]:
 
 @dataclass(frozen=True, slots=True)
 class Calendar:
+    """The days on which a schedule or a window applies."""
+
     weekdays: frozenset[int] = EVERY_DAY
     skip_holidays: bool = False
     skip_dates: frozenset[date] = frozenset()
@@ -98,21 +114,25 @@ class Calendar:
         return not (self.skip_holidays and day in _holidays(day.year))
 
     def midnights_from(self, when: float) -> Iterator[float]:
+        """Yield the start of each included day, from the day of `when` until a little over a year later."""
         first = jst(when).date()
-        days = (first + timedelta(days=offset) for offset in range(_SEARCH_DAYS))
-        return (_midnight(day) for day in days if self.includes(day))
+        for offset in range(_SEARCH_DAYS):
+            day = first + timedelta(days=offset)
+            if self.includes(day):
+                yield _midnight(day)
 
 
 @dataclass(frozen=True, slots=True)
 class Window:
     """A span of the day. One that passes midnight belongs to the day on which it opens."""
 
-    start: int
+    start: int  # seconds after midnight
     length: int
     calendar: Calendar = Calendar()
 
     def next_open(self, when: float) -> float | None:
-        """`when` itself while the window is open."""
+        """Return when the window next opens: `when` itself while it is open, and None if it never does."""
+        # Yesterday's window may still be open.
         for midnight in self.calendar.midnights_from(when - DAY):
             if when < midnight + self.start + self.length:
                 return max(when, midnight + self.start)

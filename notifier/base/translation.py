@@ -1,4 +1,4 @@
-"""The command line's language. What readers of alerts are told is in `words/`, and follows the config instead."""
+"""Translates the command line. What readers of alerts are told is in `words/`, and follows the config instead."""
 
 import gettext
 import os
@@ -15,44 +15,62 @@ _JAPANESE_ON_WINDOWS = 0x11
 
 
 def language_in(locale: str) -> str | None:
-    return _SPELLINGS.get(re.split(r"[_.@-]", locale.strip().lower())[0])
+    """Return "ja" or "en" for a locale such as ja_JP.UTF-8, or None if it names neither."""
+    name = re.split(r"[_.@-]", locale.strip().lower())[0]
+    return _SPELLINGS.get(name)
 
 
-def _of_the_desktop() -> str:
+def _first_known_language(preferences: str) -> str:
+    """Return the first language that we have in a list such as `fr:ja`, or else English."""
+    for locale in preferences.split(":"):
+        known = language_in(locale)
+        if known:
+            return known
+    return "en"
+
+
+def _desktop_language() -> str:
     if sys.platform == "win32":
         import ctypes
 
-        if ctypes.windll.kernel32.GetUserDefaultUILanguage() & 0x3FF == _JAPANESE_ON_WINDOWS:
+        primary_language = ctypes.windll.kernel32.GetUserDefaultUILanguage() & 0x3FF
+        if primary_language == _JAPANESE_ON_WINDOWS:
             return "ja"
     return "en"
 
 
 @cache
 def language() -> str:
-    """The first variable that is set decides, as gettext has it. Windows usually sets none."""
+    """Return the command line's language.
+
+    The first variable that is set decides, as gettext has it. Windows usually sets none.
+    """
     for name in _VARIABLES:
-        if preferences := os.environ.get(name):
-            return next(filter(None, map(language_in, preferences.split(":"))), "en")
-    return _of_the_desktop()
+        preferences = os.environ.get(name)
+        if preferences:
+            return _first_known_language(preferences)
+    return _desktop_language()
 
 
 def use_language(chosen: str) -> None:
-    """Through the environment, so that the process that runs templates has it too."""
+    """Switch language. It goes through the environment, so that the process that runs templates has it too."""
     os.environ[OVERRIDE] = chosen
     language.cache_clear()
 
 
 @cache
 def translations(chosen: str) -> gettext.NullTranslations:
+    """Return a language's catalogue, or one that changes nothing if there is none."""
     return gettext.translation("notifier", LOCALES, [chosen], fallback=True)
 
 
 def tr(message: str, /, **blanks: object) -> str:
-    """Not `_`, which this code uses for what it throws away."""
+    """Translate a message and fill in its blanks. It is not called `_`, which this code uses for what it discards."""
+    # gettext answers an empty message with the catalogue's header.
     translated = translations(language()).gettext(message) if message else ""
     return translated.format(**blanks) if blanks else translated
 
 
 def N_(message: str) -> str:
-    """Marks a message that is translated later, when it is shown."""
+    """Mark a message for the catalogue, and return it as it is. It is translated later, when it is shown."""
     return message

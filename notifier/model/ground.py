@@ -8,13 +8,24 @@ from notifier.model.rule import Rule
 
 
 def ground_of(rule: Rule) -> tuple[str, ...]:
-    """The areas that a rule's messages can speak of. With `rivers`, those are the rivers' cities."""
-    if not (rule.rivers and rule.rivers <= all_sections().keys()):
+    """Return the areas that a rule's messages can speak of.
+
+    With `rivers`, those are the rivers' cities within the rule's areas, provided that the table has every river.
+    """
+    if not rule.rivers or not rule.rivers <= all_sections().keys():
         return rule.watched_areas
-    cities = (city for code in sorted(rule.rivers) for city in all_sections()[code].cities)
-    along = tuple(city for city in cities if any(overlap(area, city) for area in rule.watched_areas))
-    return along or rule.watched_areas
+    cities = []
+    for code in sorted(rule.rivers):
+        for city in all_sections()[code].cities:
+            if any(overlap(area, city) for area in rule.watched_areas):
+                cities.append(city)
+    return tuple(cities) or rule.watched_areas
 
 
 def all_ground_of(rules: Iterable[Rule]) -> set[str]:
-    return {area for rule in rules for clause in rule.every_clause for area in ground_of(clause)}
+    """Return the areas that any clause of these rules can speak of."""
+    areas: set[str] = set()
+    for rule in rules:
+        for clause in rule.every_clause:
+            areas.update(ground_of(clause))
+    return areas

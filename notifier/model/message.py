@@ -9,6 +9,8 @@ RECAP_PREFIX = "msg_recap_"  # of its id
 
 @dataclass(slots=True)
 class Message:
+    """The words of a notification, with all that any channel needs to send it. It is stored as JSON."""
+
     id: str
     purpose: str
     title: str
@@ -40,14 +42,17 @@ class Message:
 
     @property
     def text(self) -> str:
+        """Return the title and the body together."""
         return f"{self.title}\n{self.body}" if self.body else self.title
 
     def to_json(self) -> str:
+        """Return the message as it is stored, without the fields that are None."""
         fields = {name: getattr(self, name) for name in self.__slots__}
         return json.dumps({name: value for name, value in fields.items() if value is not None}, ensure_ascii=False)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
+        """Build a message from what `to_json` stored."""
         stored = json.loads(text)
         # Formats 1 and 2 stored some fields that only their migration reads.
         return cls(**{name: stored[name] for name in cls.__slots__ if name in stored})

@@ -8,7 +8,10 @@ LONGEST = 7 * DAY
 
 
 class Mute(NamedTuple):
-    """Format 2 stored it by position, so add fields only at the end."""
+    """An order to hold back the messages of one rule, one channel, or all.
+
+    Format 2 stored it by position, so add fields only at the end.
+    """
 
     since: float
     until: float
@@ -18,10 +21,18 @@ class Mute(NamedTuple):
     even_level_5: bool = False
 
     def is_on(self, now: float) -> bool:
-        """A clock that is put back must not prolong it."""
+        """Say whether the mute is in force. It has a start too, so that a clock that is put back cannot prolong it."""
         return self.since - CLOCK_MARGIN <= now < self.until
 
     def holds(self, rule: str | None, channel: str, *, is_level_5: bool) -> bool:
-        """The operator's notices have no rule, and are held only by a mute of their own channel."""
-        is_its_rule = rule == self.rule if self.rule else bool(rule or self.channel)
-        return is_its_rule and self.channel in (None, channel) and (self.even_level_5 or not is_level_5)
+        """Say whether the mute holds back a rule's message on a channel.
+
+        The operator's notices have no rule, and are held only by a mute of their own channel.
+        """
+        if is_level_5 and not self.even_level_5:
+            return False
+        if self.channel not in (None, channel):
+            return False
+        if self.rule:
+            return rule == self.rule
+        return bool(rule or self.channel)

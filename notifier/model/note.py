@@ -2,12 +2,21 @@
 
 from typing import NamedTuple
 
-TELEGRAM, DECISION, EDIT, START = "telegram", "decision", "edit", "start"
+# These are the kinds of note.
+TELEGRAM = "telegram"
+DECISION = "decision"
+EDIT = "edit"
+START = "start"
+MUTE = "mute"
+FULL_MUTE = "mute_even_level_5"
+UNMUTE = "unmute"
+
 CALM_HERE = "calm"  # the reason of a telegram that has nothing in force in the watched areas
-MUTE, FULL_MUTE, UNMUTE = "mute", "mute_even_level_5", "unmute"
 
 
 class Note(NamedTuple):
+    """One thing that the service heard, decided or was told to do."""
+
     at: float
     kind: str
     subject: str = ""

@@ -15,12 +15,16 @@ from notifier.model.schedule import Instruction, Result
 
 
 class AreaName(NamedTuple):
+    """An area as a message names it."""
+
     code: str
     name: str
     prefecture: str
 
 
 class Item(NamedTuple):
+    """One entry of a notification: a hazard in one area, place or river, with its level and how that changed."""
+
     area: AreaName | None
     source: Source
     hazard: str
@@ -43,10 +47,12 @@ class Item(NamedTuple):
 
     @property
     def period(self) -> Detail | None:
-        """That of which an outlook chiefly speaks."""
-        if self.spell or not (self.is_outlook and self.details):
+        """Return the period of which an outlook chiefly speaks, or None if there is none."""
+        if self.spell:
             return self.spell
-        return forecast_family_of(self.source).leading_period(self.details)
+        if self.is_outlook and self.details:
+            return forecast_family_of(self.source).leading_period(self.details)
+        return None
 
     @property
     def family(self) -> Family:
@@ -58,27 +64,29 @@ class Item(NamedTuple):
 
     @property
     def subject(self) -> object:
+        """Return a key that is equal for items about the same hazard in the same spot, whatever their levels."""
         return self.area, self.place, self.source, self.hazard, self.river
 
     @property
     def has_lapsed(self) -> bool:
-        """Only says that what was in force is now unknown."""
+        """Say whether the item only tells that what was in force is now unknown."""
         return self.unconfirmed and self.change in (Change.ONGOING, Change.WITHDRAWN)
 
     @property
     def is_news_of_danger(self) -> bool:
+        """Say whether the item tells of a danger that has risen or still holds."""
         if self.change is Change.CORRECTED:
             return self.level > (self.previous_level or 0)
         return self.change in (Change.RISING, Change.ONGOING) and not self.has_lapsed
 
     @property
     def eases(self) -> bool:
-        """Whether a reader could take it for good news."""
+        """Say whether a reader could take the item for good news."""
         return not self.is_news_of_danger
 
     @property
     def advice_level(self) -> int:
-        """The official 警戒レベル, which not every hazard has."""
+        """Return the official 警戒レベル, which not every hazard has."""
         return self.family.alert_level(self.name, self.level)
 
 
@@ -86,14 +94,19 @@ _CHANGE_ORDER = {change: position for position, change in enumerate(Change)}
 
 
 def worst_first(items: list[Item]) -> list[Item]:
+    """Sort items by level, the highest first, and then by change, location and hazard."""
+
     def order(item: Item) -> tuple[object, ...]:
-        where = item.area.code if item.area else "", item.place or "", item.river or ()
-        return -item.level, _CHANGE_ORDER[item.change], where, item.source, item.hazard
+        area_code = item.area.code if item.area else ""
+        location = (area_code, item.place or "", item.river or ())
+        return -item.level, _CHANGE_ORDER[item.change], location, item.source, item.hazard
 
     return sorted(items, key=order)
 
 
 class Purpose(StrEnum):
+    """What kind of notification it is."""
+
     ALERT = "alert"
     REPORT = "report"
     OPERATOR = "operator"
@@ -144,6 +157,8 @@ class Trouble(NamedTuple):
 
 @dataclass(slots=True)
 class Notification:
+    """One thing to tell some channels: an alert, a scheduled report, or a notice for the operator."""
+
     id: str
     purpose: Purpose
     time: float
@@ -181,52 +196,68 @@ class Notification:
 
     @property
     def level(self) -> int:
+        """Return the highest level among its items, or 0 if it has none."""
         return max((item.level for item in self.items), default=0)
 
     @property
     def now(self) -> float:
-        """From which "today" and "tomorrow" are counted."""
+        """Return the moment from which "today" and "tomorrow" are counted."""
         return self.decided or self.time
 
     @property
     def news(self) -> list[Item]:
+        """Return the items that readers have not been told before."""
         return [item for item in self.items if not item.is_told]
 
     @property
     def corrected(self) -> bool:
+        """Say whether it is a report that corrects an earlier one."""
         return self.purpose is Purpose.REPORT and self.reason is Reason.AMENDED
 
     @property
     def is_for_the_public(self) -> bool:
-        """It gives a decision in the user's own words, or stands for one."""
+        """Say whether it gives a decision in the user's own words, or stands for one."""
         return bool(self.stage or self.instruction)
 
     @property
     def advice_level(self) -> int:
-        """That of the worst in its areas; none where something still worse is unconfirmed."""
+        """Return the highest 警戒レベル in its areas, or 0 where the highest is known only from unconfirmed items."""
         shown = [item for item in (*self.items, *self.remaining) if item.change is not Change.WITHDRAWN]
         worst = max(shown, key=lambda item: (item.advice_level, not item.has_lapsed), default=None)
-        return 0 if worst is None or worst.has_lapsed else worst.advice_level
+        if worst is None or worst.has_lapsed:
+            return 0
+        return worst.advice_level
 
     @property
     def message_key(self) -> str | None:
-        """Which of a rule's messages it carries: that of its gravest news, so that none is a false all-clear."""
-        if self.result or not self.news:
+        """Return which of a rule's messages it carries: that of its gravest news, so that none is a false all-clear."""
+        if self.result:
             return self.result
-        if dangers := {item.change for item in self.news if item.is_news_of_danger}:
-            return Change.ONGOING if dangers == {Change.ONGOING} else Change.RISING
-        if self.unconfirmed or any(item.change is Change.WITHDRAWN for item in self.news):
+        news = self.news
+        if not news:
+            return None
+        dangerous_changes = {item.change for item in news if item.is_news_of_danger}
+        if dangerous_changes == {Change.ONGOING}:
+            return Change.ONGOING
+        if dangerous_changes:
+            return Change.RISING
+        if self.unconfirmed or any(item.change is Change.WITHDRAWN for item in news):
             return Result.UNKNOWN
-        if all(item.is_outlook for item in self.news):
+        if all(item.is_outlook for item in news):
             return Change.FALLING  # no warning has ended
-        still_follows = any(not item.is_outlook for item in self.current or ())
-        return Change.FALLING if still_follows or self.danger_remains else Change.CLEARED
+        still_follows_a_warning = any(not item.is_outlook for item in self.current or ())
+        if still_follows_a_warning or self.danger_remains:
+            return Change.FALLING
+        return Change.CLEARED
 
     @property
     def mentions(self) -> list[str]:
+        """Return whom the rule mentions at the level of danger that this notification tells of."""
         if self.rule is None or not self.rule.mentions or self.result is Result.NOT_MET:
             return []
         level = max((item.level for item in self.news if item.is_news_of_danger), default=0)
         if self.result is Result.MET:
-            level = max(level, *(item.level for item in self.missed), 0)
-        return list(dict.fromkeys(whom for least, whom in self.rule.mentions if level >= least))
+            missed_levels = [item.level for item in self.missed]
+            level = max(level, *missed_levels, 0)
+        mentioned = [whom for from_level, whom in self.rule.mentions if level >= from_level]
+        return list(dict.fromkeys(mentioned))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Reader(NamedTuple):
+    """What the engine needs to know of a channel to decide what its destinations are told."""
+
     channel: str
     wants_every_change: bool = False  # a program does; people want the present
     keeps_threads: bool = False

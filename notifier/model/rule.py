@@ -16,13 +16,18 @@ from notifier.model.schedule import Instruction, Schedule
 
 
 class Override(NamedTuple):
+    """Clauses that give a report other words when they are met."""
+
     clauses: tuple["Rule", ...]
     instruction: Instruction
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """What it watches is in its `clauses`: each `any_of` entry as a rule of its own, or else itself alone."""
+    """What to watch, whom to tell, and when.
+
+    What it watches is in its `clauses`: each `any_of` entry as a rule of its own, or else itself alone.
+    """
 
     name: str
     criteria: Criteria = field(default_factory=Criteria)
@@ -56,41 +61,65 @@ class Rule:
 
     @cached_property
     def key(self) -> str:
-        """What its memory is kept under. No name holds a line break."""
-        return "\n".join((self.name, *self.notify, self.recipient)) if self.recipient else self.name
+        """Return the key under which the rule's memory is kept. Line breaks join its parts, as no name holds one."""
+        if not self.recipient:
+            return self.name
+        return "\n".join((self.name, *self.notify, self.recipient))
 
     @cached_property
     def clauses(self) -> tuple["Rule", ...]:
+        """Return its `any_of` entries, or else the rule itself."""
         return self.any_of or (self,)
 
     @cached_property
     def every_clause(self) -> tuple["Rule", ...]:
-        """Those of its overrides too."""
-        return *self.clauses, *(clause for override in self.overrides for clause in override.clauses)
+        """Return its own clauses, and then those of its overrides."""
+        clauses = list(self.clauses)
+        for override in self.overrides:
+            clauses.extend(override.clauses)
+        return tuple(clauses)
 
     @cached_property
     def sources(self) -> frozenset[Source]:
-        return frozenset().union(*(clause.criteria.sources for clause in self.every_clause))
+        """Return the sources that any of its clauses watches."""
+        sources: frozenset[Source] = frozenset()
+        for clause in self.every_clause:
+            sources |= clause.criteria.sources
+        return sources
 
     @cached_property
     def topics(self) -> frozenset[tuple[Source, str]]:
-        return frozenset().union(*(clause.criteria.topics for clause in self.every_clause))
+        """Return each source and hazard that any of its clauses watches."""
+        topics: frozenset[tuple[Source, str]] = frozenset()
+        for clause in self.every_clause:
+            topics = topics.union(clause.criteria.topics)
+        return topics
 
     @cached_property
     def watched_areas(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*self.areas, *(area for place in self.places for area in place.areas))))
+        """Return its own areas and then its places' areas, each once."""
+        areas = list(self.areas)
+        for place in self.places:
+            areas.extend(place.areas)
+        return tuple(dict.fromkeys(areas))
 
     @cached_property
     def place_codes(self) -> frozenset[str]:
+        """Return the codes of its places that have a position."""
         return frozenset(place_code(place.name) for place in self.places if place.has_position)
 
     @cached_property
     def grid_areas(self) -> tuple[str, ...]:
-        """Those that it watches as a whole on the grids."""
+        """Return the areas that it watches as a whole on the grids."""
         if self.grids_for_areas:
             return self.watched_areas
-        unplaced = (place for place in self.places if self.names_the_grids and not place.has_position)
-        return tuple(dict.fromkeys(area for place in unplaced for area in place.areas))
+        if not self.names_the_grids:
+            return ()
+        areas: list[str] = []
+        for place in self.places:
+            if not place.has_position:
+                areas.extend(place.areas)
+        return tuple(dict.fromkeys(areas))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -103,31 +132,48 @@ class Rule:
         return self._digest(with_channels=True)
 
     def _digest(self, *, with_channels: bool) -> str:
+        """Hash what the rule watches. The hash is stored, so each part must keep its position and its `repr`."""
+        criteria = self.criteria
         channels = self.notify if with_channels else ()
-        what = self.criteria
-        parts = (
-            *map(sorted, (what.sources, what.hazards, what.codes, self.areas, self.rivers, channels)),
-            sorted(kind.label for kind in what.kinds),
-            [(one.name, one.lat, one.lon, one.radius_km, " ".join(one.areas) or None) for one in self.places],
-            what.level,
+        places = []
+        for place in self.places:
+            places.append((place.name, place.lat, place.lon, place.radius_km, " ".join(place.areas) or None))
+        parts: list[object] = [
+            sorted(criteria.sources),
+            sorted(criteria.hazards),
+            sorted(criteria.codes),
+            sorted(self.areas),
+            sorted(self.rivers),
+            sorted(channels),
+            sorted(kind.label for kind in criteria.kinds),
+            places,
+            criteria.level,
             self.schedule is None,
-        )
-        # Left out where unused, so that a rule of an earlier release keeps its fingerprint.
-        needs_all = self.require_all and self.schedule is None
-        inner = [
-            (clause._digest(with_channels=with_channels), clause.require_all)
-            for clause in self.every_clause
-            if clause is not self
         ]
-        newer = (self.since, needs_all, inner) if self.since is not None or needs_all or inner else ()
-        wider = [what.likelihood] * (what.likelihood != LIKELY)
-        return hashlib.sha256(repr((*parts, *newer, *wider)).encode()).hexdigest()[:16]
+
+        # The rest are left out where unused, so that a rule of an earlier release keeps its fingerprint.
+        needs_all = self.require_all and self.schedule is None
+        inner_clauses = []
+        for clause in self.every_clause:
+            if clause is not self:
+                inner_clauses.append((clause._digest(with_channels=with_channels), clause.require_all))
+        if self.since is not None or needs_all or inner_clauses:
+            parts += [self.since, needs_all, inner_clauses]
+        if criteria.likelihood != LIKELY:
+            parts.append(criteria.likelihood)
+        return hashlib.sha256(repr(tuple(parts)).encode()).hexdigest()[:16]
 
     def message_for(self, message_key: str | None) -> str | None:
+        """Return the user's own words for a result or change, or else their words for all, if they gave any."""
         return self.messages.get(message_key or "") or self.messages.get("")
 
     def next_open(self, now: float) -> float | None:
-        """`now` itself while the rule may speak."""
+        """Return when the rule may next speak: `now` itself if it may now, and None if no window ever opens."""
         if not self.windows:
             return now
-        return min((at for window in self.windows if (at := window.next_open(now)) is not None), default=None)
+        openings = []
+        for window in self.windows:
+            opening = window.next_open(now)
+            if opening is not None:
+                openings.append(opening)
+        return min(openings, default=None)

@@ -1,4 +1,8 @@
-"""Undoes what a Japanese input method does to YAML's punctuation."""
+"""Undoes what a Japanese input method does to YAML's punctuation.
+
+It gives full-width spaces, colons, dashes and brackets, and curly quotes. Each line is taken apart into its indent, key
+and value, and only the marks that YAML would need are replaced. No line is added or lost, so line numbers stay true.
+"""
 
 import re
 
@@ -18,40 +22,59 @@ _WIDE_SPACES = str.maketrans({"\u3000": "  ", "\t": "  ", "\u00a0": " ", "－": 
 _WIDE_BRACKETS = str.maketrans("［］｛｝，", "[]{},")
 
 
-def _straightened(found: re.Match[str]) -> str:
-    """What is already in plain quotes stays as it is."""
-    if found["words"] is None:
-        return found[0]
-    return found["lead"] + "'" + found["words"].replace("'", "''") + "' "
+def _straighten_quotes(match: re.Match[str]) -> str:
+    """Return words in curly quotes in plain ones instead. What is already in plain quotes stays as it is."""
+    if match["words"] is None:
+        return match[0]
+    escaped = match["words"].replace("'", "''")
+    return f"{match['lead']}'{escaped}' "
 
 
-def _mend_value(value: str) -> str:
+def _repair_value(value: str) -> str:
+    """Repair the brackets, quotes and comment mark in what follows a line's key or indent."""
     if value.startswith(("［", "｛")):
         value = value.translate(_WIDE_BRACKETS)
     if value.startswith(("{", "[")):
-        value = _QUOTED_IN_FLOW.sub(_straightened, _FLOW_KEY.sub(r"\1: ", _COMMA_BEFORE_A_KEY.sub(", ", value)))
+        value = _COMMA_BEFORE_A_KEY.sub(", ", value)
+        value = _FLOW_KEY.sub(r"\1: ", value)
+        value = _QUOTED_IN_FLOW.sub(_straighten_quotes, value)
     if value.startswith("＃"):
         return "#" + value[1:]
-    value = _QUOTED_WHOLE.sub(_straightened, value)
-    return value if value[:1] in "\"'" else re.sub("[\u3000\u00a0]+#", " #", value)
+    value = _QUOTED_WHOLE.sub(_straighten_quotes, value)
+    if value.startswith(('"', "'")):
+        return value
+    return re.sub("[\u3000\u00a0]+#", " #", value)
+
+
+def _repair_prose_indent(line: str) -> str:
+    """Repair the indent of a line in a block scalar. After a plain space, a wide one is part of the prose."""
+    if line.startswith(" "):
+        return line
+    prose = line.lstrip(" \t\u3000")
+    indent = line.removesuffix(prose)
+    return indent.translate(_WIDE_SPACES) + prose
 
 
 def mend_typing(text: str) -> str:
-    """Prose in values is left alone."""
-    lines, prose_deeper_than = [], None
+    """Return YAML text with its punctuation repaired. Prose in values is left alone."""
+    lines = []
+    block_key_depth = None  # within a block scalar (`key: |`), the indent of its key
     for line in text.split("\n"):
         lead = _INDENT.match(line)
         assert lead
-        indent, rest = lead[0].translate(_WIDE_SPACES), line[lead.end() :].rstrip()
-        if prose_deeper_than is not None and (not rest or len(indent) > prose_deeper_than):
-            spaces = len(line) - len(line.lstrip(" \t\u3000"))
-            lines.append(line if line.startswith(" ") else line[:spaces].translate(_WIDE_SPACES) + line[spaces:])
+        indent = lead[0].translate(_WIDE_SPACES)
+        rest = line[lead.end() :].rstrip()
+        is_prose = block_key_depth is not None and (not rest or len(indent) > block_key_depth)
+        if is_prose:
+            lines.append(_repair_prose_indent(line))
             continue
-        if key := _KEY.match(rest) or _TIGHT_KEY.match(rest):
+        block_key_depth = None
+        key = _KEY.match(rest) or _TIGHT_KEY.match(rest)
+        if key:
             value = rest[key.end() :]
-            prose_deeper_than = len(indent) if _BLOCK_SCALAR.match(value) else None
-            lines.append(f"{indent}{key[1]}: {_mend_value(value)}")
+            if _BLOCK_SCALAR.match(value):
+                block_key_depth = len(indent)
+            lines.append(f"{indent}{key[1]}: {_repair_value(value)}")
         else:
-            prose_deeper_than = None
-            lines.append(indent + _mend_value(rest))
+            lines.append(indent + _repair_value(rest))
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""The one place that turns a user's file into text."""
+"""Reads a user's file as bytes or text. Every failure is a ConfigError that names the file."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ MAX_BYTES = 16 * 2**20
 
 
 def read_bytes(path: Path, *, limit: int = MAX_BYTES) -> bytes:
+    """Return a file's bytes, unless it is larger than the limit."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -25,6 +26,7 @@ def read_bytes(path: Path, *, limit: int = MAX_BYTES) -> bytes:
 
 
 def decoded(path: Path, data: bytes) -> str:
+    """Return the text of bytes that were read from `path`."""
     try:
         return to_text(data)
     except NotText as error:
@@ -32,4 +34,5 @@ def decoded(path: Path, data: bytes) -> str:
 
 
 def read_text(path: Path, *, limit: int = MAX_BYTES) -> str:
+    """Return a file's text, in whatever encoding it was saved."""
     return decoded(path, read_bytes(path, limit=limit))

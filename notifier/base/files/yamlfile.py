@@ -1,6 +1,7 @@
-"""YAML with every scalar kept as text, every line remembered, and bounded size.
+"""Loads YAML with every scalar kept as text, every line remembered, and bounded size.
 
-Ordinary loaders turn 0110000 into an octal number and 6:00 into 360, and let a repeated key win silently.
+Ordinary loaders turn 0110000 into an octal number and 6:00 into 360, and let a repeated key win silently. So this
+module takes only the parser's events from PyYAML, and builds the documents itself, out of `Map`, `Seq`, str and None.
 """
 
 import re
@@ -24,11 +25,15 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 class Map(dict[str, Any]):
+    """A YAML mapping that knows its own line, and the line of each key."""
+
     line: int
     lines: dict[str, int]
 
 
 class Seq(list[Any]):
+    """A YAML list that knows its own line, and the line of each entry."""
+
     line: int
     lines: list[int]
 
@@ -40,74 +45,95 @@ def _too_deep(path: Path, line: int) -> str:
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenCollection:
+    """A mapping or list whose end the parser has not reached."""
+
     node: Map | Seq
     anchor: str | None
     nodes_before: int
-    key: str | None = None
+    pending_key: str | None = None  # has been read, and waits for its value
 
 
 class _Builder:
-    """Works from events, so that neither depth nor aliases can cost anything before they are counted."""
+    """Builds documents from the parser's events, so that neither depth nor aliases cost anything until counted."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.documents: list[Any] = []
-        self._open: list[_Open] = []
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._nodes = 0
+        self._open: list[_OpenCollection] = []  # the innermost is last
+        self._anchors: dict[str, tuple[Any, int]] = {}  # each one's value, and how many nodes that holds
+        self._node_count = 0
 
     def take(self, event: Any) -> None:
+        """Add the parser's next event to the document that is being built."""
         line = event.start_mark.line + 1
         if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in _NULLS else event.value
-            if event.anchor:
-                self._anchors[event.anchor] = value, 1
-            self._add(value, line, 1)
+            self._add_scalar(event, line)
         elif isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise ConfigError(
-                    tr(
-                        "{path}:{line}: the name after * is not defined above; quote it if it is text",
-                        path=self.path,
-                        line=line,
-                    )
-                )
-            value, size = self._anchors[event.anchor]
-            self._add(value, line, size)
+            self._add_alias(event, line)
         elif isinstance(event, yaml.CollectionStartEvent):
-            if len(self._open) >= MAX_DEPTH:
-                raise ConfigError(_too_deep(self.path, line))
-            node: Map | Seq
-            if isinstance(event, yaml.MappingStartEvent):
-                node = Map()
-                node.lines = {}
-            else:
-                node = Seq()
-                node.lines = []
-            node.line = line
-            self._open.append(_Open(node, event.anchor, self._nodes))
+            self._open_collection(event, line)
         elif isinstance(event, yaml.CollectionEndEvent):
-            self._close(self._open.pop())
+            self._close_collection()
 
-    def _close(self, closed: _Open) -> None:
+    def _add_scalar(self, event: Any, line: int) -> None:
+        is_null = not event.style and event.value in _NULLS
+        value = None if is_null else event.value
+        if event.anchor:
+            self._anchors[event.anchor] = value, 1
+        self._add(value, line, size=1)
+
+    def _add_alias(self, event: Any, line: int) -> None:
+        if event.anchor not in self._anchors:
+            raise ConfigError(
+                tr(
+                    "{path}:{line}: the name after * is not defined above; quote it if it is text",
+                    path=self.path,
+                    line=line,
+                )
+            )
+        value, size = self._anchors[event.anchor]
+        self._add(value, line, size)
+
+    def _open_collection(self, event: Any, line: int) -> None:
+        if len(self._open) >= MAX_DEPTH:
+            raise ConfigError(_too_deep(self.path, line))
+        node: Map | Seq
+        if isinstance(event, yaml.MappingStartEvent):
+            node = Map()
+            node.lines = {}
+        else:
+            node = Seq()
+            node.lines = []
+        node.line = line
+        self._open.append(_OpenCollection(node, event.anchor, self._node_count))
+
+    def _close_collection(self) -> None:
+        closed = self._open.pop()
         node = closed.node
         if isinstance(node, Map) and "<<" in node:
-            merged = node.pop("<<")
-            for source in merged if isinstance(merged, Seq) else [merged]:
-                if not isinstance(source, Map):
-                    raise ConfigError(
-                        tr("{path}:{line}: << needs an alias of a mapping", path=self.path, line=node.lines["<<"])
-                    )
-                for key in source.keys() - node.keys():
-                    node[key], node.lines[key] = source[key], source.lines[key]
+            self._merge(node)
         if closed.anchor:
-            self._anchors[closed.anchor] = node, self._nodes - closed.nodes_before + 1
-        self._add(node, node.line, 1)
+            self._anchors[closed.anchor] = node, self._node_count - closed.nodes_before + 1
+        self._add(node, node.line, size=1)
+
+    def _merge(self, node: Map) -> None:
+        """Replace a mapping's `<<` with the keys of the mappings that it names. A key that is already there wins."""
+        merged = node.pop("<<")
+        sources = merged if isinstance(merged, Seq) else [merged]
+        for source in sources:
+            if not isinstance(source, Map):
+                raise ConfigError(
+                    tr("{path}:{line}: << needs an alias of a mapping", path=self.path, line=node.lines["<<"])
+                )
+            for key in source.keys() - node.keys():
+                node[key] = source[key]
+                node.lines[key] = source.lines[key]
 
     def _add(self, value: Any, line: int, size: int) -> None:
-        self._nodes += size
-        if self._nodes > MAX_NODES:
+        """Put a finished value in the innermost open collection, and count it as `size` nodes."""
+        self._node_count += size
+        if self._node_count > MAX_NODES:
             raise ConfigError(
                 tr(
                     "{path}:{line}: more than {limit:,} values once aliases are expanded; split the file",
@@ -123,9 +149,17 @@ class _Builder:
         if isinstance(parent.node, Seq):
             parent.node.append(value)
             parent.node.lines.append(line)
-        elif parent.key is not None:
-            parent.node[parent.key], parent.key = value, None
-        elif not isinstance(value, str):
+        elif parent.pending_key is not None:
+            parent.node[parent.pending_key] = value
+            parent.pending_key = None
+        else:
+            self._check_key(parent.node, value, line)
+            parent.pending_key = value
+            parent.node.lines[value] = line
+
+    def _check_key(self, mapping: Map, key: Any, line: int) -> None:
+        """Refuse a key that is not text, or that the mapping already has."""
+        if not isinstance(key, str):
             raise ConfigError(
                 tr(
                     "{path}:{line}: a key is missing or is not text; quote a value that has {{ or [",
@@ -133,46 +167,51 @@ class _Builder:
                     line=line,
                 )
             )
-        elif value in parent.node:
-            first = parent.node.lines[value]
-            name = narrow(value).partition(":")[0]  # what follows may be a secret
+        if key in mapping:
+            name = narrow(key).partition(":")[0]  # what follows may be a secret
             raise ConfigError(
                 tr(
                     "{path}:{line}: duplicate key {name!r} (also on line {first}); keep one",
                     path=self.path,
                     line=line,
                     name=name,
-                    first=first,
+                    first=mapping.lines[key],
                 )
             )
-        else:
-            parent.key, parent.node.lines[value] = value, line
+
+
+def _syntax_advice(faulty_line: str) -> str:
+    """Return the likeliest way to correct a line that the parser refused."""
+    if faulty_line.startswith("```"):
+        return tr("delete the ``` lines")
+    if re.search(r"(?<![\"'])\$\{|[\s\[][@%`]", faulty_line):
+        return tr('put quotes around a value that starts with ${ or @, as in "${NAME}"')
+    if re.search(r'"[^"]*\\', faulty_line):
+        return tr("write a Windows path with / in place of \\, or without the double quotes")
+    return tr("check the indentation, brackets and quotes")
 
 
 def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
-    """Never quotes the line: it may hold a secret."""
+    """Return the message for a syntax error. It never quotes the line, which may hold a secret."""
     if isinstance(error, yaml.reader.ReaderError):
         line = text.encode()[: error.position].count(b"\n") + 1
         return tr("{path}:{line}: a control character; delete it", path=path, line=line)
-    mark, problem = getattr(error, "problem_mark", None), str(getattr(error, "problem", ""))
-    line = min(mark.line + 1 if mark else 1, text.rstrip().count("\n") + 1)
+    mark = getattr(error, "problem_mark", None)
+    problem = str(getattr(error, "problem", ""))
+    last_line = text.rstrip().count("\n") + 1
+    line = min(mark.line + 1, last_line) if mark else 1
     if "nesting depth" in problem:
         return _too_deep(path, line)
-    written = text.split("\n")[line - 1]
-    mend = tr("check the indentation, brackets and quotes")
-    if written.startswith("```"):
-        mend = tr("delete the ``` lines")
-    elif re.search(r"(?<![\"'])\$\{|[\s\[][@%`]", written):
-        mend = tr('put quotes around a value that starts with ${ or @, as in "${NAME}"')
-    elif re.search(r'"[^"]*\\', written):
-        mend = tr("write a Windows path with / in place of \\, or without the double quotes")
-    if (begun := getattr(error, "context_mark", None)) and begun.line + 1 != line:
-        mend += tr(", from line {line} on", line=begun.line + 1)
-    detail = f" ({problem})" * (language() == "en")  # the library's own words
-    return tr("{path}:{line}: not valid YAML{detail}; {mend}", path=path, line=line, detail=detail, mend=mend)
+    advice = _syntax_advice(text.split("\n")[line - 1])
+    start_mark = getattr(error, "context_mark", None)
+    if start_mark and start_mark.line + 1 != line:
+        advice += tr(", from line {line} on", line=start_mark.line + 1)
+    detail = f" ({problem})" if language() == "en" else ""  # the library's own words, which are English
+    return tr("{path}:{line}: not valid YAML{detail}; {mend}", path=path, line=line, detail=detail, mend=advice)
 
 
 def load_documents(path: Path) -> list[Any]:
+    """Return the documents of a YAML file, less the empty ones. Raise ConfigError for any fault."""
     text = mend_typing(read_text(path))
     builder = _Builder(path)
     try:
@@ -183,24 +222,31 @@ def load_documents(path: Path) -> list[Any]:
     return [document for document in builder.documents if document is not None]
 
 
+def _value_of_only_key(document: Map, key: str, path: Path) -> Any:
+    """Return what a document has under `key`, in any width or case. Refuse a document with any other key."""
+    for typed in document:
+        is_another_key = narrow(typed).lower() != key
+        is_a_second_spelling = len(document) > 1 and typed != key
+        if is_another_key or is_a_second_spelling:
+            raise ConfigError(
+                tr(
+                    "{path}:{line}: unknown key {found!r}; start with `{key}:`",
+                    path=path,
+                    line=document.lines[typed],
+                    found=typed,
+                    key=key,
+                )
+            )
+    return next(iter(document.values()), None)
+
+
 def entries_under(key: str, path: Path) -> list[tuple[Any, int]]:
-    """The list under a file's one top-level key, with lines. A bare list is taken too."""
+    """Return the entries under a file's one top-level key, each with its line. A bare list is taken too."""
     entries: list[tuple[Any, int]] = []
     for document in load_documents(path):
         listed = document
         if isinstance(document, Map):
-            for found in document:
-                if narrow(found).lower() != key or (len(document) > 1 and found != key):
-                    raise ConfigError(
-                        tr(
-                            "{path}:{line}: unknown key {found!r}; start with `{key}:`",
-                            path=path,
-                            line=document.lines[found],
-                            found=found,
-                            key=key,
-                        )
-                    )
-            listed = next(iter(document.values()), None)
+            listed = _value_of_only_key(document, key, path)
         if isinstance(listed, Seq):
             entries += zip(listed, listed.lines, strict=True)
         elif isinstance(listed, Map):
@@ -213,7 +259,14 @@ def entries_under(key: str, path: Path) -> list[tuple[Any, int]]:
 
 
 def yaml_files(path: Path) -> list[Path]:
+    """Return the YAML files in and below a folder, sorted and without hidden ones. A file stands for itself."""
     if path.is_file():
         return [path]
-    found = (file for file in path.rglob("*") if file.suffix.lower() in (".yaml", ".yml"))
-    return sorted(file for file in found if not any(part.startswith(".") for part in file.relative_to(path).parts))
+    files = []
+    for file in path.rglob("*"):
+        if file.suffix.lower() not in (".yaml", ".yml"):
+            continue
+        is_hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
+        if not is_hidden:
+            files.append(file)
+    return sorted(files)

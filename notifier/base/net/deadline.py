@@ -1,4 +1,8 @@
-"""Whole-request deadlines. Libraries time each read, so a server that trickles could hold us for ever."""
+"""Limits the time that a whole request may take.
+
+Libraries time each read, so a server that trickles could hold us for ever. One background thread therefore watches
+every running deadline, and shuts down the sockets of any that has passed. It sleeps while none is running.
+"""
 
 import socket
 import threading
@@ -7,16 +11,17 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Self
 
-_CHECK_EVERY = 0.05
+_CHECK_EVERY = 0.05  # seconds
 _running: set["Deadline"] = set()
-_wanted = threading.Event()
+_needs_watching = threading.Event()
 
 
 class Deadline:
-    """Once the time is up, shuts down the sockets, so that whatever waits on them fails."""
+    """A context manager that shuts down sockets once its time is up, so that whatever waits on them fails."""
 
     def __init__(self, seconds: float, sockets: Callable[[], Iterable[socket.socket | None]]) -> None:
-        self._ends, self._sockets = time.monotonic() + seconds, sockets
+        self._ends = time.monotonic() + seconds
+        self._sockets = sockets
 
     @property
     def passed(self) -> bool:
@@ -24,26 +29,31 @@ class Deadline:
 
     def __enter__(self) -> Self:
         _running.add(self)
-        if not _wanted.is_set():
-            _wanted.set()
+        if not _needs_watching.is_set():
+            _needs_watching.set()
         return self
 
     def __exit__(self, *_: object) -> None:
         _running.discard(self)
 
     def cut(self) -> None:
-        for connection in filter(None, self._sockets()):
+        """Shut down the sockets now."""
+        for connection in self._sockets():
+            if connection is None:
+                continue
             with suppress(OSError):
                 # Not SSLSocket's own shutdown, which would drop the TLS layer under the reader.
                 socket.socket.shutdown(connection, socket.SHUT_RDWR)
 
 
 def _enforce() -> None:
-    while _wanted.wait():
+    """Cut each deadline that has passed, for as long as the process lives."""
+    while _needs_watching.wait():
         time.sleep(_CHECK_EVERY)
-        _wanted.clear()
+        # Cleared before the set is read, so that a deadline which starts meanwhile is not missed.
+        _needs_watching.clear()
         for deadline in _running.copy():
-            _wanted.set()
+            _needs_watching.set()
             if deadline.passed:
                 deadline.cut()
 

@@ -21,16 +21,18 @@ def as_text(value: str) -> str:
     return escape(_STYLE_MARKS.sub(lambda mark: mark[0].translate(_FULL_WIDTH), value))
 
 
-def _in_words(link: re.Match[str]) -> str:
+def _link_as_words(link: re.Match[str]) -> str:
+    """Return a link as its label and address, and a mention as its label alone."""
     target, label = link.groups()
-    if target.startswith(("!", "@", "#")):
+    is_mention = target.startswith(("!", "@", "#"))
+    if is_mention:
         return label or ""
     return f"{label} {target}" if label else target
 
 
 def without_markup(markup: str) -> str:
     """Return the words alone, for a phone's notification and for wherever else markup is not read."""
-    text = _LINK_OR_MENTION.sub(_in_words, markup).replace("```", "")
+    text = _LINK_OR_MENTION.sub(_link_as_words, markup).replace("```", "")
     for _ in range(3):  # bold, italic and struck out may be nested
         text = _STYLED.sub(r"\2", text)
     return text.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")
