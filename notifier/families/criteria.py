@@ -10,16 +10,24 @@ from notifier.families.registry import DEFAULT_SOURCES, POSSIBILITIES, family_of
 from notifier.families.telegram import Reading
 from notifier.families.vocabulary import Source
 
-_OUT_OF_REACH = 6
-# An old 大雨警報（土砂災害） has the name of one hazard and warns of another.
-_OLD_HALVES = tuple(
-    one._replace(hazard="landslide") for one in POSSIBILITIES if one[:2] == (Source.WARNING, "heavy_rain")
-)
+_OUT_OF_REACH = 6  # above every level
+
+
+def _old_landslide_warnings() -> list[Possibility]:
+    """List each level of the old 大雨警報（土砂災害）, which has the name of one hazard and warns of another."""
+    steps = []
+    for step in POSSIBILITIES:
+        if step.source is Source.WARNING and step.hazard == "heavy_rain":
+            steps.append(step._replace(hazard="landslide"))
+    return steps
+
+
+_OLD_LANDSLIDE_WARNINGS = _old_landslide_warnings()
 
 
 @dataclass(frozen=True)
 class Criteria:
-    """The "what" of a rule. An empty set leaves that key unrestricted."""
+    """The keys of a rule that say which readings it wants. An empty set leaves that key unrestricted."""
 
     sources: frozenset[Source] = DEFAULT_SOURCES
     hazards: frozenset[str] = frozenset()
@@ -30,7 +38,7 @@ class Criteria:
     likelihood: str = LIKELY  # at least this, of the outlook
 
     def objection(self, source: Source, hazard: str, reading: Reading) -> str | None:
-        """The first rule key that the reading fails."""
+        """Return the first rule key that a reading fails, or None if the reading matches."""
         if source not in self.sources:
             return "sources"
         if self.hazards and hazard not in self.hazards:
@@ -43,13 +51,16 @@ class Criteria:
             return "kinds"
         if family_of(source).is_forecast and reading.kind not in (LIKELY, self.likelihood):
             return "likelihood"
-        return self.within.objection(source, hazard, reading) if self.within else None
+        if self.within:
+            return self.within.objection(source, hazard, reading)
+        return None
 
     def matches(self, source: Source, hazard: str, reading: Reading) -> bool:
         return self.objection(source, hazard, reading) is None
 
     @property
     def possibilities(self) -> tuple[Possibility, ...]:
+        """List the steps of every family's scale that it matches."""
         return _possibilities(self)
 
     @property
@@ -63,6 +74,7 @@ class Criteria:
 
     @property
     def topics(self) -> frozenset[tuple[Source, str]]:
+        """Return each source and hazard of which it matches some step."""
         return _topics(self)
 
     @cached_property
@@ -70,25 +82,35 @@ class Criteria:
         return _floors(self)
 
     def reaches(self, source: Source, hazard: str) -> bool:
+        """Say whether any reading of a source and hazard can match, in a current format or an old one."""
         return (source, hazard) in self._floors
 
     def floor(self, source: Source, hazard: str) -> int:
-        """The lowest level that can match in a current format."""
+        """Return the lowest level that can match in a current format, or one above every level if none can."""
         return self._floors.get((source, hazard), _OUT_OF_REACH)
+
+
+# These are cached outside the class so that equal criteria, which many rules have, share the work.
 
 
 @cache
 def _possibilities(criteria: Criteria) -> tuple[Possibility, ...]:
-    return tuple(possible for possible in POSSIBILITIES if criteria.matches(*possible))
+    return tuple(step for step in POSSIBILITIES if criteria.matches(*step))
 
 
 @cache
 def _topics(criteria: Criteria) -> frozenset[tuple[Source, str]]:
-    return frozenset((source, hazard) for source, hazard, _ in criteria.possibilities)
+    return frozenset((step.source, step.hazard) for step in criteria.possibilities)
 
 
 @cache
 def _floors(criteria: Criteria) -> dict[tuple[Source, str], int]:
-    floors = {half[:2]: _OUT_OF_REACH for half in _OLD_HALVES if criteria.matches(*half)}
-    highest_first = sorted(criteria.possibilities, key=lambda one: -one.reading.level)
-    return floors | {one[:2]: one.reading.level for one in highest_first}
+    """Return the lowest matching level for each source and hazard that the criteria reach."""
+    floors = {}
+    for step in _OLD_LANDSLIDE_WARNINGS:
+        if criteria.matches(*step):
+            floors[step.source, step.hazard] = _OUT_OF_REACH
+    for step in criteria.possibilities:
+        topic = (step.source, step.hazard)
+        floors[topic] = min(step.reading.level, floors.get(topic, _OUT_OF_REACH))
+    return floors

@@ -6,16 +6,17 @@ from notifier.areas.codes import NATIONWIDE, WEATHER_AREAS, Scheme
 from notifier.areas.table import municipalities
 from notifier.base.errors import DecodeError
 from notifier.families.catalog import TYPES, family_of_type, looks_like_a_warning, type_by_title
-from notifier.families.document import Element, find_all, parse_xml, read_envelope, text
+from notifier.families.document import Element, find_all, parse_time, parse_xml, text
 from notifier.families.family import EventFamily, Family
-from notifier.families.telegram import Block, Bulletin, River, Telegram
-from notifier.families.vocabulary import InfoType
+from notifier.families.telegram import Block, Bulletin, Heading, River, Telegram
+from notifier.families.vocabulary import InfoType, Status
 
 _FOLDINGS = {known.title.encode(): known.folding for known in TYPES.values() if known.folding}
 
 
 def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
     """Decode one XML telegram, or return None for a type that is not handled. Raise DecodeError for a bad one."""
+    # How to fold must be known before parsing, so the title is first picked out of the raw bytes.
     written_title = data[:1024].partition(b"<Title>")[2].partition(b"<")[0]
     root = parse_xml(data, folding=_FOLDINGS.get(written_title))
     title = text(root, "Control/Title")
@@ -27,7 +28,7 @@ def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
             raise DecodeError(f"an unknown kind of warning telegram, {title[:60]}; update jma-notifier")
         return None
     family = family_of_type(known.code)
-    telegram = read_envelope(root, known.code, url)
+    telegram = _read_envelope(root, known.code, url)
     telegram.is_lesser_twin = known.is_lesser_twin
     if telegram.info_type is InfoType.WITHDRAWAL:
         _name_what_is_withdrawn(root, telegram, family)
@@ -38,6 +39,34 @@ def decode(data: bytes, *, url: str | None = None) -> Telegram | None:
         raise DecodeError(f"not laid out like a {known.code} ({type(error).__name__})") from None
     if family.scheme != WEATHER_AREAS:
         _qualify_the_areas(telegram, family.scheme)
+    return telegram
+
+
+def _read_envelope(root: Element, telegram_type: str, url: str | None) -> Telegram:
+    """Start a telegram from the Control and Head that every type has."""
+    status = text(root, "Control/Status")
+    if status not in tuple(Status):
+        raise DecodeError(f"Control/Status is {status[:20]!r}, not 通常, 訓練 or 試験")
+    heading = Heading(
+        type=telegram_type,
+        title=text(root, "Head/Title")[:200],
+        office=text(root, "Control/PublishingOffice")[:200],
+        headline=text(root, "Head/Headline/Text")[:2000],
+        reported=parse_time(text(root, "Head/ReportDateTime")),
+        url=url,
+    )
+    telegram = Telegram(
+        heading,
+        issued=parse_time(text(root, "Control/DateTime")),
+        status=Status(status),
+        editor=text(root, "Control/EditorialOffice"),
+        event_id=text(root, "Head/EventID"),
+    )
+    info_type = text(root, "Head/InfoType")
+    if info_type in tuple(InfoType):
+        telegram.info_type = InfoType(info_type)
+    elif info_type != "遅延":
+        telegram.report(f"unknown InfoType {info_type[:20]!r}, read as 発表")
     return telegram
 
 

@@ -1,16 +1,25 @@
-"""What a telegram says of one area beyond the level."""
+"""Defines what a telegram says of one area beyond the level."""
 
 from typing import NamedTuple
 
 # The kinds that the code acts on. The rest are measures, and are only relayed.
-LEVEL_4, GAUGE, DISTRICTS, WATER_LEVEL, OVERFLOW, PERIOD = (
-    "level_4", "gauge", "districts", "water_level", "overflow", "period",
-)  # fmt: skip
-LIKELY, POSSIBLE = "高", "中"
+LEVEL_4 = "level_4"  # when level 4 is expected
+GAUGE = "gauge"  # a river gauge's 主文
+DISTRICTS = "districts"  # those that a river may flood
+WATER_LEVEL = "water_level"
+OVERFLOW = "overflow"  # the river has in fact overflowed
+PERIOD = "period"  # one of the outlook's
+
+# How likely the outlook says that a warning is.
+LIKELY = "高"
+POSSIBLE = "中"
 
 
 class Detail(NamedTuple):
-    """Stored as a list: add fields only at the end, and with a default."""
+    """One time, amount or remark that comes with a reading.
+
+    It is stored as a list, so add fields only at the end, and with a default.
+    """
 
     kind: str
     label: str  # as are `text` and `part`, in JMA's own words
@@ -22,4 +31,5 @@ class Detail(NamedTuple):
     end: float = 0
 
     def is_over(self, now: float) -> bool:
+        """Say whether it has an end, and that has come."""
         return 0 < self.end <= now

@@ -1,4 +1,4 @@
-"""Safe XML parsing, and the Control and Head that every telegram has."""
+"""Parses XML safely, and reads text, areas, times and numbers out of it."""
 
 import re
 from collections.abc import Callable
@@ -11,8 +11,7 @@ from notifier.base.encoding import NotText, to_text
 from notifier.base.errors import DecodeError
 from notifier.base.timing import DAY, HOUR, MINUTE
 from notifier.families.folding import Folding, fold_items
-from notifier.families.telegram import Heading, Telegram
-from notifier.families.vocabulary import InfoType, Status
+from notifier.families.telegram import Telegram
 
 Element = etree._Element
 
@@ -21,6 +20,8 @@ MAX_BYTES = 32 * 2**20
 MAX_MARKUP = 1_500_000
 BODY_NAMESPACE = "http://xml.kishou.go.jp/jmaxml1/body/meteorology1/"
 BODY = f"{{{BODY_NAMESPACE}}}"
+_DURATION = re.compile(r"P(?:(\d{1,3})D)?(?:T(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,5})S)?)?")
+_HAS_A_DOCTYPE = "has a DOCTYPE, which JMA never sends; use the original file"
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 
 
@@ -37,8 +38,12 @@ def _parse_folded(data: bytes, folding: Folding) -> Element:
 
 
 def _parse_resaved(data: bytes, error: etree.XMLSyntaxError) -> Element:
-    """An editor that saves in another encoding leaves the declaration saying UTF-8."""
-    if not data.startswith(b"<?xml") or "ncoding" in error.msg or "UTF-8" in error.msg:
+    """Parse a document again in case its encoding was the fault, or else raise a DecodeError that explains `error`.
+
+    An editor that saves in another encoding leaves the declaration saying UTF-8.
+    """
+    may_be_misencoded = not data.startswith(b"<?xml") or "ncoding" in error.msg or "UTF-8" in error.msg
+    if may_be_misencoded:
         try:
             return _parse(_DECLARATION.sub("", to_text(data)).encode())
         except (NotText, etree.XMLSyntaxError):
@@ -49,7 +54,8 @@ def _parse_resaved(data: bytes, error: etree.XMLSyntaxError) -> Element:
     raise DecodeError(f"line {error.lineno}: cut off or not XML ({cause}); get the file again")
 
 
-def parse_xml(data: bytes, *, folding: Folding | None = None) -> Element:
+def _check_before_parsing(data: bytes) -> None:
+    """Raise DecodeError for data that is too large to parse, or is plainly no telegram."""
     if len(data) > MAX_BYTES:
         raise DecodeError(f"larger than the limit of {MAX_BYTES // 2**20} MB")
     if len(data) > 3 * MAX_MARKUP and data.count(b"<") + data.count(b"=") > MAX_MARKUP:
@@ -59,53 +65,82 @@ def parse_xml(data: bytes, *, folding: Folding | None = None) -> Element:
         raise DecodeError("empty; get the file again")
     if b"<html" in opening or b"<!doctype html" in opening:
         raise DecodeError("an HTML page, probably a server's error page, instead of XML")
-    if b"<!doctype" not in opening:
-        try:
-            root = _parse(data) if folding is None else _parse_folded(data, folding)
-        except etree.XMLSyntaxError as error:
-            root = _parse_resaved(data, error)
-        if not root.getroottree().docinfo.doctype:
-            return root
-    raise DecodeError("has a DOCTYPE, which JMA never sends; use the original file")
+    if b"<!doctype" in opening:
+        raise DecodeError(_HAS_A_DOCTYPE)
+
+
+def parse_xml(data: bytes, *, folding: Folding | None = None) -> Element:
+    """Return the root element of a document that is not trusted. Raise DecodeError for a bad one."""
+    _check_before_parsing(data)
+    try:
+        root = _parse(data) if folding is None else _parse_folded(data, folding)
+    except etree.XMLSyntaxError as error:
+        root = _parse_resaved(data, error)
+    if root.getroottree().docinfo.doctype:
+        raise DecodeError(_HAS_A_DOCTYPE)
+    return root
 
 
 def text(element: Element, path: str) -> str:
-    """The trimmed text at a path of bare names, whatever their namespace."""
-    return (element.findtext(_anywhere(path)) or "").strip()
+    """Return the trimmed text at a path of bare names, whatever their namespace. It is empty if there is none."""
+    return (element.findtext(_in_any_namespace(path)) or "").strip()
 
 
 def find_all(element: Element, path: str) -> list[Element]:
-    return element.findall(_anywhere(path))
+    """Return the elements at a path of bare names, whatever their namespace."""
+    return element.findall(_in_any_namespace(path))
 
 
-def _anywhere(path: str) -> str:
-    return "/".join(step if step in ("", ".") else "{*}" + step for step in path.split("/"))
+def _in_any_namespace(path: str) -> str:
+    steps = []
+    for step in path.split("/"):
+        if step in ("", "."):
+            steps.append(step)
+        else:
+            steps.append("{*}" + step)
+    return "/".join(steps)
+
+
+def _body_xpath(path: str) -> etree.XPath:
+    return etree.XPath(path, namespaces={"b": BODY_NAMESPACE}, smart_strings=False)
 
 
 def area_finder(condition: str = "") -> Callable[[Element, Telegram], list[str]]:
-    """Makes a function that gives the codes of an Item's Areas, and notes the name of any that the table lacks."""
-    area = f"b:Area{condition}"
-    codes, areas = (
-        etree.XPath(path, namespaces={"b": BODY_NAMESPACE}, smart_strings=False)
-        for path in (f"{area}/b:Code[1]/text() | {area}[not(b:Code/text())]", area)
-    )
+    """Make a function that returns the codes of an Item's Areas, or of those that meet an XPath condition.
+
+    If the area table lacks any of the codes, the function also notes the areas' names on the telegram.
+    """
+    path = f"b:Area{condition}"
+    # An Area without a code is selected as an element. That is in no table, and so forces the slow way below.
+    select_codes = _body_xpath(f"{path}/b:Code[1]/text() | {path}[not(b:Code/text())]")
+    select_areas = _body_xpath(path)
 
     def find(item: Element, telegram: Telegram) -> list[str]:
-        found: list[str] = codes(item)  # an Area without a code stands for itself, and is in no table
-        if all(map(all_areas().__contains__, found)):
-            return found
-        named = [(text(area, "Code"), text(area, "Name")) for area in areas(item)]
-        for code, name in named:
-            if code.isdecimal():
-                telegram.area_names[code] = name or code
-            else:
-                telegram.report(f"an area without a code ({name[:30]})")
-        return [code for code, _ in named if code.isdecimal()]
+        # A folded Item has thousands of Areas, so the usual case is settled without a loop in Python.
+        codes: list[str] = select_codes(item)
+        if all(map(all_areas().__contains__, codes)):
+            return codes
+        return _read_codes_and_names(select_areas(item), telegram)
 
     return find
 
 
+def _read_codes_and_names(areas: list[Element], telegram: Telegram) -> list[str]:
+    """Return the codes of some Areas, and note their names on the telegram. Report any that has no code."""
+    codes = []
+    for area in areas:
+        code = text(area, "Code")
+        name = text(area, "Name")
+        if code.isdecimal():
+            telegram.area_names[code] = name or code
+            codes.append(code)
+        else:
+            telegram.report(f"an area without a code ({name[:30]})")
+    return codes
+
+
 def parse_time(value: str) -> float:
+    """Return an ISO 8601 time as Unix seconds. Raise DecodeError unless it has a zone and a plausible year."""
     try:
         moment = datetime.fromisoformat(value)
     except ValueError:
@@ -116,34 +151,16 @@ def parse_time(value: str) -> float:
 
 
 def parse_duration(value: str) -> float:
-    """0 for one that cannot be read."""
-    found = re.fullmatch(r"P(?:(\d{1,3})D)?(?:T(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,5})S)?)?", value)
-    parts = zip(found.groups(), (DAY, HOUR, MINUTE, 1), strict=True) if found else ()
-    return sum(int(count or 0) * seconds for count, seconds in parts)
+    """Return an ISO 8601 duration, such as PT6H, in seconds. Return 0 if it cannot be read."""
+    match = _DURATION.fullmatch(value)
+    if match is None:
+        return 0
+    days, hours, minutes, seconds = map(int, match.groups(default="0"))
+    return days * DAY + hours * HOUR + minutes * MINUTE + seconds
 
 
-def read_envelope(root: Element, telegram_type: str, url: str | None) -> Telegram:
-    status = text(root, "Control/Status")
-    if status not in tuple(Status):
-        raise DecodeError(f"Control/Status is {status[:20]!r}, not 通常, 訓練 or 試験")
-    heading = Heading(
-        type=telegram_type,
-        title=text(root, "Head/Title")[:200],
-        office=text(root, "Control/PublishingOffice")[:200],
-        headline=text(root, "Head/Headline/Text")[:2000],
-        reported=parse_time(text(root, "Head/ReportDateTime")),
-        url=url,
-    )
-    telegram = Telegram(
-        heading,
-        issued=parse_time(text(root, "Control/DateTime")),
-        status=Status(status),
-        editor=text(root, "Control/EditorialOffice"),
-        event_id=text(root, "Head/EventID"),
-    )
-    info_type = text(root, "Head/InfoType")
-    if info_type in tuple(InfoType):
-        telegram.info_type = InfoType(info_type)
-    elif info_type != "遅延":
-        telegram.report(f"unknown InfoType {info_type[:20]!r}, read as 発表")
-    return telegram
+def parse_number(value: str) -> float | None:
+    """Return the value of a plain decimal number, or None for any other text."""
+    if re.fullmatch(r"-?\d{1,6}(\.\d{1,3})?", value, re.ASCII):
+        return float(value)
+    return None

@@ -11,6 +11,7 @@ Three things that look alike are kept apart:
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from math import inf
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -32,6 +33,8 @@ JMA_PAGES = "https://www.jma.go.jp/bosai/"
 
 
 class TelegramType(NamedTuple):
+    """One type of telegram, such as VPWW55, and how it is to be treated."""
+
     code: str
     title: str = ""  # Control/Title, which is also a feed entry's title. A format that is not XML has none.
     sources: tuple[Source, ...] = ()  # its own family's first
@@ -50,7 +53,8 @@ class TelegramType(NamedTuple):
 
     @property
     def topics(self) -> set[tuple[Source, str]]:
-        return {(source, hazard) for source in self.sources for hazard in self.hazards}
+        """Return each source and hazard that it speaks of."""
+        return set(product(self.sources, self.hazards))
 
 
 class Lifetime(NamedTuple):
@@ -195,6 +199,7 @@ class Family(ABC):
         return Possibility(self.source, hazard, Reading(level, significancy(self.source, hazard, level), kind, ""))
 
     def _blocks_of(self, scenario: Scenario, name_of: Callable[[str, int], str]) -> list[Block]:
+        """Build a block for each hazard of a scenario. `name_of` names a reading, given its hazard and level."""
         blocks = []
         for hazard, level in scenario.levels.items():
             block = Block(self.source, hazard, tuple(scenario.areas))

@@ -1,49 +1,70 @@
-"""A nationwide telegram says a few things of thousands of areas. Saying each once makes it far quicker to parse."""
+"""Shrinks a nationwide telegram before it is parsed.
+
+Such a telegram has an Item for each of thousands of areas, yet says only a few different things of them. Folding
+works on the raw bytes, and puts all the Areas that have the same Kinds into one Item, which is far quicker to parse.
+Decoders take either form, so anything that is not laid out as JMA writes it is left as it is.
+"""
 
 from typing import NamedTuple
 
 
 class Folding(NamedTuple):
+    """How to fold one type of telegram."""
+
     start: bytes  # the Body's Items before this are wider tiers, and are left out
     keeps_properties: bool
 
 
 def _without_properties(kinds: bytes) -> bytes:
     first, *rest = kinds.split(b"<Property>")
-    return b"".join([first, *[part.rpartition(b"</Property>")[2] for part in rest]])
+    kept = [first]
+    for part in rest:
+        _, _, after_property = part.rpartition(b"</Property>")
+        kept.append(after_property)
+    return b"".join(kept)
 
 
-def _folded(items: dict[bytes, list[bytes]], how: Folding) -> list[bytes]:
-    return [
-        b"".join(
-            (b"<Item>", kinds if how.keeps_properties else _without_properties(kinds), b"</Kind>", *areas, b"</Item>")
-        )
-        for kinds, areas in items.items()
-    ]
+def _write_items(areas_by_kinds: dict[bytes, list[bytes]], folding: Folding) -> list[bytes]:
+    """Return one Item for each set of Kinds, with all of its Areas."""
+    items = []
+    for kinds, areas in areas_by_kinds.items():
+        if not folding.keeps_properties:
+            kinds = _without_properties(kinds)
+        items.append(b"".join((b"<Item>", kinds, b"</Kind>", *areas, b"</Item>")))
+    return items
 
 
-def fold_items(data: bytes, how: Folding) -> bytes:
-    """Neighbouring Items of the Body that have the same Kinds become one Item with all their Areas.
+def _lead_in(data: bytes, body: int, start: int) -> bytes:
+    """Return the data before the offset `start`, without the Items of the Body, which begins at the offset `body`."""
+    last_item_end = data.rfind(b"</Item>", body, start)
+    if last_item_end < 0:
+        return data[:start]
+    first_item = data.find(b"<Item>", body)
+    return data[:first_item] + data[last_item_end + len(b"</Item>") : start]
 
-    Readers take either form, so anything not laid out as JMA writes it is left as it is.
-    """
+
+def fold_items(data: bytes, folding: Folding) -> bytes:
+    """Return a telegram in which neighbouring Items with the same Kinds have become one Item with all their Areas."""
     body = data.find(b"<Body")
-    wanted = data.find(how.start, body)
-    # In a comment, CDATA or an instruction, a tag is no tag.
-    if body < 0 or wanted < 0 or b"!" in data or data.find(b"?", body) >= 0:
+    start = data.find(folding.start, body)
+    if body < 0 or start < 0:
         return data
-    first_item, last_unwanted = data.find(b"<Item>", body), data.rfind(b"</Item>", body, wanted)
-    before = data[:wanted] if last_unwanted < 0 else data[:first_item] + data[last_unwanted + len(b"</Item>") : wanted]
-    opening, *parts = data[wanted:].split(b"<Item>")
-    pieces = [before, opening]
-    items: dict[bytes, list[bytes]] = {}
+    # In a comment, CDATA or a processing instruction, what looks like a tag is not one.
+    if b"!" in data or data.find(b"?", body) >= 0:
+        return data
+
+    opening, *parts = data[start:].split(b"<Item>")
+    pieces = [_lead_in(data, body, start), opening]
+    areas_by_kinds: dict[bytes, list[bytes]] = {}
     for part in parts:
-        item, closed, after = part.rpartition(b"</Item>")
+        item, end_of_item, after = part.rpartition(b"</Item>")
         kinds, end_of_kinds, area = item.rpartition(b"</Kind>")
-        if not (closed and end_of_kinds and b"</Area>" in area):
+        if not (end_of_item and end_of_kinds and b"</Area>" in area):
             return data
-        items.setdefault(kinds, []).append(area.strip())
-        if after and not after.isspace():
-            pieces += [*_folded(items, how), after]
-            items = {}
-    return b"".join([*pieces, *_folded(items, how)])
+        areas_by_kinds.setdefault(kinds, []).append(area.strip())
+        if after and not after.isspace():  # other markup ends this run of neighbours
+            pieces += _write_items(areas_by_kinds, folding)
+            pieces.append(after)
+            areas_by_kinds = {}
+    pieces += _write_items(areas_by_kinds, folding)
+    return b"".join(pieces)

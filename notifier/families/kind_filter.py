@@ -1,4 +1,4 @@
-"""One entry under a rule's `kinds`."""
+"""Matches readings against one entry under a rule's `kinds`."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from notifier.families.warnings.kinds import KINDS
 
 
 class KindFilter(NamedTuple):
-    """It accepts one warning, and the more severe ones of its hazard."""
+    """A filter that accepts one warning, and the more severe ones of its hazard."""
 
     label: str
     sources: frozenset[Source]
@@ -23,7 +23,9 @@ class KindFilter(NamedTuple):
             return True
         # A warning's name can differ from its reading: an old 大雨警報（土砂災害） is of landslides, and an old
         # 高潮警報 was level 4. Either view counts.
-        named = KINDS.get(reading.kind or "") if source is Source.WARNING else None
+        if source is not Source.WARNING:
+            return False
+        named = KINDS.get(reading.kind or "")
         return named is not None and self._covers(named.hazard, named.level)
 
     def _covers(self, hazard: str, level: int) -> bool:

@@ -7,7 +7,7 @@ from notifier.families.outlook.family import Outlook
 from notifier.families.risk.family import Risk
 from notifier.families.rivers.family import Rivers
 from notifier.families.telegram import Bulletin
-from notifier.families.vocabulary import WEATHER_HAZARDS, Source
+from notifier.families.vocabulary import WEATHER_HAZARDS, Hazard, Source
 from notifier.families.warnings.family import Warnings
 
 # A drill uses the first that its rule can match.
@@ -21,8 +21,20 @@ FORECAST_FAMILIES = tuple(family for family in FAMILIES if isinstance(family, Fo
 
 DEFAULT_SOURCES = frozenset(family.source for family in FAMILIES if family.is_default)
 RIVER_SOURCES = frozenset(family.source for family in FAMILIES if family.follows_rivers)
-HAZARDS = WEATHER_HAZARDS | {name: hazard for family in FAMILIES for name, hazard in family.own_hazards.items()}
-POSSIBILITIES = tuple(step for family in FAMILIES for step in family.scale())
+
+
+def _all_hazards() -> dict[str, Hazard]:
+    hazards = dict(WEATHER_HAZARDS)
+    for family in FAMILIES:
+        hazards.update(family.own_hazards)
+    return hazards
+
+
+def _all_possibilities() -> tuple[Possibility, ...]:
+    steps: list[Possibility] = []
+    for family in FAMILIES:
+        steps.extend(family.scale())
+    return tuple(steps)
 
 
 def _topics_of_any_area() -> list[tuple[Source, str]]:
@@ -33,6 +45,8 @@ def _topics_of_any_area() -> list[tuple[Source, str]]:
     return topics
 
 
+HAZARDS = _all_hazards()
+POSSIBILITIES = _all_possibilities()
 TOPICS_OF_ANY_AREA = _topics_of_any_area()  # all that must be known before an area can be called calm
 GRID_TOPICS = [(GRID_FAMILY.source, hazard) for hazard in GRID_FAMILY.current_hazards]
 

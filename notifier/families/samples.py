@@ -1,4 +1,4 @@
-"""The parts of an XML telegram that every family's `samples.py` builds on."""
+"""Builds the parts of an XML telegram that every family's `samples.py` shares."""
 
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -13,6 +13,8 @@ NAMESPACE = "http://xml.kishou.go.jp/jmaxml1/"
 
 
 class Built(NamedTuple):
+    """A sample telegram's XML, with what is needed to name its file and list it in a feed."""
+
     type: str
     office: str
     issued: float
@@ -20,6 +22,8 @@ class Built(NamedTuple):
 
 
 class Envelope(NamedTuple):
+    """What a sample telegram says in its Control and Head."""
+
     status: str = "通常"
     info_type: str = "発表"
     headline: str = ""
@@ -32,17 +36,21 @@ PLAIN = Envelope()
 
 
 def tag(name: str, *content: str, **attributes: str) -> str:
+    """Return an XML element as text. Nothing in it is escaped."""
     written = "".join(f' {key}="{value}"' for key, value in attributes.items())
     return f"<{name}{written}>{''.join(content)}</{name}>"
 
 
 def area_tag(code: str, **attributes: str) -> str:
+    """Return an Area element. A code that the area table lacks gets a made-up name."""
     name = all_areas()[code].name if code in all_areas() else "新しい区域"
     return tag("Area", tag("Name", name), tag("Code", code), **attributes)
 
 
 def build_report(kind: str, office: str, issued: float, envelope: Envelope, body: str, information: str = "") -> Built:
-    title, reported = TYPES[kind].title, iso(envelope.reported or issued)
+    """Wrap a body in a whole telegram of the type `kind`. `information` goes into the headline."""
+    title = TYPES[kind].title
+    reported = iso(envelope.reported or issued)
     editor = "気象庁本庁" if office == NATIONWIDE else all_areas()[office].name + "気象台"
     control = tag(
         "Control",
@@ -70,5 +78,7 @@ def build_report(kind: str, office: str, issued: float, envelope: Envelope, body
     return Built(kind, office, issued, ('<?xml version="1.0" encoding="UTF-8"?>\n' + document).encode())
 
 
-def information_tag(kind: str, about: str, areas: str, code_type: str) -> str:
-    return tag("Information", tag("Item", tag("Kind", about), tag("Areas", areas, codeType=code_type)), type=kind)
+def information_tag(information_type: str, kind_content: str, areas: str, code_type: str) -> str:
+    """Return a headline's Information element, with one Item."""
+    item = tag("Item", tag("Kind", kind_content), tag("Areas", areas, codeType=code_type))
+    return tag("Information", item, type=information_type)

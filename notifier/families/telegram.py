@@ -1,4 +1,4 @@
-"""What every format decodes to. Times are Unix seconds throughout the project."""
+"""Defines the records that every format decodes to. Times are Unix seconds throughout the project."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ from notifier.families.detail import LIKELY, Detail
 from notifier.families.vocabulary import InfoType, Source, Status
 
 _SURGE_EMERGENCY = "38"  # the Kind code of 高潮特別警報
+_MAX_PROBLEMS = 20
 
 
 class Reading(NamedTuple):
@@ -31,9 +32,13 @@ class Reading(NamedTuple):
 
     @property
     def rank(self) -> int:
-        """The level, refined: 中 and 高 share one, as 高潮警報 and 高潮特別警報 did before the reform."""
-        is_the_upper = self.kind == LIKELY or (self.level == 4 and self.kind == _SURGE_EMERGENCY)
-        return self.level * 2 + is_the_upper
+        """Return the reading's place on its family's scale, which is finer than the level.
+
+        中 and 高 share a level, as 高潮警報 and 高潮特別警報 did before the reform.
+        """
+        if self.kind == LIKELY or (self.level == 4 and self.kind == _SURGE_EMERGENCY):
+            return self.level * 2 + 1
+        return self.level * 2
 
     def says_the_same_as(self, other: "Reading") -> bool:
         return self.rank == other.rank and self.news == other.news
@@ -62,8 +67,12 @@ class Block:
     unlisted: Reading = CALM
 
     def raise_to(self, reading: Reading, areas: Sequence[str]) -> Sequence[str]:
-        """Where a telegram speaks twice of an area, the higher level counts. Returns the areas that took it."""
+        """Give a reading to each area that has none as high, and return the areas that took it.
+
+        Where a telegram speaks twice of an area, the higher level counts.
+        """
         known = self.readings
+        # There may be thousands of areas, and usually none has a reading yet.
         if not known.keys().isdisjoint(areas):
             areas = [area for area in areas if area not in known or reading.level > known[area].level]
         known.update(dict.fromkeys(areas, reading))
@@ -71,6 +80,8 @@ class Block:
 
 
 class Rainfall(NamedTuple):
+    """An amount of rain that a bulletin reports at one place."""
+
     place: str
     code: str | None
     mm: float
@@ -78,7 +89,7 @@ class Rainfall(NamedTuple):
 
 
 class Bulletin(NamedTuple):
-    """An event. Twins in two formats share `event`."""
+    """An event, such as record rain. Twins, which tell of it in two formats, share `event`."""
 
     event: str
     hazard: str
@@ -91,6 +102,8 @@ class Bulletin(NamedTuple):
 
 
 class River(NamedTuple):
+    """The section of a river for which a flood forecast is issued."""
+
     code: str
     name: str
 
@@ -108,6 +121,8 @@ class Heading(NamedTuple):
 
 @dataclass(slots=True)
 class Telegram:
+    """One decoded telegram or grid. Levels are in `blocks`, and events in `bulletins`."""
+
     heading: Heading
     issued: float
     status: Status = Status.NORMAL
@@ -135,20 +150,27 @@ class Telegram:
 
     @property
     def order(self) -> tuple[float, bool]:
+        """Return the key that sorts telegrams into the order in which to apply them."""
         return self.issued, self.is_lesser_twin
 
     @property
     def amends(self) -> float | None:
-        """For a 訂正 or 取消, when its original was reported. 0 where it bears only its own time."""
+        """Return when the original of a 訂正 or 取消 was reported.
+
+        Return 0 if the telegram bears only its own time, and None if it amends nothing.
+        """
         if self.info_type is InfoType.ISSUE:
             return None
-        is_its_own = self.reported >= self.issued or self.reported == self.issued // 60 * 60
-        return 0 if is_its_own else self.reported
+        minute_of_issue = self.issued // 60 * 60
+        bears_its_own_time = self.reported >= self.issued or self.reported == minute_of_issue
+        return 0 if bears_its_own_time else self.reported
 
     @property
     def is_real_issue(self) -> bool:
+        """Say whether it is neither a drill, a test nor a 取消."""
         return self.status is Status.NORMAL and self.info_type is not InfoType.WITHDRAWAL
 
     def report(self, problem: str) -> None:
-        if problem not in self.problems and len(self.problems) < 20:
+        """Note something that could not be read, for the operator to hear of."""
+        if problem not in self.problems and len(self.problems) < _MAX_PROBLEMS:
             self.problems.append(problem)

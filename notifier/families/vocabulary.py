@@ -1,4 +1,4 @@
-"""The terms that the families share: sources, hazards, levels and the words for change."""
+"""Defines the terms that the families share: sources, hazards, levels and the words for change."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -16,7 +16,7 @@ class Source(StrEnum):
 
 
 class Change(StrEnum):
-    """In the order that a message lists them."""
+    """What has happened to an alert. The members are in the order in which a message lists them."""
 
     RISING = "rising"
     CORRECTED = "corrected"
@@ -27,18 +27,24 @@ class Change(StrEnum):
 
 
 class Status(StrEnum):
+    """A telegram's Control/Status, which says whether it is real."""
+
     NORMAL = "通常"
     DRILL = "訓練"
     TEST = "試験"
 
 
 class InfoType(StrEnum):
+    """A telegram's Head/InfoType, which says whether it amends an earlier one."""
+
     ISSUE = "発表"
     CORRECTION = "訂正"
     WITHDRAWAL = "取消"
 
 
 class Hazard(NamedTuple):
+    """The names of a hazard."""
+
     ja: str
     en: str
     other_names: tuple[str, ...] = ()  # that a rule may use
@@ -77,19 +83,25 @@ GRID_WORDS_EN = {1: "Be Prepared", 2: "Caution", 3: "Warning", 4: "Danger", 5: "
 
 
 def level_label(level: int) -> str:
+    """Return a level as JMA writes it, such as レベル４."""
     return "レベル" + "０１２３４５"[level]
 
 
 def significancy(source: Source, hazard: str, level: int) -> str:
-    """The Significancy code that a source uses for a hazard at a level."""
+    """Return the Significancy code that a source uses for a hazard at a level.
+
+    The first digit is the level, and the second depends on the source and the hazard.
+    """
     if level == 0:
         return "00"
-    ponding = hazard in ("heavy_rain", "inundation") and level < 5
+    is_ponding = hazard in ("heavy_rain", "inundation") and level < 5
     if source is Source.KIKIKURU:
-        return f"{level}{4 if ponding else 2}"
-    if source is Source.RISK:
-        return f"{level}{3 if ponding else 1}"
-    return f"{level}{1 if hazard in LEVELLED_HAZARDS else 0}"
+        second_digit = 4 if is_ponding else 2
+    elif source is Source.RISK:
+        second_digit = 3 if is_ponding else 1
+    else:
+        second_digit = 1 if hazard in LEVELLED_HAZARDS else 0
+    return f"{level}{second_digit}"
 
 
 def risk_name(hazard: str, level: int, language: str = "ja") -> str:

@@ -10,6 +10,8 @@ from notifier.families.vocabulary import Hazard
 
 
 class BulletinType(NamedTuple):
+    """One type of bulletin: its names, its urgency, its advice, and how it is read."""
+
     hazard: str  # its name in rules and in the JSON
     names: Hazard
     level: int  # how urgent it is. 4 is as urgent as an evacuation order.

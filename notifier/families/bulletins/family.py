@@ -27,6 +27,8 @@ BULLETIN_TYPES: list[BulletinType] = [importlib.import_module(f"{__package__}.{n
 
 
 class Bulletins(EventFamily):
+    """Events such as record rain. What differs between them is looked up in each one's `BulletinType`."""
+
     source = Source.BULLETIN
     is_default = True
 
@@ -40,7 +42,8 @@ class Bulletins(EventFamily):
         for known in BULLETIN_TYPES:
             self.telegram_types += known.telegram_types
             if known.read:
-                self._readers.update({own.code: known.read for own in known.telegram_types})
+                for telegram_type in known.telegram_types:
+                    self._readers[telegram_type.code] = known.read
 
     def kind_filters(self) -> Mapping[str, KindFilter]:
         filters = {}
@@ -93,7 +96,8 @@ class Bulletins(EventFamily):
         return self._types[hazard].advice[language]
 
     def make_up(self, scenario: Scenario) -> Telegram:
-        telegram, areas = scenario.empty_telegram(FLASH), tuple(scenario.areas)
+        telegram = scenario.empty_telegram(FLASH)
+        areas = tuple(scenario.areas)
         for hazard in scenario.levels:
             telegram.bulletins.append(Bulletin(f"{scenario.at}{areas}", hazard, self._types[hazard].names.ja, areas))
         return telegram

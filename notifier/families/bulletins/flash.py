@@ -11,18 +11,27 @@ from notifier.families.telegram import Telegram
 FLASH = "VPBS50"
 
 
-def read_flash(root: Element, telegram: Telegram, types_by_tag: Mapping[str, BulletinType]) -> None:
+def _areas_by_tag(root: Element) -> dict[str, list[Element]]:
+    """Return the Area elements under each 情報タグ. A Kind without a tag counts as the empty tag, which is unknown."""
     areas_by_tag: dict[str, list[Element]] = {}
     for item in find_all(root, 'Head/Headline/Information[@type="情報タグ"]/Item'):
+        areas = find_all(item, "Areas/Area")
         for kind in find_all(item, "Kind"):
-            for tag in text(kind, "Condition").split() or [""]:
-                areas_by_tag.setdefault(tag, []).extend(find_all(item, "Areas/Area"))
+            tags = text(kind, "Condition").split() or [""]
+            for tag in tags:
+                areas_by_tag.setdefault(tag, []).extend(areas)
+    return areas_by_tag
+
+
+def read_flash(root: Element, telegram: Telegram, types_by_tag: Mapping[str, BulletinType]) -> None:
+    """Add a bulletin to a telegram for each tag that is known, and report any other."""
+    areas_by_tag = _areas_by_tag(root)
     if not areas_by_tag:
         raise DecodeError("no 情報タグ")
     for tag, areas in areas_by_tag.items():
-        known = types_by_tag.get(tag)
-        if known is None:
+        bulletin_type = types_by_tag.get(tag)
+        if bulletin_type is None:
             telegram.report(f"unknown 情報タグ {tag[:20]!r}: {telegram.heading.headline[:200]}")
             continue
-        rainfall = known.read_rainfall(root, telegram) if known.read_rainfall else ()
-        add_bulletin(telegram, known.hazard, known.names.ja, areas, rainfall)
+        rainfall = bulletin_type.read_rainfall(root, telegram) if bulletin_type.read_rainfall else ()
+        add_bulletin(telegram, bulletin_type.hazard, bulletin_type.names.ja, areas, rainfall)

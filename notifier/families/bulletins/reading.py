@@ -1,4 +1,4 @@
-"""What the readers of all bulletins share."""
+"""Holds the steps that the decoders of all bulletins share."""
 
 import re
 
@@ -10,12 +10,19 @@ _TWIN_PREFIX = re.compile(r"^K(?=[A-Z]{4}\d)")
 
 
 def event_name(telegram: Telegram) -> str:
-    """Equal for twins: a record-rain VPBS50's EventID is K + that of its VPOA50."""
-    return _TWIN_PREFIX.sub("", telegram.event_id) or f"{telegram.editor}@{telegram.reported:.0f}"
+    """Return what identifies a telegram's event: its EventID, or else its office and time.
+
+    It is equal for twins, since a record-rain VPBS50's EventID is K followed by that of its VPOA50.
+    """
+    event_id = _TWIN_PREFIX.sub("", telegram.event_id)
+    return event_id or f"{telegram.editor}@{telegram.reported:.0f}"
 
 
 def areas_in_force(items: list[Element], telegram: Telegram) -> list[Element]:
-    """Bulletins list unaffected areas too, with code 0. An unknown code is taken as affected."""
+    """Return the Area elements of the Items that a bulletin affects.
+
+    Bulletins list unaffected areas too, with code 0. An unknown code is taken as affected.
+    """
     areas = []
     for item in items:
         code = text(item, "Kind/Code")

@@ -20,21 +20,26 @@ _AMOUNT = re.compile(r"([^\s。]+?)(?:付近)?で(?:1時間に)?(約)?(\d{1,4}(?
 
 
 def _rainfall_in_headline(headline: str) -> tuple[Rainfall, ...]:
-    sentences = narrow(headline).replace("記録的短時間大雨", "。")
-    return tuple(
-        Rainfall(place, None, float(amount), about or at_least or None)
-        for place, about, amount, at_least in _AMOUNT.findall(sentences)
-    )
+    """Return the amounts that a headline gives in words, such as 茂原市付近で約100ミリ."""
+    sentences = narrow(headline).replace("記録的短時間大雨", "。")  # or it would be read as part of a place's name
+    rainfall = []
+    for place, about, amount, at_least in _AMOUNT.findall(sentences):
+        qualifier = about or at_least or None
+        rainfall.append(Rainfall(place, None, float(amount), qualifier))
+    return tuple(rainfall)
 
 
 def _rainfall_in_body(root: Element) -> tuple[Rainfall, ...]:
-    found = []
+    rainfall = []
     for item in find_all(root, "Body/MeteorologicalInfos/MeteorologicalInfo/Item"):
-        for amount in find_all(item, ".//Precipitation"):
-            if re.fullmatch(r"\d{1,4}(\.\d+)?", mm := (amount.text or "").strip()):
-                place = text(item, "Area/Name") or text(item, "Station/Name")
-                found.append(Rainfall(place, text(item, "Area/Code") or None, float(mm), amount.get("condition")))
-    return tuple(found)
+        for precipitation in find_all(item, ".//Precipitation"):
+            amount = (precipitation.text or "").strip()
+            if not re.fullmatch(r"\d{1,4}(\.\d+)?", amount):
+                continue
+            place = text(item, "Area/Name") or text(item, "Station/Name")
+            code = text(item, "Area/Code") or None
+            rainfall.append(Rainfall(place, code, float(amount), precipitation.get("condition")))
+    return tuple(rainfall)
 
 
 def _read_rainfall(root: Element, telegram: Telegram) -> tuple[Rainfall, ...]:

@@ -10,16 +10,17 @@ _WIDE_AREAS = "気象情報／府県予報区・細分区域等"
 
 
 def flash(condition: str, area: str, issued: float, envelope: Envelope) -> Built:
-    """A VPBS50. `condition` is its tag, such as 記録雨."""
-    about = tag("Name", "情報タグ") + tag("Condition", condition)
-    information = information_tag("情報タグ", about, area_tag(area), _WIDE_AREAS)
+    """Build a VPBS50. `condition` is its tag, such as 記録雨."""
+    kind_content = tag("Name", "情報タグ") + tag("Condition", condition)
+    information = information_tag("情報タグ", kind_content, area_tag(area), _WIDE_AREAS)
     return build_report("VPBS50", min(offices_of(area)), issued, envelope, "", information)
 
 
 def old_bulletin(kind: str, areas: Sequence[str], issued: float, envelope: Envelope) -> Built:
-    """A VPOA50, VPHW50 or VPHW51."""
-    name = TYPES[kind].title.partition("（")[0]
-    about = tag("Kind", tag("Name", name), tag("Code", "1"), tag("Status", "発表"))
+    """Build a VPOA50, VPHW50 or VPHW51, as `kind` says."""
+    name, _, _ = TYPES[kind].title.partition("（")
+    in_force = tag("Kind", tag("Name", name), tag("Code", "1"), tag("Status", "発表"))
     tier = name + ("（発表細分）" if kind == "VPOA50" else "（市町村等）")
-    body = tag("Warning", *(tag("Item", about, area_tag(area)) for area in areas), type=tier)
+    items = [tag("Item", in_force, area_tag(area)) for area in areas]
+    body = tag("Warning", *items, type=tier)
     return build_report(kind, min(offices_of(areas[0])), issued, envelope, body)

@@ -15,26 +15,44 @@ from notifier.families.vocabulary import Hazard, Source
 _SIGHTING = re.compile(r"【目撃情報あり】\s*(.+?)で竜巻")
 
 
+def _division_names(areas: Iterable[str]) -> dict[str, str]:
+    """Return the name, by code, of every division (一次細分区域) under the offices that serve some areas."""
+    offices: set[str] = set()
+    for code in areas:
+        offices.update(offices_of(code))
+    names = {}
+    for area in all_areas().values():
+        if area.tier == "division" and offices.intersection(area.links):
+            names[area.code] = area.name
+    return names
+
+
 def _sighted_by_headline(headline: str, areas: Iterable[str]) -> list[str]:
-    """VPHW50 says where only in words, as in 長崎県南部、北部. Empty unless every name is understood."""
-    offices = {office for area in areas for office in offices_of(area)}
-    divisions = [area for area in all_areas().values() if area.tier == "division" and offices.intersection(area.links)]
-    found = []
-    for words in sighting[1].split("、") if (sighting := _SIGHTING.search(headline)) else ():
-        named = [area for area in divisions if words.endswith(area.name)]
-        if not named:
+    """Return the divisions in which a headline says that a tornado was seen, or none unless every name is understood.
+
+    VPHW50 says where only in words, as in 長崎県南部、北部.
+    """
+    sighting = _SIGHTING.search(headline)
+    if sighting is None:
+        return []
+    names = _division_names(areas)
+    divisions = []
+    for place in sighting[1].split("、"):
+        candidates = [code for code, name in names.items() if place.endswith(name)]
+        if not candidates:
             return []
-        found.append(max(named, key=lambda area: len(area.name)).code)
-    return found
+        divisions.append(max(candidates, key=lambda code: len(names[code])))
+    return divisions
 
 
 def _name(title: str, sighted: bool) -> str:
     if "気象防災速報" in title:
-        return f"気象防災速報（竜巻{'目撃' if sighted else '注意'}）"
+        return "気象防災速報（竜巻目撃）" if sighted else "気象防災速報（竜巻注意）"
     return "竜巻注意情報（目撃情報あり）" if sighted else "竜巻注意情報"
 
 
 def _read(root: Element, telegram: Telegram) -> None:
+    """Add the one bulletin that a VPHW50 or VPHW51 holds to its telegram."""
     items = find_all(root, 'Body/Warning[@type="竜巻注意情報（市町村等）"]/Item')
     names = {text(area, "Code"): text(area, "Name") for area in areas_in_force(items, telegram)}
     if not names:
@@ -43,7 +61,9 @@ def _read(root: Element, telegram: Telegram) -> None:
     headline = telegram.heading.headline
     sightings = find_all(root, 'Head/Headline/Information[@type="竜巻注意情報（目撃情報あり）"]')
     sighted = bool(sightings) or "【目撃情報あり】" in headline
-    sighted_in = [text(area, "Code") for sighting in sightings for area in find_all(sighting, ".//Area")]
+    sighted_in = []
+    for sighting in sightings:
+        sighted_in += [text(area, "Code") for area in find_all(sighting, ".//Area")]
     valid_until = text(root, "Head/ValidDateTime")
     telegram.bulletins.append(
         Bulletin(

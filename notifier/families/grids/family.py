@@ -18,11 +18,15 @@ def _frame_type(code: str) -> TelegramType:
 
 
 def _map_link(layer: str, place: Place | None) -> str:
-    centre = f"zoom:12/lat:{place.lat:.4f}/lon:{place.lon:.4f}/colordepth:normal/" if place else ""
+    centre = ""
+    if place:
+        centre = f"zoom:12/lat:{place.lat:.4f}/lon:{place.lon:.4f}/colordepth:normal/"
     return f"{JMA_PAGES}risk/#{centre}elements:{layer}"
 
 
 class Grids(Family):
+    """The 1 km risk grids (キキクル)."""
+
     source = Source.KIKIKURU
     is_default = False
     other_names = ("キキクル",)

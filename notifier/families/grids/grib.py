@@ -1,4 +1,13 @@
-"""JMA's run-length GRIB2 (data template 5.200). Offsets here count from 0; the specs count from 1."""
+"""Reads JMA's run-length GRIB2 (data template 5.200).
+
+A file is one or more messages, each a series of numbered sections. Section 1 gives the time, 3 the geometry, 4 the
+product, 5 the packing, 6 any bitmap, and 7 the data. Each section 7 completes a field, which is described by the
+latest of each other section. Offsets here count from 0; the specs count from 1.
+
+The data is a series of runs. A byte no greater than the field's highest level begins a run of that level. Any greater
+bytes after it are the digits of the run's length less one, the least significant first. A "level" here is GRIB's
+word for an entry in the field's table of values, and not a level of risk.
+"""
 
 import struct
 from collections.abc import Iterator
@@ -25,18 +34,27 @@ from notifier.families.vocabulary import Status
 MAX_POINTS = 2 * NATIONAL.rows * NATIONAL.columns
 MAX_RUN_BYTES = 4 * 2**20  # real fields are under 100 KB
 MAX_FIELDS = 64
+_SCANNING_MODE = 71  # an offset in section 3
+_RUN_LENGTH_PACKING = 200
+_NO_BITMAP = 255
+# By the product's category and number.
 _HAZARDS = {(1, 208): "landslide", (1, 216): "inundation", (1, 217): "flood", (1, 218): "heavy_rain"}
+# By a field's value, which is one less than the level of risk.
 _STATES = {-2.0: OUTSIDE, -1.0: OUTSIDE, 0.0: CALM} | {level - 1.0: bit for level, bit in LEVEL_BITS.items()}
 
 
 def _signed(value: int, bits: int) -> int:
-    """GRIB2 stores a sign and a magnitude, not two's complement."""
-    sign = 1 << bits - 1
-    return -(value - sign) if value & sign else value
+    """Return the value of a signed number. GRIB2 stores a sign and a magnitude, not two's complement."""
+    sign_bit = 1 << (bits - 1)
+    if value & sign_bit:
+        return -(value - sign_bit)
+    return value
 
 
 @dataclass(frozen=True, slots=True)
 class Field:
+    """One field of a GRIB2 file, with its data still packed."""
+
     time: float
     production_status: int
     geometry: Geometry
@@ -48,35 +66,49 @@ class Field:
     packed: memoryview
 
     def _runs(self) -> tuple[Cells, Indexes]:
+        """Return the level and the length of each run."""
         stream = np.frombuffer(self.packed, np.uint8)
         points = self.geometry.rows * self.geometry.columns
         starts = np.flatnonzero(stream <= self.highest_level)
-        if not len(starts) or starts[0]:
+        if not len(starts) or starts[0] != 0:
             raise DecodeError("corrupt grid: its data does not begin with a level")
-        digits = np.diff(starts, append=len(stream)) - 1
+        digit_counts = np.diff(starts, append=len(stream)) - 1
         lengths = np.ones(len(starts), np.intp)
-        longer, place, weight = np.flatnonzero(digits), 1, 1
-        while len(longer):
+        base = 255 - self.highest_level
+        # Each pass adds one digit to every run that has so many, so there are few passes however many runs there are.
+        unfinished = np.flatnonzero(digit_counts)
+        place = 1
+        weight = 1
+        while len(unfinished):
             if weight > points or place > 32:
                 raise DecodeError("corrupt grid: a run is longer than the grid")
-            lengths[longer] += (stream[starts[longer] + place].astype(np.intp) - self.highest_level - 1) * weight
-            longer = longer[digits[longer] > place]
-            place, weight = place + 1, weight * (255 - self.highest_level)
-        if (total := int(lengths.sum())) != points:
+            digits = stream[starts[unfinished] + place].astype(np.intp) - self.highest_level - 1
+            lengths[unfinished] += digits * weight
+            unfinished = unfinished[digit_counts[unfinished] > place]
+            place += 1
+            weight *= base
+        total = int(lengths.sum())
+        if total != points:
             raise DecodeError(f"corrupt grid: its runs cover {total:,} points, not {points:,}")
         return stream[starts], lengths
 
     def levels(self) -> Cells:
-        return np.repeat(*self._runs())
+        """Return GRIB's level for every cell."""
+        levels, lengths = self._runs()
+        return np.repeat(levels, lengths)
 
     def risk_cells(self) -> Cells:
-        states = np.array([MISSING, *(_STATES.get(value, UNKNOWN) for value in self.values)], np.uint8)
+        """Return the state of every cell, as `cells.py` defines them."""
+        value_states = [_STATES.get(value, UNKNOWN) for value in self.values]
+        states = np.array([MISSING, *value_states], np.uint8)
         levels, lengths = self._runs()
         return np.repeat(states[levels], lengths)
 
 
 def _sections(data: bytes) -> Iterator[tuple[int, memoryview]]:
-    start, view = 0, memoryview(data)
+    """Yield the number and the bytes of each section of each message."""
+    view = memoryview(data)
+    start = 0
     while data.startswith(b"GRIB", start):
         edition, length = struct.unpack_from(">BQ", data, start + 7)
         end = start + length - 4
@@ -95,27 +127,34 @@ def _sections(data: bytes) -> Iterator[tuple[int, memoryview]]:
 
 
 def _geometry(section: memoryview) -> Geometry:
+    """Read section 3. Return NATIONAL itself for a grid that differs from it only by rounding."""
     points, template = struct.unpack_from(">I2xH", section, 6)
     columns, rows = struct.unpack_from(">II", section, 30)
-    north, west, south, east = (_signed(n, 32) / 1e6 for n in struct.unpack_from(">IIxII", section, 46))
+    corners = struct.unpack_from(">IIxII", section, 46)  # the centres of the first and last cells, in microdegrees
+    north, west, south, east = (_signed(corner, 32) / 1e6 for corner in corners)
     if points > MAX_POINTS:
         raise DecodeError(f"a grid of {points:,} points; the limit is {MAX_POINTS:,}")
-    if template or section[71] or rows * columns != points or min(rows, columns) < 2:
+    is_plain = template == 0 and section[_SCANNING_MODE] == 0
+    if not is_plain or rows * columns != points or min(rows, columns) < 2:
         raise DecodeError("not a plain latitude-longitude grid that starts in the north-west")
     if not (-90 <= south < north <= 90 and 0 <= west < east <= 360):
         raise DecodeError("corrupt grid: its corners are out of order")
     # The stored step is rounded, which over 3360 rows would misplace cells.
-    lat_step, lon_step = (north - south) / (rows - 1), (east - west) / (columns - 1)
-    found = Geometry(north + lat_step / 2, west - lon_step / 2, lat_step, lon_step, rows, columns)
-    return NATIONAL if np.allclose(found, NATIONAL, rtol=0, atol=1e-5) else found
+    lat_step = (north - south) / (rows - 1)
+    lon_step = (east - west) / (columns - 1)
+    geometry = Geometry(north + lat_step / 2, west - lon_step / 2, lat_step, lon_step, rows, columns)
+    if np.allclose(geometry, NATIONAL, rtol=0, atol=1e-5):
+        return NATIONAL
+    return geometry
 
 
 def _field(sections: dict[int, memoryview]) -> Field:
+    """Read one field from its sections, which are given by number."""
     year, month, day, hour, minute, second, status = struct.unpack_from(">H6B", sections[1], 12)
     geometry = _geometry(sections[3])
     category, number, forecast_time = struct.unpack_from(">2xBB7xI", sections[4], 7)
     points, packing, bits, highest, count, scale = struct.unpack_from(">IHBHHB", sections[5], 5)
-    if packing != 200 or bits != 8 or sections[6][5] != 255:
+    if packing != _RUN_LENGTH_PACKING or bits != 8 or sections[6][5] != _NO_BITMAP:
         raise DecodeError("not JMA's 8-bit run-length packing (template 5.200, without a bitmap)")
     if points != geometry.rows * geometry.columns or highest > min(count, 254):
         raise DecodeError("corrupt grid: its sections disagree")
@@ -136,7 +175,7 @@ def _field(sections: dict[int, memoryview]) -> Field:
 
 
 def read_fields(data: bytes) -> list[Field]:
-    """Every field's description. Nothing is expanded until a field is asked for its cells."""
+    """Return every field in a file. Nothing is expanded until a field is asked for its cells."""
     fields: list[Field] = []
     sections: dict[int, memoryview] = {}
     try:
@@ -154,15 +193,18 @@ def read_fields(data: bytes) -> list[Field]:
 
 
 def analysis_field(data: bytes) -> Field | None:
-    """The risk field for the present, or None where the file is some other product."""
+    """Return the risk field for the present, or None if the file is some other product."""
     risk_fields = [field for field in read_fields(data) if (field.category, field.number) in _HAZARDS]
-    analysis = next((field for field in risk_fields if field.forecast_time == 0), None)
-    if risk_fields and analysis is None:
-        raise DecodeError("holds only forecasts; the analysis field is the one that alerts")
-    return analysis
+    if not risk_fields:
+        return None
+    for field in risk_fields:
+        if field.forecast_time == 0:
+            return field
+    raise DecodeError("holds only forecasts; the analysis field is the one that alerts")
 
 
 def decode_grid(data: bytes) -> Grid | None:
+    """Decode a file's present risk, or return None for some other product. Raise DecodeError for a bad file."""
     field = analysis_field(data)
     if field is None:
         return None

@@ -1,14 +1,14 @@
-"""The cells around a place, cut out small enough to wait in the outbox."""
+"""Cuts out the cells around a place, so that what a picture needs is small enough to wait in the outbox."""
 
 import base64
 import math
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from notifier.areas.shapes import KM_PER_DEGREE
-from notifier.families.grids.cells import Grid, Indexes
+from notifier.families.grids.cells import Geometry, Grid, Indexes
 
 _MARGIN = 10  # cells
 
@@ -17,16 +17,37 @@ def _pack(data: bytes) -> str:
     return base64.b64encode(zlib.compress(data, 1)).decode()
 
 
+class _Window(NamedTuple):
+    """A range of rows and of columns. `bottom` and `right` are just outside it."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
+def _window_around(rows: Indexes, columns: Indexes, geometry: Geometry) -> _Window:
+    """Return a square around some cells, cut off at the grid's edges. With no cells, return the whole grid."""
+    if not len(rows):
+        return _Window(0, geometry.rows, 0, geometry.columns)
+    half_side = int(max(np.ptp(rows), np.ptp(columns))) // 2 + _MARGIN
+    middle_row = int(rows.min() + rows.max()) // 2
+    middle_column = int(columns.min() + columns.max()) // 2
+    return _Window(
+        top=max(middle_row - half_side, 0),
+        bottom=min(middle_row + half_side + 1, geometry.rows),
+        left=max(middle_column - half_side, 0),
+        right=min(middle_column + half_side + 1, geometry.columns),
+    )
+
+
 def sketch(grid: Grid, footprint: Indexes | None = None) -> dict[str, Any]:
-    """What `picture` draws: a square around the footprint, or without one the whole grid."""
+    """Return what a picture is drawn from: a square around the footprint, or without one the whole grid."""
     geometry = grid.geometry
-    top, bottom, left, right = 0, geometry.rows, 0, geometry.columns
-    rows, columns = np.divmod(np.empty(0, np.intp) if footprint is None else footprint, geometry.columns)
-    if len(rows):
-        half = int(max(np.ptp(rows), np.ptp(columns))) // 2 + _MARGIN
-        row, column = int(rows.min() + rows.max()) // 2, int(columns.min() + columns.max()) // 2
-        top, bottom = max(row - half, 0), min(row + half + 1, bottom)
-        left, right = max(column - half, 0), min(column + half + 1, right)
+    if footprint is None:
+        footprint = np.empty(0, np.intp)
+    rows, columns = np.divmod(footprint, geometry.columns)
+    top, bottom, left, right = _window_around(rows, columns, geometry)
     cells = grid.cells.reshape(geometry.rows, geometry.columns)[top:bottom, left:right]
     marked = np.zeros_like(cells)
     marked[rows - top, columns - left] = 1

@@ -1,4 +1,4 @@
-"""JMA's map tiles → grid cells."""
+"""Reads the states of grid cells from the colours of JMA's map tiles."""
 
 import io
 import math
@@ -13,28 +13,40 @@ from notifier.families.vocabulary import LEVEL_COLOURS
 
 # Most other zooms answer with a blank tile, which would read as calm.
 ZOOM = 10
-SIDE = 256
-_WORLD = SIDE << ZOOM
+SIDE = 256  # of a tile, in pixels
+_WORLD = SIDE << ZOOM  # the side of the whole map, in pixels
+# By colour, as 0xRRGGBB.
 _STATES = {0x3CFFFF: CALM} | {int(LEVEL_COLOURS[level][1:], 16): bit for level, bit in LEVEL_BITS.items()}
 
 
 class Tile(NamedTuple):
+    """The column and row of a map tile at ZOOM."""
+
     x: int
     y: int
 
 
 def pixel_of(lat: Degrees, lon: Degrees) -> tuple[Indexes, Indexes]:
-    """Web Mercator, counted across the whole world."""
+    """Return the x and y of the Web Mercator pixel at each point, counted across the whole world."""
+    x = (lon + 180) / 360
     y = (1 - np.arcsinh(np.tan(np.radians(lat))) / math.pi) / 2
-    return ((lon + 180) / 360 * _WORLD).astype(np.intp), (y * _WORLD).astype(np.intp)
+    return (x * _WORLD).astype(np.intp), (y * _WORLD).astype(np.intp)
 
 
 def tiles_under(cells: Indexes) -> list[Tile]:
+    """Return the tiles on which the centres of some cells of the national grid lie."""
     x, y = pixel_of(*NATIONAL.centres(cells))
-    return [Tile(*divmod(int(number), _WORLD)) for number in np.unique(x // SIDE * _WORLD + y // SIDE)]
+    # Each tile's x and y are packed into one number, so that numpy can drop the repeats quickly.
+    packed_tiles = np.unique(x // SIDE * _WORLD + y // SIDE)
+    tiles = []
+    for packed in packed_tiles:
+        tile_x, tile_y = divmod(int(packed), _WORLD)
+        tiles.append(Tile(tile_x, tile_y))
+    return tiles
 
 
 def _pixels(png: bytes) -> Cells:
+    """Return a tile's pixels as rows of RGBA."""
     try:
         with Image.open(io.BytesIO(png), formats=["PNG"]) as image:
             if image.size == (SIDE, SIDE):
@@ -44,16 +56,27 @@ def _pixels(png: bytes) -> Cells:
     raise DecodeError("not a 256-pixel PNG tile")
 
 
-def read_tile(tile: Tile, png: bytes) -> tuple[Indexes, Cells]:
-    """The cells whose centres lie on a tile, and their states. Colours are matched, never palette indexes."""
-    pixels = _pixels(png)
-    x, _ = pixel_of(*NATIONAL.centres(np.arange(NATIONAL.columns)))
-    _, y = pixel_of(*NATIONAL.centres(np.arange(NATIONAL.rows) * NATIONAL.columns))
-    rows, columns = np.flatnonzero(y // SIDE == tile.y), np.flatnonzero(x // SIDE == tile.x)
-    rgba = pixels[np.ix_(y[rows] % SIDE, x[columns] % SIDE)].reshape(-1, 4).astype(np.uint32)
-    colours = rgba[:, 0] << 16 | rgba[:, 1] << 8 | rgba[:, 2]
+def _states_of(rgba: Cells) -> Cells:
+    """Return the state for each of some pixels. Colours are matched, never palette indexes, and clear is calm."""
+    red, green, blue, alpha = rgba.reshape(-1, 4).astype(np.uint32).T
+    colours = red << 16 | green << 8 | blue
     states = np.full(len(colours), UNKNOWN, np.uint8)
     for colour, state in _STATES.items():
         states[colours == colour] = state
-    states[rgba[:, 3] == 0] = CALM
-    return (rows[:, None] * NATIONAL.columns + columns).ravel(), states
+    states[alpha == 0] = CALM
+    return states
+
+
+def read_tile(tile: Tile, png: bytes) -> tuple[Indexes, Cells]:
+    """Return the cells whose centres lie on a tile, and their states."""
+    pixels = _pixels(png)
+    # A pixel's x depends only on the cell's column, and its y only on the row.
+    first_row = np.arange(NATIONAL.columns)
+    first_column = np.arange(NATIONAL.rows) * NATIONAL.columns
+    x_by_column, _ = pixel_of(*NATIONAL.centres(first_row))
+    _, y_by_row = pixel_of(*NATIONAL.centres(first_column))
+    rows = np.flatnonzero(y_by_row // SIDE == tile.y)
+    columns = np.flatnonzero(x_by_column // SIDE == tile.x)
+    cells = (rows[:, None] * NATIONAL.columns + columns).ravel()
+    at_centres = pixels[np.ix_(y_by_row[rows] % SIDE, x_by_column[columns] % SIDE)]
+    return cells, _states_of(at_centres)

@@ -10,21 +10,30 @@ from notifier.families.telegram import Reading
 _AS_GOOD_AS_OVER = 2 * HOUR
 
 
-def _the_same_spell(period: Detail, others: Iterable[Detail]) -> list[Detail]:
-    """Those that touch it and are at least as likely, however the edges have moved."""
-    as_likely = (one for one in others if one.text in (LIKELY, period.text))
-    return [one for one in as_likely if one.start <= period.end and period.start <= one.end]
+def _same_spell(period: Detail, others: Iterable[Detail]) -> list[Detail]:
+    """Return the other periods that touch this one and are at least as likely, however the edges have moved."""
+    matching = []
+    for other in others:
+        is_as_likely = other.text in (LIKELY, period.text)
+        touches = other.start <= period.end and period.start <= other.end
+        if is_as_likely and touches:
+            matching.append(other)
+    return matching
 
 
 def new_spells(periods: Iterable[Detail], told: Reading) -> list[Detail]:
-    """One that now begins on an earlier day counts as new."""
-    return [
-        period
-        for period in periods
-        if all(period.start < day_start(one.start) for one in _the_same_spell(period, told.details))
-    ]
+    """Return the periods that readers have not been told of. One that now begins on an earlier day counts as new."""
+    new = []
+    for period in periods:
+        told_periods = _same_spell(period, told.details)
+        was_told = any(day_start(told_period.start) <= period.start for told_period in told_periods)
+        if not was_told:
+            new.append(period)
+    return new
 
 
-def is_taken_back(told: Detail, standing: Iterable[Detail], now: float) -> bool:
-    """As against having run its course."""
-    return not (told.is_over(now + _AS_GOOD_AS_OVER) or _the_same_spell(told, standing))
+def is_taken_back(told: Detail, current_periods: Iterable[Detail], now: float) -> bool:
+    """Say whether a period that readers were told of has been dropped, as against having run its course."""
+    if told.is_over(now + _AS_GOOD_AS_OVER):
+        return False
+    return not _same_spell(told, current_periods)

@@ -24,10 +24,13 @@ def _half(code: str, title: str) -> TelegramType:
 
 
 class Outlook(ForecastFamily):
+    """How likely a warning is in the next five days (早期注意情報)."""
+
     source = Source.OUTLOOK
     is_default = False
     other_names = ("早期注意情報",)
-    near_half, far_half = periods.NEAR, periods.WEEK
+    near_half = periods.NEAR
+    far_half = periods.WEEK
     telegram_types = (_half(near_half, "早期注意情報（明後日まで）"), _half(far_half, "警報級の可能性（明後日以降）"))
     lifetime = Lifetime(14 * HOUR, 14 * HOUR, on_change=False)  # the longest wait is from 17:00 to 05:00
     current_hazards = periods.OUTLOOK_HAZARDS
@@ -90,7 +93,10 @@ class Outlook(ForecastFamily):
         """Build an outlook for tomorrow, from 6:00 to 18:00."""
         telegram = scenario.empty_telegram(self.near_half)
         tomorrow = day_start(scenario.at) + DAY
-        divisions = sorted({division for area in scenario.areas for division in divisions_of(area)})
+        covered: set[str] = set()
+        for area in scenario.areas:
+            covered |= divisions_of(area)
+        divisions = sorted(covered)
         for hazard in self.current_hazards:
             block = Block(self.source, hazard, divisions)
             if scenario.levels.get(hazard):

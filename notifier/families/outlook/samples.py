@@ -11,26 +11,42 @@ from notifier.families.samples import NAMESPACE, PLAIN, Built, Envelope, area_ta
 def outlook(
     office: str, issued: float, chances: Mapping[str, str], kind: str = NEAR, envelope: Envelope = PLAIN
 ) -> Built:
-    """`chances` has a character for each slot, by JMA's word for the hazard: 高, 中, or any other for neither.
+    """Build an outlook of the type `kind`.
 
+    `chances` has a character for each slot, by JMA's word for the hazard: 高, 中, or any other for neither.
     Slots are six hours each from the next such hour; in a VPFW60, days from the day after tomorrow.
     """
-    step = 6 * HOUR if kind == NEAR else DAY
-    first = day_start(issued) + (((issued - day_start(issued)) // step + 1) * step if kind == NEAR else 2 * DAY)
-    slots, kinds = range(max(map(len, chances.values()))), []
-    lasts = tag("Duration", f"PT{step / HOUR:.0f}H")
-    times = (tag("TimeDefine", tag("DateTime", iso(first + n * step)), lasts, timeId=str(n + 1)) for n in slots)
-    for hazard, values in chances.items():
-        about = {"type": f"{hazard}の警報級の可能性", "xmlns": NAMESPACE + "elementBasis1/"}
-        ranks = (
-            tag("PossibilityRankOfWarning", value * (value in "高中"), refID=str(n + 1), **about)
-            for n, value in enumerate(values)
-        )
-        kinds.append(
-            tag("Kind", tag("Property", tag("Type", about["type"]), tag("PossibilityRankOfWarningPart", *ranks)))
-        )
-    items = (
-        tag("Item", *kinds, area_tag(area)) for area in (sorted(divisions_of(office)) if kind == NEAR else [office])
-    )
-    series = tag("TimeSeriesInfo", tag("TimeDefines", *times), *items)
+    today = day_start(issued)
+    if kind == NEAR:
+        slot_length = 6 * HOUR
+        slots_begun = (issued - today) // slot_length + 1
+        first_start = today + slots_begun * slot_length
+        areas = sorted(divisions_of(office))
+    else:
+        slot_length = DAY
+        first_start = today + 2 * DAY
+        areas = [office]
+    slot_count = max(len(likelihoods) for likelihoods in chances.values())
+    kinds = [_kind_tag(hazard, likelihoods) for hazard, likelihoods in chances.items()]
+    items = [tag("Item", *kinds, area_tag(area)) for area in areas]
+    series = tag("TimeSeriesInfo", _slots_tag(first_start, slot_length, slot_count), *items)
     return build_report(kind, office, issued, envelope, tag("MeteorologicalInfos", series, type="区域予報"))
+
+
+def _slots_tag(first_start: float, slot_length: float, slot_count: int) -> str:
+    duration = tag("Duration", f"PT{slot_length / HOUR:.0f}H")
+    slots = []
+    for index in range(slot_count):
+        start = tag("DateTime", iso(first_start + index * slot_length))
+        slots.append(tag("TimeDefine", start, duration, timeId=str(index + 1)))
+    return tag("TimeDefines", *slots)
+
+
+def _kind_tag(hazard: str, likelihoods: str) -> str:
+    label = f"{hazard}の警報級の可能性"
+    namespace = NAMESPACE + "elementBasis1/"
+    ranks = []
+    for slot_id, likelihood in enumerate(likelihoods, start=1):
+        content = likelihood if likelihood in "高中" else ""
+        ranks.append(tag("PossibilityRankOfWarning", content, refID=str(slot_id), type=label, xmlns=namespace))
+    return tag("Kind", tag("Property", tag("Type", label), tag("PossibilityRankOfWarningPart", *ranks)))

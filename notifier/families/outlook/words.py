@@ -1,4 +1,4 @@
-"""The outlook's words."""
+"""Names the outlook's periods, and gives its advice, in each language."""
 
 ADVICE = {
     "ja": "警報ではなく、今後の見通しです。予定と備えを確かめ、今後の情報に注意してください。",

@@ -25,6 +25,8 @@ RISK_NOTICE = TelegramType(
 
 
 class Risk(Family):
+    """The level of risk from rain in each municipality, as archives have it."""
+
     source = Source.RISK
     is_default = True
     telegram_types = (RISK_NOTICE,)

@@ -15,59 +15,78 @@ def _fires_today(criteria: "Criteria") -> bool:
     return bool(criteria.current_possibilities)
 
 
-def check_the_reform(what: "Criteria") -> Iterator[str]:
-    today, causes = _fires_today(what), []
-    has_lost_inundation = "inundation" in what.hazards and not _fires_today(
-        replace(what, hazards=frozenset({"inundation"}))
-    )
-    if what.sources == {Source.RISK}:
+def check_the_reform(criteria: "Criteria") -> Iterator[str]:
+    """Yield a warning for each thing that a rule names and JMA no longer issues."""
+    causes = _what_has_ended(criteria)
+    if _fires_today(criteria):
+        for cause in causes:
+            yield tr("misses part of what it names: {cause}", cause=cause)
+        return
+    if not causes:
+        causes.append(tr("only formats that ended on 2026-05-28 fit it; use `level` and the default sources"))
+    for cause in causes:
+        yield tr("cannot fire today: {cause}", cause=cause)
+
+
+def _has_lost_inundation(criteria: "Criteria") -> bool:
+    """Say whether a rule names inundation, and none of its sources still reports that."""
+    if "inundation" not in criteria.hazards:
+        return False
+    return not _fires_today(replace(criteria, hazards=frozenset({"inundation"})))
+
+
+def _what_has_ended(criteria: "Criteria") -> list[str]:
+    """Describe each ended thing that a rule names, and what to write instead."""
+    causes = []
+    if criteria.sources == {Source.RISK}:
         causes.append(
             tr(
                 "the source `risk` is archives only (大雨危険度通知 ended on 2026-05-28); "
                 "write `sources: [risk, warning, river]`"
             )
         )
-    elif has_lost_inundation and "heavy_rain" not in what.hazards:
+    elif _has_lost_inundation(criteria) and "heavy_rain" not in criteria.hazards:
         causes.append(
             tr(
                 "`inundation` is now warned of as heavy rain (大雨危険度通知 ended on 2026-05-28); "
                 "add `heavy_rain` to hazards"
             )
         )
-    if any(kind.is_abolished for kind in what.kinds):
+    if any(kind.is_abolished for kind in criteria.kinds):
         causes.append(
             tr(
                 "洪水警報 and 洪水注意報 ended on 2026-05-28; write `kinds: [氾濫警報, 大雨警報]` "
                 "(large rivers, and small ones)"
             )
         )
-    if not (today or causes):
-        causes.append(tr("only formats that ended on 2026-05-28 fit it; use `level` and the default sources"))
-    for cause in causes:
-        yield (
-            tr("misses part of what it names: {cause}", cause=cause)
-            if today
-            else tr("cannot fire today: {cause}", cause=cause)
-        )
+    return causes
 
 
-def check_codes(what: "Criteria") -> Iterator[str]:
-    if not what.codes:
+def _wants_archived_ponding(criteria: "Criteria") -> bool:
+    """Say whether a rule asks for heavy rain or inundation in archived 大雨危険度通知, where their codes end in 3."""
+    asks_for_archives = Source.RISK in criteria.sources and not criteria.has_every_default_source
+    covers_ponding = not criteria.hazards or "heavy_rain" in criteria.hazards or "inundation" in criteria.hazards
+    return asks_for_archives and covers_ponding
+
+
+def check_codes(criteria: "Criteria") -> Iterator[str]:
+    """Yield a warning for each level that a rule's `codes` would miss."""
+    if not criteria.codes:
         return
-    asks_for_archives = Source.RISK in what.sources and not what.has_every_default_source
-    ponding = asks_for_archives and (not what.hazards or what.hazards & {"heavy_rain", "inundation"})
+    wants_archived_ponding = _wants_archived_ponding(criteria)
     for level in "234":
-        official, other = level + "1", level + "3"
+        official = level + "1"
+        other = level + "3"
         blanks = {"level": level, "official": official, "other": other}
-        if ponding and official in what.codes and other not in what.codes:
+        if wants_archived_ponding and official in criteria.codes and other not in criteria.codes:
             yield tr(
                 "misses level {level} for heavy rain and inundation in archived 大雨危険度通知 (VPRN50), which is "
                 "{other}, not {official}; today's telegrams are not affected. Add {other}, or write `level: {level}`",
                 **blanks,
             )
-        if other in what.codes and official not in what.codes:
+        if other in criteria.codes and official not in criteria.codes:
             yield tr(
                 "misses today's level {level}, which is {official}; add {official}, or write `level: {level}`", **blanks
             )
-    if max(what.codes) < "50":
+    if max(criteria.codes) < "50":
         yield tr("misses a jump straight to a higher level than its codes; add the higher codes, or use `level`")

@@ -21,6 +21,8 @@ def _name_at(hazard: str, level: int) -> str:
 
 
 class Rivers(Family):
+    """Flood forecasts for designated rivers (指定河川洪水予報)."""
+
     source = Source.RIVER
     is_default = True
     telegram_types = (RIVER_FORECAST,)
@@ -30,7 +32,8 @@ class Rivers(Family):
     is_silent_while_calm = True
 
     def kind_filters(self) -> Mapping[str, KindFilter]:
-        sources, filters = frozenset({self.source}), {}
+        sources = frozenset({self.source})
+        filters = {}
         for level, word in LEVEL_WORDS.items():
             filters[word] = KindFilter(word, sources, None, level)
             filters["氾濫" + word] = KindFilter("氾濫" + word, sources, "flood", level)

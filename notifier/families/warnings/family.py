@@ -16,6 +16,8 @@ _KINDS_BY_STEP = {(kind.hazard, kind.level): kind for kind in KINDS.values()}
 
 
 class Warnings(Family):
+    """Weather warnings and advisories (気象警報・注意報)."""
+
     source = Source.WARNING
     is_default = True
     telegram_types = tuple(WARNING_TYPES.values())
@@ -25,7 +27,8 @@ class Warnings(Family):
     is_in_snapshots = True
 
     def kind_filters(self) -> Mapping[str, KindFilter]:
-        sources, filters = frozenset({self.source}), {}
+        sources = frozenset({self.source})
+        filters = {}
         for kind in KINDS.values():
             is_abolished = kind.hazard in self.abolished_hazards
             filters[kind.name] = KindFilter(kind.name, sources, kind.hazard, kind.level, is_abolished)
@@ -56,7 +59,9 @@ class Warnings(Family):
         return not starts <= known_starts
 
     def english_name(self, hazard: str, name: str, level: int) -> str:
-        if kind := KINDS_BY_NAME.get(name.partition("（")[0]):
+        bare_name, _, _ = name.partition("（")
+        kind = KINDS_BY_NAME.get(bare_name)
+        if kind:
             return kind.english_name
         return f"{WEATHER_HAZARDS[hazard].en} {LEVEL_WORDS_EN.get(level, '')}"
 

@@ -1,4 +1,4 @@
-"""JMA's warnings and advisories, by their Kind codes."""
+"""Lists JMA's warnings and advisories by their Kind codes."""
 
 from typing import NamedTuple
 
@@ -15,17 +15,19 @@ class Kind(NamedTuple):
 
     @property
     def current_name(self) -> str:
-        """The name since the 2026 reform, which put the level in front."""
+        """Return the name since the 2026 reform, which put the level in front."""
         if self.hazard in LEVELLED_HAZARDS and self.hazard != "flood":
             return level_label(self.level) + self.name
         return self.name
 
     @property
     def english_name(self) -> str:
-        return f"{_IRREGULAR_SUBJECTS.get(self.code, WEATHER_HAZARDS[self.hazard].en)} {LEVEL_WORDS_EN[self.level]}"
+        subject = _IRREGULAR_SUBJECTS.get(self.code, WEATHER_HAZARDS[self.hazard].en)
+        return f"{subject} {LEVEL_WORDS_EN[self.level]}"
 
 
 _IRREGULAR_SUBJECTS = {"15": "Gale", "05": "Storm", "35": "Storm", "13": "Gale and Snow"}
+# For each hazard, the Kind code of each level that it has.
 _KIND_CODES = {
     "heavy_rain": {2: "10", 3: "03", 4: "43", 5: "33"},
     "landslide": {2: "29", 3: "09", 4: "49", 5: "39"},
@@ -47,12 +49,27 @@ _KIND_CODES = {
     "other": {2: "27"},
 }
 _IRREGULAR_NAMES = {"15": "強風注意報", "13": "風雪注意報", "27": "その他の注意報"}
-KINDS = {
-    code: Kind(code, hazard, level, _IRREGULAR_NAMES.get(code, WEATHER_HAZARDS[hazard].ja + LEVEL_WORDS[level]))
-    for hazard, codes in _KIND_CODES.items()
-    for level, code in codes.items()
-}
+
+
+def _kinds_by_code() -> dict[str, Kind]:
+    kinds = {}
+    for hazard, codes in _KIND_CODES.items():
+        for level, code in codes.items():
+            regular_name = WEATHER_HAZARDS[hazard].ja + LEVEL_WORDS[level]
+            kinds[code] = Kind(code, hazard, level, _IRREGULAR_NAMES.get(code, regular_name))
+    return kinds
+
+
+def _kinds_by_name() -> dict[str, Kind]:
+    kinds = {}
+    for kind in KINDS.values():
+        kinds[kind.name] = kind
+        kinds[kind.current_name] = kind
+    return kinds
+
+
+KINDS = _kinds_by_code()
+KINDS_BY_NAME = _kinds_by_name()
 WARNING_HAZARDS = tuple(_KIND_CODES)
 # 洪水警報 ended with the reform; rivers carry the hazard now.
 CURRENT_WARNING_HAZARDS = tuple(hazard for hazard in WARNING_HAZARDS if hazard != "flood")
-KINDS_BY_NAME = {name: kind for kind in KINDS.values() for name in (kind.name, kind.current_name)}

@@ -1,4 +1,4 @@
-"""The telegrams that carry warnings."""
+"""Describes the types of telegram that carry warnings."""
 
 from notifier.families.family import TelegramType
 from notifier.families.folding import Folding
@@ -13,6 +13,7 @@ _SOURCES = (Source.WARNING,)
 
 
 def _current(code: str, subject: str, *hazards: str) -> TelegramType:
+    """Describe one of the formats since the 2026 reform, each of which has its own hazards."""
     return TelegramType(code, f"気象警報・注意報（Ｒ０６）（{subject}）", _SOURCES, hazards, has_a_wide_headline=True)
 
 
