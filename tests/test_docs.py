@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import time
 
 import pytest
 
@@ -35,11 +36,13 @@ from tests.support.terminal import on_a_terminal
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = [(page.name, *found) for page in PAGES for found in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())]
 GUIDE = ROOT / "docs/school.ja.md"
+ENGLISH_GUIDES = sorted(page.name for page in PAGES if page.name.startswith("guide-"))
 RAIN = warning("VPWW55", CHIBA, NOON, {MOBARA: "43"})
 EXAMPLES = ROOT / "rules/examples"
 SITES = f"""channels:
   slack: {{type: console}}
   parents: {{type: console}}
+  ntfy: {{type: console}}
   staff: {{type: email, host: 127.0.0.1, from: a@example.jp, to: b@example.jp}}
 places: [{EXAMPLES}/shops.csv, depot: {{lat: 34.5, lon: 132.5, columns: {{担当メール: c@example.jp}}}}]
 inbox: ."""
@@ -56,7 +59,30 @@ def first_block(page, language):
 
 
 def test_every_block_is_of_a_kind_that_is_run():
-    assert {kind for _, kind, _ in BLOCKS} == {"sh", "yaml", "jinja", "json", "text"}
+    assert {kind for _, kind, _ in BLOCKS} == {"sh", "yaml", "jinja", "json", "text", "csv"}
+    assert {page for page, kind, _ in BLOCKS if kind == "csv"} <= {*ENGLISH_GUIDES}
+
+
+def anchors_of(page):
+    """Return the anchors that GitHub gives to the headings of a page."""
+    prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text())
+    headings = re.findall(r"(?m)^#+ (.+)", prose)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_anchor_of_a_link_is_a_heading():
+    broken = []
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", page.read_text()):
+            if anchor not in anchors_of(page.parent / file if file else page):
+                broken.append((page.name, file, anchor))
+    assert broken == []
+
+
+def test_the_readme_links_to_every_english_page():
+    readme = (ROOT / "README.md").read_text()
+    pages = [page.name for page in (ROOT / "docs").glob("*.md") if not page.name.endswith(".ja.md")]
+    assert [name for name in pages if f"(docs/{name}" not in readme] == []
 
 
 def test_every_key_command_and_link_is_in_the_docs():
@@ -93,6 +119,9 @@ def can_all_fire(config):
 def test_rules_check_cleanly_and_fire(tmp_path, text):
     config = write_project(tmp_path, config=SITES)
     (tmp_path / "rules/a.yaml").write_text(text)
+    if "route: {staff: manager}" in text:
+        (tmp_path / "shops.csv").write_text(first_block("guide-sites.md", "csv"))
+        config.write_text(re.sub("places: .*", "places: shops.csv", SITES))
     if "template: short" in text:
         (tmp_path / "templates").mkdir()
         (tmp_path / "templates/short.j2").write_text(first_block("README.md", "jinja"))
@@ -125,10 +154,44 @@ def test_the_shipped_example_rules_check_cleanly_and_fire(tmp_path):
 @examples("yaml", "tests:")
 def test_the_rule_test_passes(tmp_path, text):
     write_project(tmp_path, config=SITES)
-    (tmp_path / "rules/a.yaml").write_text(next(text for page, _, text in BLOCKS if page == "rules.md"))
+    page = "guide-school.md" if "rules: [school]" in text else "rules.md"
+    (tmp_path / "rules/a.yaml").write_text(first_block(page, "yaml"))
     (tmp_path / "rule-tests").mkdir()
     (tmp_path / "rule-tests/a.yaml").write_text(text)
     assert "1 passed" in cli("test", cwd=tmp_path).stdout
+
+
+def timelines():
+    """Return each table of times and warnings, with the rule that stands just above it."""
+    found = []
+    for page in PAGES:
+        pattern = r"```yaml\n([^`]+)```\n\n\| Time \| Warning in force \|.*\n.*\n((?:\|.*\n)+)"
+        on_page = re.findall(pattern, page.read_text())
+        assert len(on_page) == page.read_text().count("| Time | Warning in force |")
+        found += [pytest.param(rule, table, id=page.name) for rule, table in on_page]
+    assert found
+    return found
+
+
+@pytest.mark.parametrize(("rule", "table"), timelines())
+def test_a_timeline_sends_at_the_times_that_it_shows(tmp_path, rule, table):
+    name, rule_area = re.search(r"(?s)name: ([\w-]+).*?areas: \[(\w+)", rule).groups()
+    given, expect = [], []
+    for row in table.splitlines():
+        clock, in_force, action = (cell.strip() for cell in row.strip("|").split("|"))
+        at = f"2026-09-01 {clock}"
+        if in_force:
+            area, _, kind = in_force.rpartition(": ")
+            given.append({"at": at, "area": area or rule_area, "warnings": [] if kind == "none" else [kind]})
+        if action.startswith("Sends"):
+            expect.append({"rule": name, "at": at})
+            if result := re.search(r"`(\w+)`", action):
+                expect[-1]["result"] = result[1]
+    write_project(tmp_path)
+    (tmp_path / "rules/a.yaml").write_text(rule)
+    test = {"name": name, "given": given, "until": "2026-09-01 23:00", "expect": expect}
+    (tmp_path / "timeline.yaml").write_text(json.dumps({"tests": [test]}, ensure_ascii=False))
+    assert "1 passed" in cli("test", "timeline.yaml", cwd=tmp_path).stdout
 
 
 @examples("yaml", "(?!rules:|tests:)")
@@ -184,7 +247,9 @@ def test_the_json_is_what_is_sent(story, text):
     assert same(json.loads(text), s.messages[0].document)
 
 
-@pytest.mark.parametrize("page", sorted({page for page, kind, _ in BLOCKS if kind == "sh"} - {GUIDE.name}))
+@pytest.mark.parametrize(
+    "page", sorted({page for page, kind, _ in BLOCKS if kind == "sh"} - {GUIDE.name, *ENGLISH_GUIDES})
+)
 def test_the_commands_of_a_page_work_in_order(bot, request, monkeypatch, page):
     """`run` becomes `run --once`, and every config is pointed at the loopback feed first."""
     monkeypatch.setenv("SLACK_WEBHOOK_URL", bot.receiver.url + "/slack")
@@ -194,8 +259,6 @@ def test_the_commands_of_a_page_work_in_order(bot, request, monkeypatch, page):
     (bot.folder / "telegram.xml").write_bytes(RAIN.data)
     folder, ran = bot.folder, 0
     for _, kind, text in (block for block in BLOCKS if block[0] == page):
-        if kind == "yaml" and "name: school" in text:
-            (folder / "rules/school.yaml").write_text(text)
         for line in text.splitlines() if kind == "sh" else ():
             program, *arguments = map(os.path.expandvars, shlex.split(line, comments=True))
             if program == "make":
@@ -211,6 +274,128 @@ def test_the_commands_of_a_page_work_in_order(bot, request, monkeypatch, page):
                 cli(*arguments, *["--once"] * (arguments == ["run"]), cwd=folder)
             ran += 1
     assert ran
+
+
+class Reader:
+    """Follows the English guides: saves their files, runs their commands and compares the output that they show.
+
+    Only the addresses of the feed, the mail server and ntfy are replaced, and `run` becomes `run --once`.
+    """
+
+    def __init__(self, bot, mailbox):
+        self.bot, self.mailbox, self.folder = bot, mailbox, bot.folder
+        self.output = ""
+
+    def follow(self, name):
+        page = (ROOT / "docs" / name).read_text().replace("smtp.example.jp", f"127.0.0.1:{self.mailbox.port}")
+        for prose, kind, text in re.findall(r"(?ms)(.*?)^```(\w+)\n(.*?)^```", page):
+            if kind == "sh":
+                for line in text.replace("\\\n", "").splitlines():
+                    self.type(line)
+            elif kind == "text":
+                assert text in self.output
+            else:
+                file = re.findall(rf"`([\w/-]+\.{kind})`", prose)[-1]
+                feed = f"feed: {{url: '{self.bot.feed.url}'}}\n" if file == "config.yaml" else ""
+                (self.folder / file).write_text(text + feed)
+
+    def type(self, line):
+        program, *arguments = map(os.path.expandvars, shlex.split(line, comments=True))
+        if program == "cd":
+            self.folder /= arguments[0]
+            config = self.folder / "config.yaml"
+            config.write_text(re.sub(r"https://www\.data\.jma\S+", self.bot.feed.url, config.read_text()))
+            return
+        assert program == "notifier"
+        if arguments[0] != "init":
+            assert self.bot.feed.url in (self.folder / "config.yaml").read_text()
+        elif "ntfy" in arguments:
+            arguments += ["--set", f"url={self.bot.receiver.url}/ntfy"]
+        if arguments == ["run"]:
+            arguments.append("--once")
+        self.output = cli(*arguments, cwd=self.folder).stdout
+
+    def sees_level_4_rain_in_mobara(self):
+        self.bot.rain({MOBARA: "43"})
+        self.type("notifier run")
+
+    def posts_with(self, words):
+        posts = [json.dumps(request.json, ensure_ascii=False) for request in self.bot.receiver.requests if request.body]
+        return [post for post in posts if words in post]
+
+
+@pytest.fixture
+def reader(bot, monkeypatch):
+    monkeypatch.setenv("SLACK_WEBHOOK_URL", bot.receiver.url + "/slack")
+    monkeypatch.setenv("HEARTBEAT_URL", bot.receiver.url + "/heartbeat")
+    monkeypatch.setenv("NTFY_TOPIC", "a-topic-that-nobody-would-guess")
+    monkeypatch.setenv("SMTP_PASSWORD", "password")
+    monkeypatch.setenv("SSL_CERT_FILE", str(bot.folder / "ca.pem"))
+    bot.snapshot({})
+    with smtp_server("starttls", bot.folder / "ca.pem") as mailbox:
+        mailbox.password = "password"
+        yield Reader(bot, mailbox)
+
+
+def test_every_english_guide_is_followed_below():
+    assert [f"guide-{name}.md" for name in ("phone", "running", "school", "sites", "slack")] == ENGLISH_GUIDES
+
+
+def test_the_slack_guide_sends_a_drill_with_its_mention(reader):
+    reader.follow("guide-slack.md")
+    [drill] = reader.posts_with("Tell your manager where you are.")
+    assert "[DRILL]" in drill and "<!here>" in drill
+
+
+def test_the_english_school_guide_sends_each_parent_one_drill(reader):
+    reader.follow("guide-school.md")
+    for parent in ("family1@example.jp", "family2@example.jp"):
+        [mail] = reader.mailbox.to(parent)
+        assert mail["Subject"].startswith("[DRILL] [Stay home]")
+    assert reader.mailbox.to("head@example.jp")[1]["Subject"].startswith("[DRILL] [Afternoon classes]")
+
+
+def test_the_variations_in_the_english_school_guide_check_cleanly_and_fire(tmp_path):
+    guide, rule = (ROOT / "docs/guide-school.md").read_text(), first_block("guide-school.md", "yaml")
+    config = write_project(tmp_path, config=SITES)
+    for pattern, replaced, replacement in (
+        (r"`(areas: .+?)`", "areas: [横浜市]", "{}"),
+        (r"`(require: all)`", "    schedule:", "    {}\n    schedule:"),
+        (r"middle stage: `(.+?)`", '- at: "10:00"', '- {}\n        - at: "10:00"'),
+    ):
+        assert replaced in rule
+        variation = replacement.format(re.search(pattern, guide)[1])
+        (tmp_path / "rules/a.yaml").write_text(rule.replace(replaced, variation))
+        assert can_all_fire(config)
+
+
+def test_the_sites_guide_tells_head_office_and_only_the_right_manager(reader):
+    reader.follow("guide-sites.md")
+    reader.bot.forget_what_arrived()
+    reader.sees_level_4_rain_in_mobara()
+    assert len(reader.mailbox.to("sotobo@example.jp")) == 1 and not reader.mailbox.to("yokohama@example.jp")
+    assert len(reader.posts_with("茂原店")) == 1
+
+
+def test_the_phone_guide_sends_a_drill_and_then_an_alert(reader):
+    reader.follow("guide-phone.md")
+    reader.sees_level_4_rain_in_mobara()
+    assert ["[DRILL]" in post for post in reader.posts_with("Our shelter is the city gym.")] == [True, False]
+
+
+def test_the_running_guide_leaves_a_healthy_bot(reader):
+    """`doctor` compares the feed's clock with this machine's, so the feed keeps real time here."""
+    bot = reader.bot
+    bot.now = time.time()
+    bot.snapshot({})
+    bot.rain({})
+    reader.follow("guide-slack.md")
+    bot.now = time.time()
+    reader.follow("guide-running.md")
+    assert bot.receiver.at("/heartbeat")
+    guide, unit = (ROOT / "docs/guide-running.md").read_text(), (ROOT / "deploy/jma-notifier.service").read_text()
+    for path in ("/opt/jma-notifier", "/etc/jma-notifier", "secrets.env", "/var/lib/jma-notifier/notifier.db"):
+        assert path in guide and path in unit
 
 
 def test_the_school_guide_works_as_written(bot, monkeypatch):
