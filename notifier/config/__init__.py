@@ -1,1 +1,1 @@
-"""Files → validated settings and rules, with the file and line on every error."""
+"""Reads the user's files into validated settings and rules. Every error names its file and line."""

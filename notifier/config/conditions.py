@@ -1,6 +1,16 @@
-"""The keys that say what a rule watches, and how those of an `any_of` entry or an override join the rule's own."""
+"""Defines the keys that say what a rule watches, and turns them into clauses.
 
-from collections.abc import Iterator
+A clause is a `Rule` that stands for one condition. The same keys can be written in three places:
+
+- On the rule itself, which is then its own only clause.
+- In an entry of `any_of`. The entry inherits each key that it lacks from the rule. Where both have a key, both must be
+  satisfied, so an entry can only narrow the rule.
+- In an entry of `overrides`. It watches where the rule does unless it names somewhere else, but it does not inherit
+  what the rule watches for unless it says nothing about that itself.
+
+The docstring of a model here is published in the JSON Schema, so notes for programmers are comments.
+"""
+
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, product
@@ -9,6 +19,7 @@ from typing import Annotated, Self
 from pydantic import Field
 
 from notifier.areas.codes import NATIONWIDE
+from notifier.areas.place import Place
 from notifier.areas.rivers import resolve_sections
 from notifier.areas.search import resolve_all
 from notifier.areas.table import municipalities, overlap
@@ -24,7 +35,8 @@ from notifier.families.registry import DEFAULT_SOURCES, GRID_FAMILY, HAZARDS, RI
 from notifier.families.vocabulary import Source
 from notifier.model.rule import Override, Rule
 
-_WHAT = frozenset({"hazards", "level", "codes", "kinds", "sources", "likelihood"})
+# The keys that say what to watch for, as against where or when.
+_CRITERIA_KEYS = frozenset({"hazards", "level", "codes", "kinds", "sources", "likelihood"})
 _REQUIREMENTS = {"any": False, "all": True, "いずれか": False, "すべて": True, "両方": True}
 _LIKELIHOODS = {LIKELY: LIKELY, "high": LIKELY, POSSIBLE: POSSIBLE, "medium": POSSIBLE, "中以上": POSSIBLE}
 
@@ -35,24 +47,51 @@ def _codes_of(typed: str) -> tuple[str, ...]:
 
 
 def area_codes(typed: str) -> list[str]:
-    """`千葉市, 市川市` without brackets is a list, but `Fuchu, Tokyo` is one name."""
+    """Return the codes of the area or areas that a user typed.
+
+    `千葉市, 市川市` without brackets is a list, but `Fuchu, Tokyo` is one name, so the whole is tried first.
+    """
     try:
         return list(chain(*one_or_several(_codes_of)(typed)))
     except ValueError:
-        parts = [] if typed.isascii() else typed.split()
-        if len(parts) < 2 or any(part.endswith(tuple("都道府県")) for part in parts[:-1]):
+        if not _is_a_list_with_spaces(typed):
             raise
-        return [code for part in parts for code in _codes_of(part)]
+        codes: list[str] = []
+        for name in typed.split():
+            codes.extend(_codes_of(name))
+        return codes
 
 
-def _sections(typed: str) -> list[str]:
+def _is_a_list_with_spaces(typed: str) -> bool:
+    """Say whether spaces part several Japanese names. A prefecture before a name only says where that name is."""
+    names = typed.split()
+    if typed.isascii() or len(names) < 2:
+        return False
+    return not any(name.endswith(("都", "道", "府", "県")) for name in names[:-1])
+
+
+def _river_section_codes(typed: str) -> list[str]:
     return list(chain(*one_or_several(resolve_sections)(typed)))
 
 
-def _common_ground(own: tuple[str, ...], outer: tuple[str, ...]) -> Iterator[str]:
-    around = frozenset().union(*map(municipalities, outer))
-    for area in own:
-        yield from [area] if municipalities(area) <= around else sorted(municipalities(area) & around)
+def _areas_within(areas: tuple[str, ...], bounds: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the parts of `areas` that lie in `bounds`. An area that lies wholly inside keeps its own code."""
+    allowed = frozenset().union(*map(municipalities, bounds))
+    inside = []
+    for area in areas:
+        if municipalities(area) <= allowed:
+            inside.append(area)
+        else:
+            inside.extend(sorted(municipalities(area) & allowed))
+    return tuple(inside)
+
+
+def _places_within(places: tuple[Place, ...], areas: tuple[str, ...]) -> tuple[Place, ...]:
+    inside = []
+    for place in places:
+        if any(overlap(area, place_area) for area, place_area in product(areas, place.areas)):
+            inside.append(place)
+    return tuple(inside)
 
 
 class ConditionSpec(Section):
@@ -61,7 +100,7 @@ class ConditionSpec(Section):
     areas: Many[Annotated[list[str], parsed(area_codes), hinted("全国")]] = Field(
         (), description="Codes or names at any tier. `notifier areas NAME` finds them."
     )
-    rivers: Words[Annotated[list[str], parsed(_sections), hinted()]] = Field(
+    rivers: Words[Annotated[list[str], parsed(_river_section_codes), hinted()]] = Field(
         (), description="River sections by name or code."
     )
     hazards: Words[Annotated[list[str], parsed(one_or_several(terms.parse_hazard)), hinted(*HAZARDS)]] = ()
@@ -83,77 +122,118 @@ class ConditionSpec(Section):
 
     @property
     def watched_areas(self) -> tuple[str, ...]:
+        """Return the codes of `areas` in the order given, each once."""
         return tuple(dict.fromkeys(chain(*self.areas)))
 
     @property
-    def lacks_a_list(self) -> bool:
+    def requires_all_of_nothing(self) -> bool:
+        """Say whether it has `require: all` with neither `hazards` nor `kinds` for that to apply to."""
         return self.require and not (self.hazards or self.kinds)
 
     def _criteria(self, sources: frozenset[Source]) -> Criteria:
-        hazards, kinds = frozenset(chain(*self.hazards)), tuple(chain(*self.kinds))
+        hazards = frozenset(chain(*self.hazards))
+        kinds = tuple(chain(*self.kinds))
         return Criteria(sources, hazards, self.level, frozenset(self.codes), kinds, likelihood=self.likelihood)
 
-    def _sources(self, grids_asked_for: bool) -> frozenset[Source]:
+    def _sources(self, needs_grids: bool) -> frozenset[Source]:
+        """Return the sources that it names, or else those that its other keys imply."""
         if self.sources:
             return frozenset(self.sources)
         if self.rivers:
             return RIVER_SOURCES
-        return DEFAULT_SOURCES | {GRID_FAMILY.source} if grids_asked_for else DEFAULT_SOURCES
+        if needs_grids:
+            return DEFAULT_SOURCES | {GRID_FAMILY.source}
+        return DEFAULT_SOURCES
 
     def applied_to(self, rule: Rule) -> Rule:
-        """The rule, watching what these keys say. It keeps its own areas and rivers where they name none."""
-        areas, rivers = self.watched_areas or rule.areas, frozenset(chain(*self.rivers)) or rule.rivers
-        grid_codes = not terms.GRID_ONLY_CODES.isdisjoint(self.codes)
-        names_the_grids = grid_codes or GRID_FAMILY.source in self.sources
-        since = None if self.since is None or not rule.schedule else rule.schedule.look_back(self.since % DAY)
+        """Return a copy of the rule that watches what these keys say.
+
+        The rule keeps its own areas and rivers where these keys name none.
+        """
+        areas = self.watched_areas or rule.areas
+        if not areas and not rule.places:
+            areas = (NATIONWIDE,)
+        rivers = frozenset(chain(*self.rivers)) or rule.rivers
+        has_a_grid_code = not terms.GRID_ONLY_CODES.isdisjoint(self.codes)
+        names_the_grids = has_a_grid_code or GRID_FAMILY.source in self.sources
+        sources = self._sources(needs_grids=bool(rule.place_codes) or has_a_grid_code)
+        since = None
+        if self.since is not None and rule.schedule:
+            since = rule.schedule.look_back(self.since % DAY)
         return replace(
             rule,
-            criteria=self._criteria(self._sources(bool(rule.place_codes) or grid_codes)),
-            areas=areas or (() if rule.places else (NATIONWIDE,)),
+            criteria=self._criteria(sources),
+            areas=areas,
             rivers=rivers,
-            grids_for_areas=not rule.places or bool(areas and names_the_grids),
+            grids_for_areas=not rule.places or (bool(areas) and names_the_grids),
             names_the_grids=names_the_grids,
             require_all=self.require,
             since=since,
         )
 
     def joined_with(self, outer: "ConditionSpec") -> Self:
-        """An `any_of` entry, with the rule's keys that it does not have itself."""
-        missing = (outer.model_fields_set & ConditionSpec.model_fields.keys()) - self.model_fields_set
-        return self.model_copy(update={key: getattr(outer, key) for key in missing})
+        """Return this `any_of` entry with each key that it lacks taken from `outer`, the rule's own keys."""
+        outer_keys = outer.model_fields_set & ConditionSpec.model_fields.keys()
+        inherited_keys = outer_keys - self.model_fields_set
+        return self.model_copy(update={key: getattr(outer, key) for key in inherited_keys})
 
-    def entry_of(self, outer: "ConditionSpec", rule: Rule) -> Rule:
-        """Where both have a key, both must be satisfied."""
+    def build_clause(self, outer: "ConditionSpec", rule: Rule) -> Rule:
+        """Return this `any_of` entry as a clause of the rule, whose own keys are `outer`.
+
+        Where both have a key, both must be satisfied. Raise ValueError if that leaves nowhere to watch.
+        """
         clause = self.joined_with(outer).applied_to(rule)
-        if self.model_fields_set & outer.model_fields_set & _WHAT:
-            within = replace(outer._criteria(frozenset(outer.sources or Source)), likelihood=POSSIBLE)
+        shared_keys = self.model_fields_set & outer.model_fields_set
+        if shared_keys & _CRITERIA_KEYS:
+            outer_criteria = outer._criteria(frozenset(outer.sources or Source))
+            within = replace(outer_criteria, likelihood=POSSIBLE)
             clause = replace(clause, criteria=replace(clause.criteria, within=within))
         if self.rivers and outer.rivers:
             clause = replace(clause, rivers=clause.rivers.intersection(chain(*outer.rivers)))
         if self.areas and (outer.areas or rule.places):
-            areas = self.watched_areas
-            places = [place for place in rule.places if any(overlap(*pair) for pair in product(areas, place.areas))]
-            clause = replace(clause, areas=tuple(_common_ground(areas, outer.watched_areas)), places=tuple(places))
-        if (self.rivers and not clause.rivers) or not (clause.areas or clause.places):
+            places = _places_within(rule.places, self.watched_areas)
+            areas = _areas_within(self.watched_areas, outer.watched_areas)
+            clause = replace(clause, areas=areas, places=places)
+
+        has_no_river_left = bool(self.rivers) and not clause.rivers
+        has_nowhere_left = not (clause.areas or clause.places)
+        if has_no_river_left or has_nowhere_left:
             raise ValueError(
                 tr("an entry of `any_of` lies outside the rule's own areas or rivers; name them in one place")
             )
         return clause
 
 
+# An entry of `overrides`: a condition, and the words that replace a stage's when it holds.
 class OverrideSpec(ConditionSpec):
     say: InstructionField = Field(description="A title, or a title and a text, in place of the stage's words.")
 
     def build(self, rule: Rule) -> Override:
-        """It watches where the rule does. With no condition of its own but `since`, it has the rule's."""
-        if self.model_fields_set & (_WHAT | {"rivers"}):
-            grounds = {(clause.areas, clause.rivers): clause for clause in rule.clauses}
-            clauses = [self.applied_to(clause) for clause in grounds.values()]
-        else:
-            own = self.applied_to(rule)
-            clauses = [replace(one, since=own.since, areas=self.watched_areas or one.areas) for one in rule.clauses]
-        wide = {clause.areas for clause in clauses if not clause.rivers}
-        distinct = {
-            one.fingerprint: one for one in clauses if not (one.rivers and not self.rivers and one.areas in wide)
-        }
-        return Override(tuple(distinct.values()), self.say.build())
+        """Return the override, which watches where the rule does.
+
+        With no condition of its own but `since`, it has the rule's.
+        """
+        has_a_condition = bool(self.model_fields_set & (_CRITERIA_KEYS | {"rivers"}))
+        clauses = self._clauses_with_own_condition(rule) if has_a_condition else self._clauses_of_the_rule(rule)
+        return Override(self._without_redundant(clauses), self.say.build())
+
+    def _clauses_with_own_condition(self, rule: Rule) -> list[Rule]:
+        """Return a clause with this condition for each set of areas and rivers that the rule watches."""
+        clauses_by_location = {(clause.areas, clause.rivers): clause for clause in rule.clauses}
+        return [self.applied_to(clause) for clause in clauses_by_location.values()]
+
+    def _clauses_of_the_rule(self, rule: Rule) -> list[Rule]:
+        """Return the rule's clauses, with this override's `since` and any `areas` that it has."""
+        since = self.applied_to(rule).since
+        return [replace(clause, since=since, areas=self.watched_areas or clause.areas) for clause in rule.clauses]
+
+    def _without_redundant(self, clauses: list[Rule]) -> tuple[Rule, ...]:
+        """Drop repeats, and any clause that inherited rivers where another watches the same areas as a whole."""
+        watched_as_a_whole = {clause.areas for clause in clauses if not clause.rivers}
+        by_fingerprint = {}
+        for clause in clauses:
+            has_inherited_rivers = bool(clause.rivers) and not self.rivers
+            if has_inherited_rivers and clause.areas in watched_as_a_whole:
+                continue
+            by_fingerprint[clause.fingerprint] = clause
+        return tuple(by_fingerprint.values())

@@ -1,7 +1,8 @@
-"""What a rule watches, in words."""
+"""Puts rules, mailing lists, places and routes into words for the command line."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 
@@ -11,7 +12,7 @@ from notifier.areas.rivers import all_sections
 from notifier.areas.table import full_name, municipalities
 from notifier.base.files.mailing_list import MailingList
 from notifier.base.timing import EVERY_DAY, Calendar, time_of_day
-from notifier.base.translation import N_, tr
+from notifier.base.translation import tr
 from notifier.config.glossary import hazard_name, term
 from notifier.config.locating import area_names
 from notifier.config.project import Project
@@ -21,185 +22,268 @@ from notifier.families.criteria import Criteria
 from notifier.families.registry import DEFAULT_SOURCES, RIVER_SOURCES, family_of
 from notifier.families.vocabulary import Change, Status
 from notifier.model.rule import Rule
-from notifier.model.schedule import Instruction, Result, Schedule
+from notifier.model.schedule import Instruction, Result, Schedule, Stage
 
 _LABEL_WIDTH = 8
 
 
+class _TableRow(NamedTuple):
+    """One line of the table that shows what a staged report decides."""
+
+    time: str  # empty where the line continues the stage above
+    case: str
+    decision: str
+
+
 def listed(names: Iterable[str], joiner: str = "", most: int = 8) -> str:
-    every = list(names)
-    shown = (joiner or tr(", ")).join(every[:most])
-    return tr("{names} and {count} more", names=shown, count=len(every) - most) if len(every) > most else shown
+    """Join the first `most` names, and say how many more there are."""
+    all_names = list(names)
+    shown = (joiner or tr(", ")).join(all_names[:most])
+    if len(all_names) > most:
+        return tr("{names} and {count} more", names=shown, count=len(all_names) - most)
+    return shown
 
 
-def _days(calendar: Calendar) -> str:
-    names = listed(term(DAY_NAMES[day]) for day in sorted(calendar.weekdays))
-    days = tr("daily") if calendar.weekdays == EVERY_DAY else tr("on {days}", days=names)
-    skipped = [tr("holidays")] * calendar.skip_holidays
-    skipped += [tr("{count} date(s)", count=len(calendar.skip_dates))] * bool(calendar.skip_dates)
-    return tr("{days} except {skipped}", days=days, skipped=tr(" and ").join(skipped)) if skipped else days
+def _joined(names: Iterable[str], *, needs_all: bool = False) -> str:
+    """Join names as "a, b or c", or with `needs_all` as "a, b and c"."""
+    *rest, last = names
+    if not rest:
+        return last
+    if needs_all:
+        return tr("{rest} and {last}", rest=listed(rest, most=30), last=last)
+    return tr("{rest} or {last}", rest=listed(rest, most=30), last=last)
 
 
-def _area(code: str) -> str:
-    if (count := len(municipalities(code))) > 1:
+def _describe_days(calendar: Calendar) -> str:
+    if calendar.weekdays == EVERY_DAY:
+        days = tr("daily")
+    else:
+        names = [term(DAY_NAMES[day]) for day in sorted(calendar.weekdays)]
+        days = tr("on {days}", days=listed(names))
+    skipped = []
+    if calendar.skip_holidays:
+        skipped.append(tr("holidays"))
+    if calendar.skip_dates:
+        skipped.append(tr("{count} date(s)", count=len(calendar.skip_dates)))
+    if skipped:
+        return tr("{days} except {skipped}", days=days, skipped=tr(" and ").join(skipped))
+    return days
+
+
+def _describe_area(code: str) -> str:
+    count = len(municipalities(code))
+    if count > 1:
         return tr("{name} ({count} areas)", name=full_name(code), count=count)
     return f"{full_name(code)} ({code})"
 
 
-def _place(place: Place) -> str:
-    extent = tr("{radius:g} km around", radius=place.radius_km) if place.radius_km else tr("one cell")
-    parts = [tr("a polygon") if place.polygons else extent] * place.has_position
-    parts.append(
-        tr("warnings for {area}", area=area_names(place.areas)) if place.areas else tr("no `area`, so no warnings")
-    )
+def _describe_extent(place: Place) -> str:
+    """Say how much of the grids a place with a position covers."""
+    if place.polygons:
+        return tr("a polygon")
+    if place.radius_km:
+        return tr("{radius:g} km around", radius=place.radius_km)
+    return tr("one cell")
+
+
+def _describe_place(place: Place) -> str:
+    parts = []
+    if place.has_position:
+        parts.append(_describe_extent(place))
+    if place.areas:
+        parts.append(tr("warnings for {area}", area=area_names(place.areas)))
+    else:
+        parts.append(tr("no `area`, so no warnings"))
     return f"{place.name} ({'; '.join(parts)})"
 
 
-def _joined(names: Iterable[str], *, needs_all: bool = False) -> str:
-    *rest, last = names
-    if not rest:
-        return last
-    return tr(N_("{rest} and {last}") if needs_all else N_("{rest} or {last}"), rest=listed(rest, most=30), last=last)
-
-
-def _criteria(what: Criteria, *, needs_all: bool = False) -> Iterator[str]:
-    if what.hazards:
-        yield _joined(map(hazard_name, sorted(what.hazards)), needs_all=needs_all)
-    if what.kinds:
-        kinds = _joined((kind.label for kind in what.kinds), needs_all=needs_all)
-        yield kinds if all(kind.level == 5 for kind in what.kinds) else tr("{kinds} (or worse)", kinds=kinds)
-    if not (what.hazards or what.kinds):
-        yield tr("any hazard")
-    if what.level > 1:
-        yield tr("at level {level} or above", level=what.level)
-    if what.codes:
-        yield tr("with code {codes}", codes=_joined(sorted(what.codes)))
-    if any(family_of(source).is_forecast for source in what.sources):
-        yield tr("(the outlook at {likelihood} or above)", likelihood=what.likelihood)
-    if what.within:
-        yield tr("and also {what}", what=" ".join(_criteria(what.within)))
-
-
-def _since(seconds: int) -> str:
-    time = time_of_day(seconds)
-    return (
-        tr("at any time since {time} the day before", time=time)
-        if seconds < 0
-        else tr("at any time since {time}", time=time)
-    )
-
-
-def _where(rule: Rule) -> str:
-    sections = all_sections()
-    parts = [
-        listed(sections[code].name if code in sections else code for code in sorted(rule.rivers)),
-        "" if rule.rivers and rule.areas == (NATIONWIDE,) else listed(map(_area, rule.areas)),
-        listed((place.name for place in rule.places), most=5),
-    ]
-    return "; ".join(filter(None, parts))
-
-
-def _condition(clause: Rule, rule: Rule) -> str:
-    what = clause.criteria
-    parts = list(_criteria(what, needs_all=clause.require_all))
-    if what.sources != (RIVER_SOURCES if clause.rivers else DEFAULT_SOURCES):
-        parts.append(tr("from {sources}", sources=listed(map(term, sorted(what.sources)))))
-    if clause.since is not None:
-        parts.append(_since(clause.since))
-    if (clause.areas, clause.rivers) != (rule.areas, rule.rivers):
-        parts.append(tr("in {where}", where=_where(clause)))
+def _describe_criteria(criteria: Criteria, *, needs_all: bool = False) -> str:
+    parts = []
+    if criteria.hazards:
+        parts.append(_joined(map(hazard_name, sorted(criteria.hazards)), needs_all=needs_all))
+    if criteria.kinds:
+        kinds = _joined([kind.label for kind in criteria.kinds], needs_all=needs_all)
+        nothing_is_worse = all(kind.level == 5 for kind in criteria.kinds)
+        parts.append(kinds if nothing_is_worse else tr("{kinds} (or worse)", kinds=kinds))
+    if not (criteria.hazards or criteria.kinds):
+        parts.append(tr("any hazard"))
+    if criteria.level > 1:
+        parts.append(tr("at level {level} or above", level=criteria.level))
+    if criteria.codes:
+        parts.append(tr("with code {codes}", codes=_joined(sorted(criteria.codes))))
+    if any(family_of(source).is_forecast for source in criteria.sources):
+        parts.append(tr("(the outlook at {likelihood} or above)", likelihood=criteria.likelihood))
+    if criteria.within:
+        parts.append(tr("and also {what}", what=_describe_criteria(criteria.within)))
     return " ".join(parts)
 
 
-def _when(rule: Rule) -> str:
-    if schedule := rule.schedule:
-        times = listed(map(time_of_day, schedule.times), most=48)
-        when = tr("a report at {times} JST {days}", times=times, days=_days(schedule.calendar))
-        return when + tr(", unless not met") * schedule.only_when_met
-    changes = (term(change) for change in Change if change in rule.changes)
-    parts = [tr("every change") if rule.changes == set(Change) else listed(changes)]
+def _describe_since(seconds_after_midnight: int) -> str:
+    time = time_of_day(seconds_after_midnight)
+    if seconds_after_midnight < 0:
+        return tr("at any time since {time} the day before", time=time)
+    return tr("at any time since {time}", time=time)
+
+
+def _describe_where(rule: Rule) -> str:
+    """List the rivers, areas and places that a rule or a clause watches."""
+    sections = all_sections()
+    river_names = [sections[code].name if code in sections else code for code in sorted(rule.rivers)]
+    parts = [listed(river_names)]
+    follows_rivers_anywhere = bool(rule.rivers) and rule.areas == (NATIONWIDE,)
+    if not follows_rivers_anywhere:
+        parts.append(listed(map(_describe_area, rule.areas)))
+    parts.append(listed([place.name for place in rule.places], most=5))
+    return "; ".join(part for part in parts if part)
+
+
+def _describe_clause(clause: Rule, rule: Rule) -> str:
+    """Say what a clause watches for. Its sources are named only if unusual, and its areas only if not the rule's."""
+    criteria = clause.criteria
+    parts = [_describe_criteria(criteria, needs_all=clause.require_all)]
+    usual_sources = RIVER_SOURCES if clause.rivers else DEFAULT_SOURCES
+    if criteria.sources != usual_sources:
+        parts.append(tr("from {sources}", sources=listed(map(term, sorted(criteria.sources)))))
+    if clause.since is not None:
+        parts.append(_describe_since(clause.since))
+    if clause.areas != rule.areas or clause.rivers != rule.rivers:
+        parts.append(tr("in {where}", where=_describe_where(clause)))
+    return " ".join(parts)
+
+
+def _describe_report_timing(schedule: Schedule) -> str:
+    times = listed(map(time_of_day, schedule.times), most=48)
+    timing = tr("a report at {times} JST {days}", times=times, days=_describe_days(schedule.calendar))
+    if schedule.only_when_met:
+        timing += tr(", unless not met")
+    return timing
+
+
+def _describe_alert_timing(rule: Rule) -> str:
+    parts = []
+    if rule.changes == set(Change):
+        parts.append(tr("every change"))
+    else:
+        parts.append(listed(term(change) for change in Change if change in rule.changes))
     for window in rule.windows:
         hours = f"{time_of_day(window.start)}-{time_of_day(window.start + window.length)}"
-        parts.append(tr("{hours} JST {days}", hours=hours, days=_days(window.calendar)))
-    parts += [tr("a reminder every {minutes:g} min", minutes=(rule.repeat or 0) / 60)] * bool(rule.repeat)
-    parts += [tr("cooldown {minutes:g} min", minutes=rule.cooldown / 60)] * bool(rule.cooldown)
-    parts += [tr("as a digest, at most every {minutes:g} min", minutes=rule.digest / 60)] * bool(rule.digest)
+        parts.append(tr("{hours} JST {days}", hours=hours, days=_describe_days(window.calendar)))
+    if rule.repeat:
+        parts.append(tr("a reminder every {minutes:g} min", minutes=rule.repeat / 60))
+    if rule.cooldown:
+        parts.append(tr("cooldown {minutes:g} min", minutes=rule.cooldown / 60))
+    if rule.digest:
+        parts.append(tr("as a digest, at most every {minutes:g} min", minutes=rule.digest / 60))
     return "; ".join(parts)
 
 
-def _words(instruction: Instruction) -> str:
+def _describe_instruction(instruction: Instruction) -> str:
+    """Put an instruction's title and text on one line."""
     return " ".join([f"【{instruction.title}】", *instruction.text.split()])
 
 
-def _rows(rule: Rule, schedule: Schedule) -> Iterator[tuple[str, str, str]]:
+def _describe_decision(schedule: Schedule, stage: Stage, result: Result) -> str:
+    """Say what a stage sends when it has this result, and whether the later stages are then skipped."""
+    if not schedule.sends(stage, result):
+        words = tr("(nothing is sent)")
+    elif result in stage.instructions:
+        words = _describe_instruction(stage.instructions[result])
+    else:
+        words = f"【{term(result)}】"
+    has_later_stages = schedule.is_staged and stage is not schedule.stages[-1]
+    if result is Result.NOT_MET and has_later_stages and not stage.until:
+        return tr("{words} (ends the day)", words=words)
+    return words
+
+
+def _decision_rows(rule: Rule, schedule: Schedule) -> list[_TableRow]:
+    """Return the table's heading, a row for each override, and a row for each result of each stage."""
+    rows = [_TableRow(tr("Time"), tr("Warnings"), tr("Decision"))]
     for override in rule.overrides:
-        condition = _joined(_condition(clause, rule) for clause in override.clauses)
-        yield tr("each time"), condition, tr("{words} (ends the day)", words=_words(override.instruction))
+        condition = _joined(_describe_clause(clause, rule) for clause in override.clauses)
+        decision = tr("{words} (ends the day)", words=_describe_instruction(override.instruction))
+        rows.append(_TableRow(tr("each time"), condition, decision))
     for stage in schedule.stages:
-        is_last, time = stage is schedule.stages[-1], time_of_day(stage.at)
         met = tr("in force, or issued by {time}", time=time_of_day(stage.until)) if stage.until else tr("in force")
-        cases = {Result.MET: met, Result.NOT_MET: tr("not in force"), Result.UNKNOWN: tr("cannot be checked")}
-        for result, case in cases.items():
-            words = _words(stage.instructions[result]) if result in stage.instructions else f"【{term(result)}】"
-            words = words if schedule.sends(stage, result) else tr("(nothing is sent)")
-            if schedule.is_staged and not (is_last or stage.until) and result is Result.NOT_MET:
-                words = tr("{words} (ends the day)", words=words)
-            yield time * (result is Result.MET), case, words
+        rows.append(_TableRow(time_of_day(stage.at), met, _describe_decision(schedule, stage, Result.MET)))
+        rows.append(_TableRow("", tr("not in force"), _describe_decision(schedule, stage, Result.NOT_MET)))
+        rows.append(_TableRow("", tr("cannot be checked"), _describe_decision(schedule, stage, Result.UNKNOWN)))
+    return rows
 
 
-def _table(rows: Sequence[tuple[str, str, str]]) -> Iterator[str]:
-    """The last column is left ragged, so that a narrow window wraps only that."""
-    first, second = (max(cell_len(row[column]) for row in rows) for column in (0, 1))
-    for number, (time, case, words) in enumerate(rows):
-        if time and number:
-            yield f"  {'-' * first}-+-{'-' * second}-+-{'-' * 24}"
-        yield f"  {set_cell_size(time, first)} | {case}{' ' * (second - cell_len(case))} | {words}"
+def _table_lines(rows: Sequence[_TableRow]) -> list[str]:
+    """Lay the rows out in columns. The last is left ragged, so that a narrow window wraps only that."""
+    time_width = max(cell_len(row.time) for row in rows)
+    case_width = max(cell_len(row.case) for row in rows)
+    lines: list[str] = []
+    for row in rows:
+        if row.time and lines:
+            lines.append(f"  {'-' * time_width}-+-{'-' * case_width}-+-{'-' * 24}")
+        padding = " " * (case_width - cell_len(row.case))
+        lines.append(f"  {set_cell_size(row.time, time_width)} | {row.case}{padding} | {row.decision}")
+    return lines
+
+
+def _labelled(label: str, text: str) -> str:
+    padding = " " * max(_LABEL_WIDTH - cell_len(label), 1)
+    return f"  {label}{padding}{text}"
 
 
 def describe(rule: Rule) -> str:
-    first, *others = (_condition(clause, rule) for clause in rule.clauses)
+    """Return several lines that say what a rule watches, where, when it sends and to whom."""
+    first_clause, *other_clauses = [_describe_clause(clause, rule) for clause in rule.clauses]
     if rule.statuses != {Status.NORMAL}:
-        first += tr(" (status {statuses})", statuses=listed(sorted(rule.statuses)))
-    facts = [
-        (tr("watches"), first),
-        *((tr("or"), other) for other in others),
-        (tr("in"), _where(rule)),
-        (tr("sends"), _when(rule)),
-        (tr("to"), listed([*rule.notify, *(f"{channel} → {column}" for channel, column in rule.routes)])),
-        *[(tr("as"), rule.sender or "")] * bool(rule.sender),
-        *(
-            (tr("adds"), " ".join([f"{term(key)}:" * bool(key), *text.split()]).strip())
-            for key, text in rule.messages.items()
-        ),
-    ]
-    lines = [rule.name, *(f"  {label}{' ' * max(_LABEL_WIDTH - cell_len(label), 1)}{fact}" for label, fact in facts)]
+        first_clause += tr(" (status {statuses})", statuses=listed(sorted(rule.statuses)))
+    lines = [rule.name, _labelled(tr("watches"), first_clause)]
+    for clause in other_clauses:
+        lines.append(_labelled(tr("or"), clause))
+    lines.append(_labelled(tr("in"), _describe_where(rule)))
+
+    timing = _describe_report_timing(rule.schedule) if rule.schedule else _describe_alert_timing(rule)
+    lines.append(_labelled(tr("sends"), timing))
+    routes = [f"{channel} → {column}" for channel, column in rule.routes]
+    lines.append(_labelled(tr("to"), listed([*rule.notify, *routes])))
+    if rule.sender:
+        lines.append(_labelled(tr("as"), rule.sender))
+    for message_key, text in rule.messages.items():
+        words = text.split()
+        if message_key:
+            words.insert(0, f"{term(message_key)}:")
+        lines.append(_labelled(tr("adds"), " ".join(words)))
+
     if rule.schedule and (rule.schedule.is_staged or rule.overrides):
-        lines += ["", *_table([(tr("Time"), tr("Warnings"), tr("Decision")), *_rows(rule, rule.schedule)])]
+        lines.append("")
+        lines.extend(_table_lines(_decision_rows(rule, rule.schedule)))
     return "\n".join(lines)
 
 
-def describe_list(channel: str, found: MailingList) -> str:
+def describe_list(channel: str, mailing_list: MailingList) -> str:
+    """Return a line that says how many addresses a channel's mailing list gave, and from where."""
     return tr(
         "{channel}: {count} address(es) from {file}, column {columns}; {repeats} repeat(s), {blanks} row(s) with none",
         channel=channel,
-        count=len(found.members),
-        file=found.path,
-        columns=listed(found.columns, most=24),
-        repeats=found.repeats,
-        blanks=found.blanks,
+        count=len(mailing_list.members),
+        file=mailing_list.path,
+        columns=listed(mailing_list.columns, most=24),
+        repeats=mailing_list.repeats,
+        blanks=mailing_list.blanks,
     )
 
 
 def describe_places(project: Project) -> Iterator[str]:
-    """What each row became."""
+    """Yield the number of places, and then a line for each that says what its row became."""
     yield tr("{count} place(s)", count=len(project.places))
     for place in project.places:
-        basis = tr(" ← {clues}", clues=listed(map(tr, place.basis))) * bool(place.basis)
-        yield f"  {row_of(place)}  {_place(place)}{basis}"
+        line = f"  {row_of(place)}  {_describe_place(place)}"
+        if place.basis:
+            line += tr(" ← {clues}", clues=listed(map(tr, place.basis)))
+        yield line
 
 
 def describe_routes(project: Project) -> Iterator[str]:
-    for (rule, channel), count in Counter((one.name, *one.notify) for one in project.routing.shares).items():
+    """Yield a line for each routed rule and channel, with its number of recipients."""
+    recipient_counts = Counter((share.name, *share.notify) for share in project.routing.shares)
+    for (rule, channel), count in recipient_counts.items():
         yield tr(
             "{rule}: {count} recipient(s) by {channel}, each for their own places",
             rule=rule,

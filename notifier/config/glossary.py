@@ -1,4 +1,4 @@
-"""The fixed words that are stored and in the JSON, as the command line shows them."""
+"""Translates the fixed English words that are stored, and that appear in JSON, for people to read."""
 
 import re
 
@@ -6,28 +6,49 @@ from notifier.base.translation import language, tr, translations
 from notifier.config.shipped import built_in_templates
 from notifier.families.registry import HAZARDS
 
-_VARIABLE = re.compile(r"\b\d{3}\b|(?<=^internal error \()\w+|^SSL_CERT_\w+")
+# The part of a stored answer that varies: a status code, an exception's name, or an environment variable's name.
+_VARYING_PART = re.compile(r"\b\d{3}\b|(?<=^internal error \()\w+|^SSL_CERT_\w+")
 
 
 def hazard_name(hazard: str) -> str:
-    return HAZARDS[hazard].ja if language() == "ja" and hazard in HAZARDS else hazard
+    """Return a hazard's name in the language of the command line."""
+    if language() == "ja" and hazard in HAZARDS:
+        return HAZARDS[hazard].ja
+    return hazard
 
 
 def term(word: str) -> str:
-    """A change, result, reason, source, day or state of delivery."""
+    """Translate the name of a change, result, reason, source, day or state of delivery."""
     return tr(str(word))
 
 
 def trouble_name(kind: str, into: str = "") -> str:
-    """As the operator's notice words it. `status` in English keeps the stored word."""
-    chosen = into or language()
-    worded = re.search(rf'"{re.escape(kind)}": \["(.*?)"', built_in_templates()[f"operator.{chosen}.j2"])
-    return worded[1] if worded and (into or chosen == "ja") else kind
+    """Return a kind of trouble as the operator's notice words it, in the language `into` or the command line's.
+
+    With no `into`, an English command line keeps the stored word, which is what `status` shows.
+    """
+    target_language = into or language()
+    template = built_in_templates()[f"operator.{target_language}.j2"]
+    wording = re.search(rf'"{re.escape(kind)}": \["(.*?)"', template)
+    keeps_the_stored_word = not into and target_language != "ja"
+    if wording is None or keeps_the_stored_word:
+        return kind
+    return wording[1]
 
 
 def answer(stored: str, into: str = "") -> str:
-    """What a channel or the feed answered is stored in English, with at most one part that varies."""
+    """Translate what a channel or the feed answered, into the language `into` or the command line's.
+
+    An answer is stored in English, with at most one part that varies. The catalogue has `{value}` in its place.
+    """
     translate = translations(into or language()).gettext
-    if not stored or translate(stored) != stored or len(values := _VARIABLE.findall(stored)) != 1:
-        return stored and translate(stored)
-    return translate(_VARIABLE.sub("{value}", stored)).replace("{value}", values[0])
+    if not stored:
+        return stored
+    translated = translate(stored)
+    if translated != stored:
+        return translated
+    values = _VARYING_PART.findall(stored)
+    if len(values) != 1:
+        return stored
+    catalogue_entry = _VARYING_PART.sub("{value}", stored)
+    return translate(catalogue_entry).replace("{value}", values[0])

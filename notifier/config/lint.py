@@ -1,10 +1,15 @@
-"""Every warning about a project: its channels, lists and places, and those of `rule_lint`."""
+"""Finds what is valid in a project but probably a mistake, in its channels, mailing lists and places.
+
+`project_warnings` gathers these together with the warnings about rules, which are in `rule_lint`.
+"""
 
 from collections.abc import Iterator
 from itertools import product
+from pathlib import Path
 
 from notifier.areas.shapes import Locator
 from notifier.areas.table import overlap
+from notifier.base.files.mailing_list import MailingList
 from notifier.base.translation import tr
 from notifier.config.locating import area_names, at_sea
 from notifier.config.project import Project
@@ -15,6 +20,7 @@ _MOST_CELLS_SHOWN = 100
 
 
 def _channel_warnings(project: Project, name: str) -> Iterator[str]:
+    """Yield the warnings about one channel, each worded to follow the channel's name."""
     channel = project.channels[name]
     if getattr(channel, "is_workflow", False):
         yield tr(
@@ -25,42 +31,56 @@ def _channel_warnings(project: Project, name: str) -> Iterator[str]:
         yield tr(
             "has a topic that strangers could guess, and so read or forge its alerts; use 20 or more random letters"
         )
-    for found in channel.lists:
-        if len(found.sheets) > 1:
+    for mailing_list in channel.lists:
+        if len(mailing_list.sheets) > 1:
             yield tr(
                 "mails everyone on the sheets {sheets}; name those that you mean with `sheet`",
-                sheets=", ".join(found.sheets),
+                sheets=", ".join(mailing_list.sheets),
             )
     if not (channel.recipients or channel.routed):
         yield tr("sends to nobody: it names no recipient, and no rule has it in `route`")
-    is_a_helper = name in (*project.operator, *project.fallbacks.values())
-    if channel.lists and not (is_a_helper or any(name in rule.notify for rule in project.rules)):
+    if channel.lists and not _is_notified(project, name):
         yield tr("gets nothing, since no rule names it; add `notify: {name}` to a rule", name=name)
     if channel.lists and name in project.operator:
         yield tr("is the `operator`, so its whole list would hear of the bot's own troubles; name another channel")
 
 
-def list_warnings(project: Project, *, with_cells: bool) -> Iterator[str]:
-    """A cell is personal data, so it is shown on a terminal but kept out of the log."""
-    for found in (one for channel in project.channels.values() for one in channel.lists):
-        for text, row in found.bad_cells[:_MOST_CELLS_SHOWN]:
-            cell = repr(text) if with_cells else tr("a cell")
-            yield tr("{row}: {cell} is not a mail address, so nothing goes there; correct it", row=row, cell=cell)
-        for _, row in found.strays[:_MOST_CELLS_SHOWN]:
-            yield tr("{row}: its only address is in a column that is not read, so nothing goes there; move it", row=row)
-        if (more := len(found.bad_cells) - _MOST_CELLS_SHOWN) > 0:
-            yield tr("{file}: {count} more cells are not mail addresses; check `column`", file=found.path, count=more)
+def _is_notified(project: Project, channel: str) -> bool:
+    """Say whether the channel is the operator, a fallback, or in some rule's `notify`."""
+    if channel in project.operator or channel in project.fallbacks.values():
+        return True
+    return any(channel in rule.notify for rule in project.rules)
+
+
+def _shown_cell(text: str, *, with_cells: bool) -> str:
+    """Quote a cell, or only allude to it. It is personal data, so it is shown on a terminal but kept out of the log."""
+    return repr(text) if with_cells else tr("a cell")
+
+
+def _mailing_list_warnings(mailing_list: MailingList, *, with_cells: bool) -> Iterator[str]:
+    for text, row in mailing_list.bad_cells[:_MOST_CELLS_SHOWN]:
+        cell = _shown_cell(text, with_cells=with_cells)
+        yield tr("{row}: {cell} is not a mail address, so nothing goes there; correct it", row=row, cell=cell)
+    for _, row in mailing_list.strays[:_MOST_CELLS_SHOWN]:
+        yield tr("{row}: its only address is in a column that is not read, so nothing goes there; move it", row=row)
+    not_shown = len(mailing_list.bad_cells) - _MOST_CELLS_SHOWN
+    if not_shown > 0:
+        yield tr(
+            "{file}: {count} more cells are not mail addresses; check `column`", file=mailing_list.path, count=not_shown
+        )
 
 
 def _place_warnings(project: Project, *, with_cells: bool) -> Iterator[str]:
+    """Yield the doubts about where places are, and then the places that a `route` tells nobody of."""
     for place in project.places:
-        yield from (f"{place.origin}: {place.name}: {doubt}" for doubt in place.doubts)
+        for doubt in place.doubts:
+            yield f"{place.origin}: {place.name}: {doubt}"
     for text, row in project.routing.bad_cells:
-        cell = repr(text) if with_cells else tr("a cell")
+        cell = _shown_cell(text, with_cells=with_cells)
         yield tr("{row}: {cell} is no recipient, so nothing goes there; correct it", row=row, cell=cell)
-    bad_rows = {cell.row for cell in project.routing.bad_cells}
+    rows_already_reported = {bad_cell.row for bad_cell in project.routing.bad_cells}
     for place, rule in project.routing.unrouted.items():
-        if row_of(place) not in bad_rows:
+        if row_of(place) not in rows_already_reported:
             yield tr(
                 "{origin}: {name} has no recipient, so {rule} tells nobody of it",
                 origin=place.origin,
@@ -70,38 +90,58 @@ def _place_warnings(project: Project, *, with_cells: bool) -> Iterator[str]:
 
 
 def position_warnings(project: Project) -> Iterator[str]:
-    """For `check` alone, since they need the outlines."""
+    """Yield a warning for each place whose position is at sea, or is outside the areas that it is said to be in.
+
+    These are for `check` alone, since they need the outlines of the municipalities.
+    """
     locator = Locator()
-    for place in (one for one in project.places if one.has_position and "position" not in one.basis):
-        around = locator.areas_at(place.lat, place.lon)
-        if not (around or place.polygons or place.radius_km > 1):
-            yield f"{place.origin}: {place.name}: {at_sea(place.lat, place.lon)}"
-        elif around and place.areas and not any(overlap(*pair) for pair in product(place.areas, around)):
+    for place in project.places:
+        if not place.has_position or "position" in place.basis:
+            continue
+        areas_at_position = locator.areas_at(place.lat, place.lon)
+        if not areas_at_position:
+            may_reach_land = bool(place.polygons) or place.radius_km > 1
+            if not may_reach_land:
+                yield f"{place.origin}: {place.name}: {at_sea(place.lat, place.lon)}"
+        elif place.areas and not any(overlap(*pair) for pair in product(place.areas, areas_at_position)):
             yield tr(
                 "{origin}: {name}: its position is in {found}, but its warnings are those of {areas}; correct one",
                 origin=place.origin,
                 name=place.name,
-                found=area_names(around),
+                found=area_names(areas_at_position),
                 areas=area_names(place.areas),
             )
 
 
+def _unread_rule_file_warnings(folder: Path) -> Iterator[str]:
+    """Yield a warning for each rule file that was saved with .txt added to its name."""
+    if not folder.is_dir():
+        return
+    for file in sorted(folder.rglob("*.txt")):
+        if file.stem.lower().endswith((".yaml", ".yml")):
+            yield tr("{file}: is not read; remove .txt from its name", file=file)
+
+
 def project_warnings(project: Project, *, with_cells: bool = False) -> Iterator[str]:
+    """Yield every warning about a project but those of `position_warnings`.
+
+    `with_cells` quotes the cells at fault. They are personal data, so it is for a terminal and not for the log.
+    """
     for rule in project.rules:
         for warning in rule_warnings(rule, project):
             yield tr("{origin}: {rule} {warning}", origin=rule.origin, rule=rule.name, warning=warning)
     if project.disabled_rules and not project.rules:
         yield tr("every rule is turned off, so nothing is watched; remove an `enabled: false`")
-    if project.settings.rules.is_dir():
-        for file in sorted(project.settings.rules.rglob("*.txt")):
-            if file.stem.lower().endswith((".yaml", ".yml")):
-                yield tr("{file}: is not read; remove .txt from its name", file=file)
+    yield from _unread_rule_file_warnings(project.settings.rules)
     for name in project.channels:
-        yield from (f"{project.path}: channels.{name} {warning}" for warning in _channel_warnings(project, name))
+        for warning in _channel_warnings(project, name):
+            yield f"{project.path}: channels.{name} {warning}"
     if len(project.channels) > 1 and project.operator == ("console",):
         yield tr(
             "{file}: only the console hears when the bot itself is in trouble; set `operator` to a channel",
             file=project.path,
         )
-    yield from list_warnings(project, with_cells=with_cells)
+    for channel in project.channels.values():
+        for mailing_list in channel.lists:
+            yield from _mailing_list_warnings(mailing_list, with_cells=with_cells)
     yield from _place_warnings(project, with_cells=with_cells)

@@ -1,7 +1,14 @@
-"""Which areas a place is in, from all that its row says. Where that is not certain, every candidate is watched."""
+"""Works out which areas a place is in, from all that its row says.
+
+The address, the postal code and the area's name each give a set of candidate municipalities, and the place is in those
+that they all agree on. Its position is consulted only to choose among several, or where nothing else gave an answer
+and the row asks for it (`area: auto`) or has a clue that could not be read.
+
+Where the answer is not certain, every candidate is watched, and the reason is kept as a doubt to warn the user of.
+"""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,10 +21,13 @@ from notifier.base.translation import tr
 
 PREFECTURE = re.compile("東京都|北海道|京都府|大阪府|(?:神奈川|和歌山|鹿児島|[一-龥]{2})県")
 _AUTO = ("auto", "自動")
+# An address that starts with a town or village, with no prefecture, city or district before it.
 _A_BARE_TOWN = re.compile(r"[^\d県市郡区]+[町村]\s*(?:\d|[一二三四五六七八九]丁目)")
 
 
 class Clues(NamedTuple):
+    """What a row says about where a place is. A clue that it does not give is empty or zero."""
+
     address: str
     postal_code: str
     area: str
@@ -27,37 +37,53 @@ class Clues(NamedTuple):
 
 
 class Location(NamedTuple):
+    """The areas to watch for a place, and how sure that is."""
+
     areas: tuple[str, ...]
-    basis: tuple[str, ...]
-    doubts: tuple[str, ...]
+    basis: tuple[str, ...]  # the clues that gave the areas
+    doubts: tuple[str, ...]  # warnings for the user
 
 
 def area_names(areas: Iterable[str]) -> str:
+    """Join the full names of these areas, in the order of their codes."""
     return tr(", ").join(map(full_name, sorted(areas)))
+
+
+def at_sea(lat: float, lon: float) -> str:
+    """Return the message for a position that is in no municipality."""
+    return tr("the point {lat:g}, {lon:g} is at sea, where the grids never alert; check it", lat=lat, lon=lon)
 
 
 @lru_cache(maxsize=4096)
 def _named_area(typed: str) -> str:
+    """Return the code of the area with this name or code."""
     # Excel strips the zero from 0110000 (Sapporo), which leaves Saitama's code. A place is in a municipality.
-    if (padded := all_areas().get("0" + narrow(typed))) and len(padded.code) == 7:
-        return padded.code
-    return resolve(typed.zfill(5) if typed.isdecimal() else typed).code
+    with_leading_zero = all_areas().get("0" + narrow(typed))
+    if with_leading_zero and len(with_leading_zero.code) == 7:
+        return with_leading_zero.code
+    if typed.isdecimal():
+        typed = typed.zfill(5)
+    return resolve(typed).code
 
 
-def _by_postal_code(typed: str) -> frozenset[str]:
-    if (code := parse_postal_code(typed)) is None:
+def _areas_by_postal_code(typed: str) -> frozenset[str]:
+    code = parse_postal_code(typed)
+    if code is None:
         raise ValueError(tr("{typed!r} is not a postal code; write it as in 231-0005", typed=typed[:20]))
-    if not (areas := areas_of_postal_code(code)):
+    areas = areas_of_postal_code(code)
+    if not areas:
         raise ValueError(
             tr("the postal code {code} is not in Japan Post's list; check it", code=f"{code[:3]}-{code[3:]}")
         )
     return areas
 
 
-def _by_address(typed: str) -> frozenset[str]:
-    # A building's name may stand first.
-    from_the_prefecture = typed[found.start() :] if (found := PREFECTURE.search(typed)) else typed
-    if not (areas := areas_of_address(typed) or areas_of_address(from_the_prefecture)):
+def _areas_by_address(typed: str) -> frozenset[str]:
+    areas = areas_of_address(typed)
+    if not areas and (prefecture := PREFECTURE.search(typed)):
+        # A building's name may stand first.
+        areas = areas_of_address(typed[prefecture.start() :])
+    if not areas:
         raise ValueError(
             tr(
                 "{typed!r} names no present municipality; write it in Japanese, from the prefecture on",
@@ -67,71 +93,120 @@ def _by_address(typed: str) -> frozenset[str]:
     return areas
 
 
-def _by_name(typed: str) -> frozenset[str]:
+def _areas_by_name(typed: str) -> frozenset[str]:
     return municipalities(_named_area(typed))
 
 
-def _readings(clues: Clues) -> Iterator[tuple[str, frozenset[str] | ValueError]]:
-    given = (
-        ("address", _by_address, clues.address),
-        ("postal_code", _by_postal_code, clues.postal_code or postal_code_in(clues.address)),
-        ("area", _by_name, "" if fold(clues.area) in _AUTO else clues.area),
-    )
-    for key, read, typed in given:
+def _is_auto(area: str) -> bool:
+    return fold(area) in _AUTO
+
+
+def _read_clues(clues: Clues) -> tuple[dict[str, frozenset[str]], dict[str, str]]:
+    """Return the candidate areas of each written clue that can be read, and the fault of each that cannot."""
+    written = {
+        "address": clues.address,
+        "postal_code": clues.postal_code or postal_code_in(clues.address),
+        "area": "" if _is_auto(clues.area) else clues.area,
+    }
+    look_up = {"address": _areas_by_address, "postal_code": _areas_by_postal_code, "area": _areas_by_name}
+    candidates = {}
+    faults = {}
+    for clue, typed in written.items():
+        if not typed:
+            continue
         try:
-            yield from [(key, read(typed))] if typed else ()
-        except ValueError as fault:
-            yield key, fault
+            candidates[clue] = look_up[clue](typed)
+        except ValueError as error:
+            faults[clue] = str(error)
+    return candidates, faults
 
 
 def locate(clues: Clues, locator: Locator) -> Location:
-    """Raises ValueError where it would be watched nowhere, or where its only `area` is wrong."""
-    readings = dict(_readings(clues))
-    found = {key: areas for key, areas in readings.items() if isinstance(areas, frozenset)}
-    doubts = [str(fault) for fault in readings.values() if isinstance(fault, ValueError)]
-    if readings.keys() == found.keys() == {"area"}:
+    """Return the areas to watch for a place.
+
+    Raise ValueError where it would be watched nowhere, or where its only `area` is wrong.
+    """
+    candidates, faults = _read_clues(clues)
+    if candidates.keys() == {"area"} and not faults:
         return Location((_named_area(clues.area),), ("area",), ())
-    if not found and doubts and ("area" in readings or not clues.lat):
-        raise ValueError(doubts[0])
-    is_auto = fold(clues.area) in _AUTO
-    if is_auto and not (clues.lat or found):
-        raise ValueError(tr("`area: auto` needs `lat` and `lon`"))
-    agreed = frozenset.intersection(*found.values()) if found else frozenset()
-    wants_the_position = len(agreed) > 1 or (not found and (is_auto or doubts))
-    if clues.lat and wants_the_position and (around := locator.areas_at(clues.lat, clues.lon)):
-        if narrowed := around & agreed if found else around:
-            found["position"] = agreed = narrowed
-    elif is_auto and not found:
-        raise ValueError(at_sea(clues.lat, clues.lon))
-    if found and not agreed:
-        said = (f"{tr(key)} → {area_names(areas)}" for key, areas in found.items())
-        doubts.append(
-            tr("its columns disagree ({clues}), so all of those are watched; correct one", clues="; ".join(said))
-        )
-    elif len(agreed) > 1:
-        doubts.append(
+
+    if candidates:
+        agreed = frozenset.intersection(*candidates.values())
+        by_position: frozenset[str] = frozenset()
+        if len(agreed) > 1 and clues.lat:
+            by_position = agreed & locator.areas_at(clues.lat, clues.lon)
+    else:
+        agreed = frozenset()
+        by_position = _areas_by_position_alone(clues, faults, locator)
+    if by_position:
+        candidates["position"] = by_position
+        agreed = by_position
+
+    # Where the clues agree on nothing, whatever any of them says is watched.
+    areas = tuple(sorted(agreed or frozenset().union(*candidates.values())))
+    basis = tuple(candidates)
+    doubts = (*faults.values(), *_doubts_about_agreement(candidates, agreed), *_doubts_about_areas(clues, areas, basis))
+    return Location(areas, basis, doubts)
+
+
+def _areas_by_position_alone(clues: Clues, faults: dict[str, str], locator: Locator) -> frozenset[str]:
+    """Return the areas of a place that no written clue has located. With none, it is watched on the grids only."""
+    has_position = bool(clues.lat)
+    if faults and ("area" in faults or not has_position):
+        first_fault = next(iter(faults.values()))
+        raise ValueError(first_fault)
+    if _is_auto(clues.area):
+        if not has_position:
+            raise ValueError(tr("`area: auto` needs `lat` and `lon`"))
+        areas = locator.areas_at(clues.lat, clues.lon)
+        if not areas:
+            raise ValueError(at_sea(clues.lat, clues.lon))
+        return areas
+    if faults:
+        return locator.areas_at(clues.lat, clues.lon)
+    return frozenset()
+
+
+def _doubts_about_agreement(candidates: dict[str, frozenset[str]], agreed: frozenset[str]) -> list[str]:
+    """Return a doubt if the clues agree on no area, or on more than one."""
+    if candidates and not agreed:
+        claims = [f"{tr(clue)} → {area_names(areas)}" for clue, areas in candidates.items()]
+        return [tr("its columns disagree ({clues}), so all of those are watched; correct one", clues="; ".join(claims))]
+    if len(agreed) > 1:
+        return [
             tr(
                 "could be in any of {areas}, so all are watched; give a fuller address, or `area`",
                 areas=area_names(agreed),
             )
-        )
-    areas = tuple(sorted(agreed or frozenset().union(*found.values())))
-    return Location(areas, tuple(found), (*doubts, *_further_doubts(clues, areas, tuple(found))))
+        ]
+    return []
 
 
-def _further_doubts(clues: Clues, areas: tuple[str, ...], basis: tuple[str, ...]) -> Iterator[str]:
+def _doubts_about_areas(clues: Clues, areas: tuple[str, ...], basis: tuple[str, ...]) -> list[str]:
+    """Return a doubt if the areas rest on a town's name alone, and one if they are not in the row's prefecture."""
+    doubts = []
     if basis == ("address",) and _A_BARE_TOWN.match(narrow(clues.address)):
-        yield tr(
-            "is taken to be in {areas}, but may be a neighbourhood elsewhere; add the city", areas=area_names(areas)
+        doubts.append(
+            tr("is taken to be in {areas}, but may be a neighbourhood elsewhere; add the city", areas=area_names(areas))
         )
-    names = {name for area in areas if (found := prefecture_of(area)) for name in (found.name, found.en)}
-    if clues.prefecture and names and not any(fold(name).startswith(fold(clues.prefecture)) for name in names):
-        yield tr(
-            "is taken to be in {areas}, which is not in {prefecture}; correct one",
-            areas=area_names(areas),
-            prefecture=clues.prefecture,
+    if clues.prefecture and _lie_outside(areas, clues.prefecture):
+        doubts.append(
+            tr(
+                "is taken to be in {areas}, which is not in {prefecture}; correct one",
+                areas=area_names(areas),
+                prefecture=clues.prefecture,
+            )
         )
+    return doubts
 
 
-def at_sea(lat: float, lon: float) -> str:
-    return tr("the point {lat:g}, {lon:g} is at sea, where the grids never alert; check it", lat=lat, lon=lon)
+def _lie_outside(areas: tuple[str, ...], typed_prefecture: str) -> bool:
+    """Say whether the areas are known to be in other prefectures than the one typed, which may be cut short."""
+    names = []
+    for area in areas:
+        prefecture = prefecture_of(area)
+        if prefecture:
+            names += [prefecture.name, prefecture.en]
+    if not names:
+        return False
+    return not any(fold(name).startswith(fold(typed_prefecture)) for name in names)

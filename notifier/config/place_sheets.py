@@ -1,10 +1,13 @@
-"""The rows of a list of sites, as the keys of places."""
+"""Reads a list of sites from a CSV file or a workbook, and turns each row into the keys of a place.
+
+The list is usually one that its owner already keeps. So a column is recognised by any of its common headings, titles
+and notes are skipped, and the other columns are kept by heading for a rule's `route` to use.
+"""
 
 import re
-from collections.abc import Iterator
 from itertools import dropwhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from notifier.areas.addresses import areas_of_address
 from notifier.base.errors import ConfigError
@@ -13,7 +16,7 @@ from notifier.base.spelling import fold
 from notifier.base.translation import tr
 from notifier.config.locating import PREFECTURE
 
-_COLUMNS = {
+_HEADINGS = {
     "name": ("name", "place", "名前", "名称", "地点", "地点名", "店舗", "店舗名", "店名", "拠点", "拠点名", "施設名"),
     "lat": ("lat", "latitude", "緯度"),
     "lon": ("lon", "lng", "long", "longitude", "経度"),
@@ -23,9 +26,8 @@ _COLUMNS = {
     "postal_code": ("postal_code", "postcode", "zip", "zip code", "郵便番号", "〒", "〒番号", "郵便"),
     "prefecture": ("prefecture", "都道府県", "都道府県名"),
 }
-_KEY_OF_COLUMN = {fold(heading): key for key, headings in _COLUMNS.items() for heading in headings}
-# Only where no column bears one of the names above.
-_LOOSELY = {
+# Tried for a key only where no column bears one of its headings above.
+_LOOSE_HEADINGS = {
     "name": re.compile(
         "^(?:店舗|支店|営業所|事業所|工場|倉庫|学校|園|施設|拠点|会場|物件|store|shop|site|branch)(?:名称?|name)?$"
     ),
@@ -37,85 +39,154 @@ _A_CITY = re.compile(r"〒|\w{1,7}?[市郡区]")
 _A_NOTE = re.compile(r"[※*＊]|(?:注|備考|合計|計|以上)(?!\w)")
 
 
-def _keys_of(header: Row) -> list[str | None]:
-    keys = [_KEY_OF_COLUMN.get(fold(cell)) for cell in header.cells]
-    for at, cell in enumerate(header.cells):
-        keys[at] = keys[at] or next(
-            (key for key, words in _LOOSELY.items() if key not in keys and words.search(fold(cell))), None
-        )
+class PlaceEntry(NamedTuple):
+    """A place as the user wrote it, before it is validated."""
+
+    file: str  # with the sheet's name, where a workbook has several lists
+    line: int
+    name: str
+    keys: Any
+
+
+def _keys_by_heading() -> dict[str, str]:
+    keys = {}
+    for key, headings in _HEADINGS.items():
+        for heading in headings:
+            keys[fold(heading)] = key
+    return keys
+
+
+_KEYS_BY_HEADING = _keys_by_heading()
+
+
+def _column_keys(header: Row) -> list[str | None]:
+    """Return the key of a place that each column gives, or None for a column that gives none."""
+    keys = [_KEYS_BY_HEADING.get(fold(heading)) for heading in header.cells]
+    for column, heading in enumerate(header.cells):
+        if keys[column]:
+            continue
+        for key, pattern in _LOOSE_HEADINGS.items():
+            if key not in keys and pattern.search(fold(heading)):
+                keys[column] = key
+                break
     return keys
 
 
 def _is_header(row: Row) -> bool:
-    keys = set(_keys_of(row))
-    return "name" in keys and ({"lat", "lon"} <= keys or not keys.isdisjoint({"area", "address", "postal_code"}))
+    keys = set(_column_keys(row))
+    says_where = {"lat", "lon"} <= keys or not keys.isdisjoint({"area", "address", "postal_code"})
+    return "name" in keys and says_where
 
 
-def _check(where: str, header: Row, keys: list[str | None]) -> None:
-    for cell, key in zip(header.cells, keys, strict=True):
-        if key is None and fold(cell).startswith(("半径", "radius")):
+def _check_header(file: str, header: Row, keys: list[str | None]) -> None:
+    """Raise ConfigError for a radius in an unknown unit, or for two columns that give the same thing."""
+    for heading, key in zip(header.cells, keys, strict=True):
+        if key is None and fold(heading).startswith(("半径", "radius")):
             raise ConfigError(
                 tr(
                     "{path}:{number}: give {cell} in kilometres, under 半径km",
-                    path=where,
+                    path=file,
                     number=header.number,
-                    cell=cell,
+                    cell=heading,
                 )
             )
-    if repeated := [key for key in ("name", "lat", "lon", "radius_km", "area") if keys.count(key) > 1]:
-        raise ConfigError(
-            tr(
-                "{path}:{number}: two columns give the {repeated}; rename one",
-                path=where,
-                number=header.number,
-                repeated=repeated[0],
+    for key in ("name", "lat", "lon", "radius_km", "area"):
+        if keys.count(key) > 1:
+            raise ConfigError(
+                tr(
+                    "{path}:{number}: two columns give the {repeated}; rename one",
+                    path=file,
+                    number=header.number,
+                    repeated=key,
+                )
             )
-        )
 
 
-def _joined(values: dict[str, Any]) -> dict[str, Any]:
-    """An address may be spread over 都道府県, 市区町村 and 住所. There, 栄町 is a neighbourhood, not a town."""
-    prefecture, area, address = (values.get(key, "") for key in ("prefecture", "area", "address"))
-    stands_alone = (PREFECTURE.match(address) or _A_CITY.match(address)) and areas_of_address(address)
-    names_the_area = fold(address).startswith(fold(area.removeprefix(prefecture)))
-    if address and area.endswith(tuple("市区町村")) and not (stands_alone or names_the_area):
-        values["address"] = area + address
+def _is_a_whole_address(address: str) -> bool:
+    """Say whether an address starts high enough to name its municipality without the other columns."""
+    if not (PREFECTURE.match(address) or _A_CITY.match(address)):
+        return False
+    return bool(areas_of_address(address))
+
+
+def _complete_address(values: dict[str, str]) -> None:
+    """Put the prefecture and the municipality in front of the values that lack them.
+
+    An address may be spread over 都道府県, 市区町村 and 住所. There, 栄町 is a neighbourhood, not a town.
+    """
+    prefecture = values.get("prefecture", "")
+    area = values.get("area", "")
+    address = values.get("address", "")
+    if address and area.endswith(("市", "区", "町", "村")):
+        starts_with_the_area = fold(address).startswith(fold(area.removeprefix(prefecture)))
+        if not (_is_a_whole_address(address) or starts_with_the_area):
+            values["address"] = area + address
     for key in ("area", "address"):
         value = values.get(key, "")
         is_in_japanese = not value.isascii()  # as against empty, a code or `auto`
         if prefecture and is_in_japanese and not PREFECTURE.match(value):
             values[key] = prefecture + value
-    return values
 
 
-def _rows(where: str, header: Row, rows: list[Row], *, is_csv: bool) -> Iterator[tuple[str, int, str, dict[str, Any]]]:
-    keys = _keys_of(header)
-    _check(where, header, keys)
-    for number, cells in rows:
-        if is_csv and len(cells) > len(keys):
+def _is_a_note(name: str, values: dict[str, str]) -> bool:
+    """Say whether a row is a remark, a total or a subheading, and not a place."""
+    if values:
+        return False
+    return not name or bool(_A_NOTE.match(name)) or name.startswith("【")
+
+
+def _entry_in_row(file: str, header: Row, keys: list[str | None], row: Row) -> PlaceEntry | None:
+    """Return the place in a row, or None if the row is a note or repeats the header."""
+    values: dict[str, str] = {}
+    other_columns = {}
+    for heading, key, cell in zip(header.cells, keys, row.cells, strict=False):
+        if not cell:
+            continue
+        if key:
+            values.setdefault(key, cell)  # of two columns with one key, the first that is filled counts
+        else:
+            other_columns[heading] = cell
+    name = values.pop("name", "")
+    if _is_a_note(name, values) or row.cells == header.cells:
+        return None
+    _complete_address(values)
+    return PlaceEntry(file, row.number, name, {**values, "columns": other_columns})
+
+
+def _entries_in_table(file: str, header: Row, rows: list[Row], *, is_csv: bool) -> list[PlaceEntry]:
+    keys = _column_keys(header)
+    _check_header(file, header, keys)
+    entries = []
+    for row in rows:
+        if is_csv and len(row.cells) > len(keys):
             raise ConfigError(
                 tr(
                     "{path}:{number}: more cells than the header; quote any that hold a comma",
-                    path=where,
-                    number=number,
+                    path=file,
+                    number=row.number,
                 )
             )
-        values = {key: cell for key, cell in reversed(list(zip(keys, cells, strict=False))) if key and cell}
-        name = values.pop("name", "")
-        is_a_note = not values and (not name or _A_NOTE.match(name) or name.startswith("【"))
-        if not (is_a_note or cells == header.cells):
-            others = {
-                heading: cell for heading, key, cell in zip(header.cells, keys, cells, strict=False) if cell and not key
-            }
-            yield where, number, name, _joined(values) | {"columns": others}
+        entry = _entry_in_row(file, header, keys, row)
+        if entry is not None:
+            entries.append(entry)
+    return entries
 
 
-def places_in(path: Path) -> list[tuple[str, int, str, dict[str, Any]]]:
-    """Each with its file and sheet, its row and its name. Titles and notes may stand above the header."""
-    visible = (sheet for sheet in read_sheets(path) if not sheet.is_hidden)
-    tables = {
-        sheet.name: rows for sheet in visible if (rows := list(dropwhile(lambda row: not _is_header(row), sheet.rows)))
-    }
+def _tables_in(path: Path) -> dict[str, list[Row]]:
+    """Return the rows from the header on, by the name of each visible sheet that has one."""
+    tables = {}
+    for sheet in read_sheets(path):
+        if sheet.is_hidden:
+            continue
+        rows = list(dropwhile(lambda row: not _is_header(row), sheet.rows))
+        if rows:
+            tables[sheet.name] = rows
+    return tables
+
+
+def places_in(path: Path) -> list[PlaceEntry]:
+    """Return the places in a CSV file or a workbook. Titles and notes may stand above the header."""
+    tables = _tables_in(path)
     if not tables:
         raise ConfigError(
             tr(
@@ -123,11 +194,10 @@ def places_in(path: Path) -> list[tuple[str, int, str, dict[str, Any]]]:
                 path=path,
             )
         )
-    found = [
-        place
-        for name, (header, *rows) in tables.items()
-        for place in _rows(f"{path}[{name}]" if len(tables) > 1 else str(path), header, rows, is_csv=not name)
-    ]
-    if not found:
+    entries = []
+    for sheet_name, (header, *rows) in tables.items():
+        file = f"{path}[{sheet_name}]" if len(tables) > 1 else str(path)
+        entries += _entries_in_table(file, header, rows, is_csv=not sheet_name)
+    if not entries:
         raise ConfigError(tr("{files}:2: no place below the header; add one, or export the file again", files=path))
-    return found
+    return entries

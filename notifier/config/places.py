@@ -1,6 +1,6 @@
-"""Places, from the config itself, a CSV or a workbook."""
+"""Loads and validates the places, which are written in the config itself, a CSV file or a workbook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -15,26 +15,38 @@ from notifier.base.spelling import fold
 from notifier.base.translation import tr
 from notifier.config.geojson import check_position, polygons_in, read_geojson
 from notifier.config.locating import Clues, locate
-from notifier.config.place_sheets import places_in
+from notifier.config.place_sheets import PlaceEntry, places_in
 
 MAX_RADIUS_KM = 50
 
 
-def _outline(value: Any, info: ValidationInfo) -> tuple[Polygon, ...]:
+def _outline_points(polygons: Iterable[Polygon]) -> list[tuple[float, float]]:
+    """Return the (longitude, latitude) of every point on the polygons' outlines, leaving out their holes."""
+    points: list[tuple[float, float]] = []
+    for outline, *_holes in polygons:
+        points.extend(outline)
+    return points
+
+
+def _parse_polygon(value: Any, info: ValidationInfo) -> tuple[Polygon, ...]:
+    """Read `polygon`, which is GeoJSON or a file's name. A file is added to the context's `files`."""
     context = info.context or {}
     if isinstance(value, str):
-        context["files"].append(context["base"] / value)
+        file = context["base"] / value
+        context["files"].append(file)
         try:
-            value = read_geojson(context["base"] / value)
+            value = read_geojson(file)
         except ConfigError as error:
             raise ValueError(str(error)) from None
-    if not (polygons := polygons_in(value)):
+    polygons = polygons_in(value)
+    if not polygons:
         raise ValueError(tr("holds no polygon; for a point, give `lat` and `lon`"))
-    for lon, lat in (point for polygon in polygons for point in polygon[0]):
+    for lon, lat in _outline_points(polygons):
         check_position(lat, lon)
     return tuple(polygons)
 
 
+# The keys of one place. A docstring here would be published in the JSON Schema.
 class PlaceSpec(Section):
     address: Text = Field("", description="As written in Japanese, from the prefecture or the city on.")
     postal_code: Text = ""
@@ -44,7 +56,7 @@ class PlaceSpec(Section):
     lon: Number | None = None
     radius_km: Number = Field(0, description="Without one, the point's own 1 km cell.")
     polygon: Annotated[
-        tuple[Polygon, ...], PlainValidator(_outline), WithJsonSchema({"type": ["string", "object"]})
+        tuple[Polygon, ...], PlainValidator(_parse_polygon), WithJsonSchema({"type": ["string", "object"]})
     ] = Field((), description="A GeoJSON file, or GeoJSON written in place.")
     columns: dict[str, Text] = Field(default_factory=dict, description="For `route`, as a sheet's columns are.")
 
@@ -66,27 +78,43 @@ class PlaceSpec(Section):
         return self
 
     def _middle(self) -> tuple[float, float]:
+        """Return the latitude and longitude of the point or of the polygons' middle, or zeros if it has neither."""
         if not self.polygon:
             return self.lat or 0, self.lon or 0
-        lons, lats = zip(*(point for polygon in self.polygon for point in polygon[0]), strict=True)
+        lons, lats = zip(*_outline_points(self.polygon), strict=True)
         return (min(lats) + max(lats)) / 2, (min(lons) + max(lons)) / 2
 
     def build(self, name: str, origin: str, locator: Locator) -> Place:
-        """Raises ValueError where nothing that it gives can be found."""
+        """Return the place with its areas worked out. Raise ValueError where nothing that it gives can be found."""
         lat, lon = self._middle()
         clues = Clues(self.address, self.postal_code, self.area, lat, lon, self.prefecture)
-        areas, basis, doubts = locate(clues, locator)
-        return Place(name, lat, lon, self.radius_km, self.polygon, areas, origin, basis, doubts, self.columns)
+        location = locate(clues, locator)
+        return Place(
+            name=name,
+            lat=lat,
+            lon=lon,
+            radius_km=self.radius_km,
+            polygons=self.polygon,
+            areas=location.areas,
+            origin=origin,
+            basis=location.basis,
+            doubts=location.doubts,
+            columns=self.columns,
+        )
 
 
-def _entries(node: Any, config: Path, line: int, files: list[Path]) -> Iterator[tuple[str, int, str, Any]]:
-    for part in node if isinstance(node, Seq) else [node]:
+def _entries(node: Any, config: Path, line: int, files: list[Path]) -> Iterator[PlaceEntry]:
+    """Yield each place under `places`, reading any file that it names and adding that to `files`."""
+    parts = node if isinstance(node, Seq) else [node]
+    for part in parts:
         if isinstance(part, Map):
             for name, value in part.items():
-                yield str(config), part.lines[name], name, {"address": value} if isinstance(value, str) else value
+                keys = {"address": value} if isinstance(value, str) else value
+                yield PlaceEntry(str(config), part.lines[name], name, keys)
         elif isinstance(part, str):
-            files.append(config.parent / part.replace("\\", "/"))
-            yield from places_in(files[-1])
+            file = config.parent / part.replace("\\", "/")
+            files.append(file)
+            yield from places_in(file)
         elif part is not None:
             raise ConfigError(
                 tr(
@@ -98,25 +126,34 @@ def _entries(node: Any, config: Path, line: int, files: list[Path]) -> Iterator[
 
 
 def load_places(node: Any, config: Path, line: int, files: list[Path]) -> list[Place]:
-    """`places` is a mapping, a file's name, or a list of either. Adds each file that it reads to `files`."""
+    """Return the places that `node`, the value of `places`, gives. Raise a ConfigError that lists the faults.
+
+    It is a mapping, a file's name, or a list of either. Each file that is read is added to `files`.
+    """
     places: dict[str, Place] = {}
     faults: list[str] = []
-    context, locator = {"base": config.parent, "files": files}, Locator()
-    for file, at, typed, value in _entries(node, config, line, files):
-        name = " ".join(typed.split())
+    context = {"base": config.parent, "files": files}
+    locator = Locator()
+    for entry in _entries(node, config, line, files):
+        name = " ".join(entry.name.split())
+        origin = f"{entry.file}:{entry.line}"
         try:
-            place = validate(PlaceSpec, value, file, at, context, name).build(name, f"{file}:{at}", locator)
+            spec = validate(PlaceSpec, entry.keys, entry.file, entry.line, context, name)
+            place = spec.build(name, origin, locator)
         except ConfigError as error:
             faults += error.faults
         except ValueError as error:
-            faults.append(f"{file}:{at}: {name}: {error}")
+            faults.append(f"{origin}: {name}: {error}")
         else:
-            if not name or places.setdefault(fold(name), place) is not place:
+            folded_name = fold(name)
+            if name and folded_name not in places:
+                places[folded_name] = place
+            else:
                 faults.append(
                     tr(
                         "{file}:{at}: the name {name!r} is empty or used twice; give each place its own",
-                        file=file,
-                        at=at,
+                        file=entry.file,
+                        at=entry.line,
                         name=name,
                     )
                 )

@@ -1,7 +1,11 @@
-"""Gives each recipient of a `route` a rule of their own, over their own places. All else then works as for any rule."""
+"""Gives each recipient of a `route` a rule of their own, over their own places.
+
+A `route` pairs a channel with a column of the places, whose cells say who is to hear of each place. The copy of the
+rule that is made for one recipient is called a share. All else then works as for any rule.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from notifier.areas.place import Place
@@ -15,6 +19,8 @@ from notifier.model.rule import Rule
 
 @dataclass
 class Routing:
+    """What the routes of all the rules came to. A dict whose values are None serves as an ordered set."""
+
     shares: list[Rule] = field(default_factory=list)
     members: dict[str, dict[str, Member]] = field(default_factory=lambda: defaultdict(dict))  # by channel and alias
     bad_cells: dict[Member, None] = field(default_factory=dict)
@@ -22,44 +28,82 @@ class Routing:
 
 
 def row_of(place: Place) -> str:
+    """Return where a place is written, as file:row without the folder."""
     return place.origin.replace("\\", "/").rpartition("/")[2]
 
 
+def _narrow_clauses(
+    clauses: tuple[Rule, ...], places: list[Place], places_by_clause: dict[Rule, set[Place]]
+) -> tuple[Rule, ...]:
+    """Return the clauses cut down to these places, leaving out any clause that watches none of them.
+
+    An entry with `areas` of its own has only the places that lie in them.
+    """
+    narrowed = []
+    for clause in clauses:
+        watched = places_by_clause[clause]
+        kept = tuple(place for place in places if place in watched)
+        if kept:
+            narrowed.append(replace(clause, areas=(), places=kept))
+    return tuple(narrowed)
+
+
 def _share(
-    rule: Rule, channel: str, recipient: str, places: list[Place], watched: dict[Rule, set[Place]]
+    rule: Rule, channel: str, recipient: str, places: list[Place], places_by_clause: dict[Rule, set[Place]]
 ) -> Rule | None:
-    def narrowed(clauses: tuple[Rule, ...]) -> tuple[Rule, ...]:
-        """An entry with `areas` of its own has only the places that lie in them."""
-        own = ((clause, tuple(filter(watched[clause].__contains__, places))) for clause in clauses)
-        return tuple(replace(clause, areas=(), places=some) for clause, some in own if some)
-
-    if rule.any_of and not (any_of := narrowed(rule.any_of)):
+    """Return one recipient's share of the rule, or None if no entry of its `any_of` watches their places."""
+    any_of = _narrow_clauses(rule.any_of, places, places_by_clause)
+    if rule.any_of and not any_of:
         return None
-    overrides = tuple(one._replace(clauses=some) for one in rule.overrides if (some := narrowed(one.clauses)))
-    own = replace(rule, areas=(), places=tuple(places), notify=(channel,), routes=(), recipient=recipient)
-    return replace(own, any_of=any_of if rule.any_of else (), overrides=overrides)
+    overrides = []
+    for override in rule.overrides:
+        clauses = _narrow_clauses(override.clauses, places, places_by_clause)
+        if clauses:
+            overrides.append(override._replace(clauses=clauses))
+    return replace(
+        rule,
+        areas=(),
+        places=tuple(places),
+        notify=(channel,),
+        routes=(),
+        recipient=recipient,
+        any_of=any_of,
+        overrides=tuple(overrides),
+    )
 
 
-def _cells(rule: Rule, column: str) -> Iterator[tuple[Place, str]]:
-    headings = {heading for place in rule.places for heading in place.columns}
-    wanted = [heading for heading in headings if fold(heading) == fold(column)]
-    if not wanted:
-        mend = suggest(column, sorted(headings))
+def _cells_under(rule: Rule, column: str) -> list[tuple[Place, str]]:
+    """Return each of the rule's places that has a cell in this column, with the cell. Raise ConfigError if none has."""
+    headings: set[str] = set()
+    for place in rule.places:
+        for heading in place.columns:
+            headings.add(heading)
+    matching_headings = [heading for heading in headings if fold(heading) == fold(column)]
+    if not matching_headings:
         raise ConfigError(
             tr(
                 "{origin}: route: no place has anything under {column!r}; {mend}",
                 origin=rule.origin,
                 column=column,
-                mend=mend,
+                mend=suggest(column, sorted(headings)),
             )
         )
-    return ((place, place.columns[heading]) for place in rule.places for heading in wanted if heading in place.columns)
+    cells = []
+    for place in rule.places:
+        for heading in matching_headings:
+            if heading in place.columns:
+                cells.append((place, place.columns[heading]))
+    return cells
 
 
-def _route(rule: Rule, parsers: Mapping[str, RouteParser | None], routing: Routing) -> None:
-    places_of: dict[tuple[str, str], dict[Place, None]] = defaultdict(dict)
+def _gather_recipients(
+    rule: Rule, parsers: Mapping[str, RouteParser | None], routing: Routing
+) -> dict[tuple[str, str], dict[Place, None]]:
+    """Return the places of each recipient, by channel and alias. Add the members and the bad cells to `routing`."""
+    places_by_recipient: dict[tuple[str, str], dict[Place, None]] = defaultdict(dict)
     for channel, column in rule.routes:
-        if (parse := parsers[channel]) is None:
+        parse = parsers[channel]
+        if parse is None:
             raise ConfigError(
                 tr(
                     "{origin}: route: {channel} has only one address; route to email, line, chatwork or a Slack bot",
@@ -67,25 +111,48 @@ def _route(rule: Rule, parsers: Mapping[str, RouteParser | None], routing: Routi
                     channel=channel,
                 )
             )
-        for place, cell in _cells(rule, column):
+        for place, cell in _cells_under(rule, column):
             for address in parse(cell):
                 if address is None:
                     routing.bad_cells[Member(cell[:80], row_of(place))] = None
                 else:
-                    routing.members[channel].setdefault(alias_of(address), Member(address, row_of(place)))
-                    places_of[channel, alias_of(address)][place] = None
-    reached = {place for places in places_of.values() for place in places}
-    routing.unrouted |= {place: rule.name for place in rule.places if place not in reached}
-    watched = {clause: set(clause.places) for clause in rule.every_clause}
-    shares = (_share(rule, *whom, list(places), watched) for whom, places in places_of.items())
-    routing.shares += filter(None, shares)
+                    alias = alias_of(address)
+                    routing.members[channel].setdefault(alias, Member(address, row_of(place)))
+                    places_by_recipient[channel, alias][place] = None
+    return places_by_recipient
+
+
+def _route_rule(rule: Rule, parsers: Mapping[str, RouteParser | None], routing: Routing) -> None:
+    """Add one rule's shares to `routing`, along with the places that it tells nobody of."""
+    places_by_recipient = _gather_recipients(rule, parsers, routing)
+    reached: set[Place] = set()
+    for places in places_by_recipient.values():
+        reached.update(places)
+    for place in rule.places:
+        if place not in reached:
+            routing.unrouted[place] = rule.name
+
+    # These sets are built once for the rule, since there may be thousands of places and of recipients.
+    places_by_clause = {clause: set(clause.places) for clause in rule.every_clause}
+    for (channel, recipient), places in places_by_recipient.items():
+        share = _share(rule, channel, recipient, list(places), places_by_clause)
+        if share is not None:
+            routing.shares.append(share)
 
 
 def route_rules(rules: list[Rule], channels: dict[str, ChannelSettings], stand_ins: set[str]) -> Routing:
-    """A channel whose secrets are not set is a stand-in, which takes any word, so that `replay` needs none."""
+    """Share out every rule that has a `route` among its recipients.
+
+    A channel whose secrets are not set is a stand-in. It takes any word as an address, so that `replay` needs none.
+    """
+    parsers: dict[str, RouteParser | None] = {}
+    for name, channel in channels.items():
+        if name in stand_ins:
+            parsers[name] = words_like(r"(\S+)")
+        else:
+            parsers[name] = channel.route_parser
     routing = Routing()
-    parsers = {name: words_like(r"(\S+)") if name in stand_ins else one.route_parser for name, one in channels.items()}
     for rule in rules:
         if rule.routes:
-            _route(rule, parsers, routing)
+            _route_rule(rule, parsers, routing)
     return routing

@@ -1,4 +1,4 @@
-"""Users' own rule tests: given these warnings over time, expect these notifications."""
+"""Reads users' own rule tests, which say: given these warnings over time, expect these notifications."""
 
 import re
 from datetime import datetime
@@ -34,10 +34,13 @@ from notifier.families.registry import FORECAST_FAMILIES, RIVER_SOURCES, family_
 from notifier.families.vocabulary import RAIN_HAZARDS, Change, Status
 from notifier.model.schedule import Result
 
+# A month, day or hour that lacks the leading zero which ISO 8601 wants.
+_LONE_DIGIT = re.compile(r"(?<![\d.])(\d)(?=[-:\sT]|$)")
+
 
 def parse_moment(typed: str) -> float:
-    """JST unless it names a zone."""
-    text = re.sub(r"(?<![\d.])(\d)(?=[-:\sT]|$)", r"0\1", narrow(typed).replace("/", "-"))
+    """Return a typed date and time as a Unix time. It is in JST unless it names a zone."""
+    text = _LONE_DIGIT.sub(r"0\1", narrow(typed).replace("/", "-"))
     try:
         moment = datetime.fromisoformat(text.removesuffix("JST").strip())
     except ValueError:
@@ -53,7 +56,8 @@ def _is_a_bulletin(kind: KindFilter) -> bool:
     return all(family_of(source).is_event for source in kind.sources)
 
 
-def _one_warning(typed: str) -> KindFilter:
+def _parse_one_warning(typed: str) -> KindFilter:
+    """Parse the name of a single warning or bulletin, refusing a group such as 警報 and a river's forecast."""
     kind = terms.parse_kind(typed)
     if kind.hazard is None or kind.sources & RIVER_SOURCES:
         raise ValueError(
@@ -65,20 +69,24 @@ def _one_warning(typed: str) -> KindFilter:
     return kind
 
 
-def _areas(given: object) -> tuple[str, ...]:
-    return tuple(code for typed in as_list(given) for code in area_codes(scalar(typed)))
+def _parse_areas(given: object) -> tuple[str, ...]:
+    codes = []
+    for typed in as_list(given):
+        codes += area_codes(scalar(typed))
+    return tuple(codes)
 
 
 _OUTLOOKS = {LIKELY: LIKELY, POSSIBLE: POSSIBLE, "なし": "", "none": ""}
 Moment = Annotated[float, parsed(parse_moment)]
-Areas = Annotated[tuple[str, ...], PlainValidator(_areas)]
+Areas = Annotated[tuple[str, ...], PlainValidator(_parse_areas)]
 
 
+# An entry of `given`: one thing that JMA says at one moment.
 class Step(Section):
     at: Moment
     area: Areas = ()
-    warnings: list[Annotated[KindFilter, parsed(_one_warning)]] | None = None
-    bulletin: Annotated[KindFilter | None, parsed(_one_warning)] = None
+    warnings: list[Annotated[KindFilter, parsed(_parse_one_warning)]] | None = None
+    bulletin: Annotated[KindFilter | None, parsed(_parse_one_warning)] = None
     river: Annotated[list[str], parsed(resolve_sections)] = Field(default_factory=list)
     outlook: Annotated[str | None, parsed(one_of(N_("value"), _OUTLOOKS))] = None
     place: Text | None = None
@@ -88,27 +96,24 @@ class Step(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _one_warning_is_a_list(cls, given: object) -> object:
+    def _split_warnings(cls, given: object) -> object:
+        """Let `warnings` be written as one line of text, as well as a list."""
         if isinstance(given, dict) and isinstance(given.get("warnings"), str):
             return {**given, "warnings": re.split(r"\s*[、,，・]\s*", given["warnings"])}
         return given
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
-        forms = [
-            self.warnings is not None,
-            bool(self.bulletin),
-            self.outlook is not None,
-            bool(self.river),
-            bool(self.place),
-        ]
-        if sum(forms) != 1:
+        """Check that the step is of exactly one form, and has the keys that go with that form."""
+        forms_with_area = [self.warnings is not None, bool(self.bulletin), self.outlook is not None]
+        forms_with_level = [bool(self.river), bool(self.place)]
+        if sum(forms_with_area) + sum(forms_with_level) != 1:
             raise ValueError(tr("give exactly one of `warnings`, `bulletin`, `outlook`, `river` and `place`"))
-        if any(forms[:3]) and not self.area:
+        if any(forms_with_area) and not self.area:
             raise ValueError(tr("needs an `area`"))
-        if any(forms[3:]) and self.level not in (0, 2, 3, 4, 5):
+        if any(forms_with_level) and self.level not in (0, 2, 3, 4, 5):
             raise ValueError(tr("needs a `level`: 0, or from 2 to 5"))
-        if any(_is_a_bulletin(kind) for kind in self.warnings or ()):
+        if self.warnings and any(_is_a_bulletin(kind) for kind in self.warnings):
             raise KeyFault("warnings", tr("holds a bulletin; give that a step of its own, under `bulletin`"))
         if self.bulletin and not _is_a_bulletin(self.bulletin):
             raise KeyFault("bulletin", tr("is a warning; list it under `warnings`"))
@@ -120,6 +125,7 @@ class Step(Section):
         return self
 
 
+# An entry of `expect`: a notification that a rule should send.
 class Expectation(Section):
     rule: Text
     at: Moment | None = None
@@ -133,6 +139,7 @@ class Expectation(Section):
     contains: Words[Text] = ()
 
 
+# An entry of `tests`.
 class RuleTest(Section):
     name: Text
     rules: Words[Text] = Field((), description="Only these rules take part. Default: all.")
@@ -142,13 +149,13 @@ class RuleTest(Section):
 
 
 def load_rule_tests(paths: list[Path]) -> list[tuple[str, RuleTest]]:
-    """Each test with its file and line."""
-    tests = [
-        (f"{file}:{line}", validate(RuleTest, node, file, line, {}))
-        for path in paths
-        for file in yaml_files(path)
-        for node, line in entries_under("tests", file)
-    ]
+    """Return each test in these files and folders, after its file:line. Raise ConfigError if there is none."""
+    tests = []
+    for path in paths:
+        for file in yaml_files(path):
+            for node, line in entries_under("tests", file):
+                test = validate(RuleTest, node, file, line, {})
+                tests.append((f"{file}:{line}", test))
     if not tests:
         raise ConfigError(
             tr(

@@ -1,4 +1,7 @@
-"""config.yaml, apart from its channels and places."""
+"""Defines the keys of config.yaml, apart from those within its channels and places.
+
+A model's docstring would be published in the JSON Schema, so the models here are introduced by comments.
+"""
 
 import re
 from typing import Annotated, Any, Self
@@ -26,11 +29,14 @@ from notifier.base.spelling import narrow
 from notifier.base.timing import DAY, HOUR
 from notifier.base.translation import tr
 
+# The limits of `feed.interval`, in seconds. They do not apply to a feed on this machine.
 MIN_INTERVAL = 10
 MAX_INTERVAL = 240
 JMA_TILES = "https://www.jma.go.jp/bosai/jmatile/data/risk/"
+_LIKE_A_CONNECTION_STRING = re.compile(r"://|^postgres(ql)?:|:.*@|\b(host|dbname|user|password)\s*=", re.IGNORECASE)
 
 
+# `feed`: where JMA's telegrams are fetched from, and how often.
 class FeedSettings(Section):
     url: FolderUrl = "https://www.data.jma.go.jp/developer/xml/feed/"
     interval: Duration = 20
@@ -53,42 +59,49 @@ class FeedSettings(Section):
         return self
 
 
-def _tiles(typed: str) -> str | None:
+def _parse_tiles(typed: str) -> str | None:
+    """Read `tiles`, which is a URL or a yes-or-no value, as the URL to fetch from. None turns the tiles off."""
     if "://" in typed:
         return parse_folder_url(typed)
     return JMA_TILES if parse_flag(typed) else None
 
 
+# `kikikuru`: the 1 km grids of JMA's risk maps (キキクル).
 class KikikuruSettings(Section):
-    tiles: Annotated[str | None, parsed(_tiles), hinted(True, False)] = Field(
+    tiles: Annotated[str | None, parsed(_parse_tiles), hinted(True, False)] = Field(
         None, description="true to read JMA's free map tiles (no official API), or another base URL."
     )
     max_tiles: Whole = Field(400, description="The most tiles to fetch for one ten-minute frame.")
     boundaries: FilePath | None = Field(None, description="GeoJSON of municipal boundaries.")
 
 
-def _listen(typed: str) -> tuple[str, int]:
-    found = re.fullmatch(r"(?:\[?(.*?)\]?:)?(\d{1,5})", narrow(typed))
-    if not found or int(found[2]) > 65535:
+def _parse_listen(typed: str) -> tuple[str, int]:
+    """Read `listen` as a host and a port. A port alone is on the loopback address."""
+    address = re.fullmatch(r"(?:\[?(?P<host>.*?)\]?:)?(?P<port>\d{1,5})", narrow(typed))
+    if not address or int(address["port"]) > 65535:
         raise ValueError(tr('expected an address and a port, as in "127.0.0.1:8080"'))
-    return found[1] or "127.0.0.1", int(found[2])
+    return address["host"] or "127.0.0.1", int(address["port"])
 
 
+# `web`: the built-in web server.
 class WebSettings(Section):
-    listen: Annotated[tuple[str, int], parsed(_listen), hinted("127.0.0.1:8080")] = ("127.0.0.1", 8080)
+    listen: Annotated[tuple[str, int], parsed(_parse_listen), hinted("127.0.0.1:8080")] = ("127.0.0.1", 8080)
 
 
-def _state(value: Any, info: ValidationInfo) -> SecretStr:
+def _parse_state(value: Any, info: ValidationInfo) -> SecretStr:
+    """Read `state` as a PostgreSQL URL, or as a file's path from the config's folder. A URL may hold a password."""
     typed = scalar(value)
     if re.match(r"postgres(ql)?(\+psycopg)?://", typed):
         return SecretStr(typed)
-    if re.search(r"://|^postgres(ql)?:|:.*@|\b(host|dbname|user|password)\s*=", typed, re.IGNORECASE):
+    if _LIKE_A_CONNECTION_STRING.search(typed):
         raise ValueError(tr("expected a file's path or postgresql://…"))
-    return SecretStr(str((info.context or {})["base"] / parse_path(typed)))
+    folder = (info.context or {})["base"]
+    return SecretStr(str(folder / parse_path(typed)))
 
 
+# The top level of config.yaml.
 class Settings(Section):
-    state: Annotated[SecretStr, PlainValidator(_state), hinted()] = Field(
+    state: Annotated[SecretStr, PlainValidator(_parse_state), hinted()] = Field(
         "state/notifier.db", validate_default=True, description="A SQLite file, or postgresql://…"
     )
     rules: FilePath = Field("rules", validate_default=True)
@@ -108,11 +121,11 @@ class Settings(Section):
 
     @classmethod
     def may_be_blank(cls, key: str) -> bool:
-        """Commenting out everything under a heading leaves it blank."""
+        """Say whether a key may have no value. Commenting out everything under a heading leaves it blank."""
         return key in ("channels", "places", "kikikuru", "feed", "web", "operator")
 
     @model_validator(mode="after")
-    def _check_something_arrives(self) -> Self:
+    def _check_something_can_be_sent(self) -> Self:
         if not (self.feed.enabled or self.inbox or self.kikikuru.tiles):
             raise KeyFault("feed", tr("is off and there is no `inbox`, so nothing would ever arrive; set one"))
         if self.expire_after <= 0:

@@ -1,4 +1,4 @@
-"""The config, rules and templates that come with the package."""
+"""Finds the config, rules and templates that come with the package."""
 
 import re
 from pathlib import Path
@@ -16,6 +16,7 @@ _BUILT_IN_NAME = re.compile(r"(alert|digest|operator|report|stage|summary)\.(ja|
 
 
 def built_in_files() -> list[Path]:
+    """Return the paths of the built-in templates, in order."""
     return sorted(file for file in BUILT_IN_TEMPLATES.glob("*.j2") if _BUILT_IN_NAME.fullmatch(file.name))
 
 
@@ -26,4 +27,5 @@ def built_in_templates() -> dict[str, str]:
 
 def example_templates() -> dict[str, str]:
     """Read the commented examples, by the name under which each takes effect."""
-    return {file.stem: read_text(file) for file in sorted((BUILT_IN_TEMPLATES / "examples").glob("*.example"))}
+    files = sorted((BUILT_IN_TEMPLATES / "examples").glob("*.example"))
+    return {file.stem: read_text(file) for file in files}

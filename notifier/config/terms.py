@@ -1,4 +1,7 @@
-"""The words that rules are written in, in English and Japanese."""
+"""Parses the words that rules are written in, in English and Japanese.
+
+Each table maps what a user may type to what it means. Its order is the order in which errors and editors offer choices.
+"""
 
 import re
 
@@ -26,6 +29,27 @@ def _source_words() -> dict[str, Source]:
     return words
 
 
+def _change_words() -> dict[str, Change]:
+    """Return the one change that each word names. As a `condition`, `falling` takes in `cleared`; here it does not."""
+    words: dict[str, Change] = {}
+    for word, changes in CONDITIONS.items():
+        if Change.FALLING in changes:
+            words[word] = Change.FALLING
+        else:
+            [change] = changes
+            words[word] = change
+    return words
+
+
+def _message_key_words() -> dict[str, str]:
+    """Return the results and changes that a rule's `message` may have a text for."""
+    words = {}
+    for word, meaning in (RESULTS | CHANGES).items():
+        if meaning not in (Change.CORRECTED, Change.WITHDRAWN):
+            words[word] = str(meaning)
+    return words
+
+
 LEVELS = {
     **{str(level): level for level in range(1, 6)},
     **{word: level for level, word in LEVEL_WORDS.items()},
@@ -50,17 +74,17 @@ RESULTS = {
     "判定できません": Result.UNKNOWN,
     "未確認": Result.UNKNOWN,
 }
-CHANGES = {word: Change.FALLING if len(found) > 1 else next(iter(found)) for word, found in CONDITIONS.items()}
-MESSAGE_KEYS = {
-    word: str(one) for word, one in (RESULTS | CHANGES).items() if one not in (Change.CORRECTED, Change.WITHDRAWN)
-}
+CHANGES = _change_words()
+MESSAGE_KEYS = _message_key_words()
 STATUSES = {**{status.value: status for status in Status}, **{status.name.lower(): status for status in Status}}
 CODES = sorted({reading.code for _, _, reading in POSSIBILITIES if reading.code})
-GRID_ONLY_CODES = frozenset(CODES) - {
-    reading.code for source, _, reading in POSSIBILITIES if not family_of(source).is_gridded
-}
+_UNGRIDDED_CODES = {reading.code for source, _, reading in POSSIBILITIES if not family_of(source).is_gridded}
+GRID_ONLY_CODES = frozenset(CODES) - _UNGRIDDED_CODES
+
 _LEVEL_PREFIX = re.compile(r"^(?:>=|≧|≥)?\s*(?:(?:警戒)?(?:レベル|level|lv\.?|l(?=\d))\s*)?", re.IGNORECASE)
 _AT_LEAST = re.compile(r"\s*(?:相当)?(?:以上|\+|or (?:more|above|higher|worse))?$", re.IGNORECASE)
+_EVERY_PREFIX = re.compile("^(?:各種|すべての|全ての)の?")
+_NAME_WITH_LEVEL = re.compile(r"(?:レベル|level)\s*(?P<level>\d)\s*(?P<name>.+)", re.IGNORECASE)
 _SHARED_ENDING = re.compile(r"(?:特別|危険)?警報$|注意報$")
 _NOT_COVERED = re.compile(
     "津波|地震|震度|南海トラフ|噴火|火山|降灰|避難|緊急安全確保|熱中症|[jJ]アラート|tsunami|quake|seismic|shindo|volcan|evacuat",
@@ -76,7 +100,10 @@ _choose_level = one_of(N_("level"), LEVELS)
 
 
 def _refuse_if_not_covered(typed: str) -> None:
-    """Real rules name these, and the nearest spelling would watch something else."""
+    """Raise ValueError for a danger that this program does not watch, such as an earthquake.
+
+    Real rules name these, and the nearest spelling would watch something else.
+    """
     if _NOT_COVERED.search(narrow(typed)):
         raise ValueError(
             tr(
@@ -89,22 +116,27 @@ def _refuse_if_not_covered(typed: str) -> None:
 
 
 def parse_hazard(typed: str) -> str:
+    """Return the hazard that a word names. Raise ValueError if it names none."""
     _refuse_if_not_covered(typed)
     return _choose_hazard(typed)
 
 
 def parse_level(typed: str) -> int:
+    """Return the level in words such as `4`, `警戒レベル4相当以上` or `warning or above`."""
     _refuse_if_not_covered(typed)
-    return _choose_level(_AT_LEAST.sub("", _LEVEL_PREFIX.sub("", narrow(typed))))
+    text = _LEVEL_PREFIX.sub("", narrow(typed))
+    return _choose_level(_AT_LEAST.sub("", text))
 
 
 def _kind_filters() -> dict[str, KindFilter]:
     """Gather every family's names. One that several have, such as 警報, stands for them all."""
-    named: dict[str, KindFilter] = {}
+    filters: dict[str, KindFilter] = {}
     for family in FAMILIES:
         for name, kind in family.kind_filters().items():
-            named[name] = kind._replace(sources=kind.sources | named[name].sources) if name in named else kind
-    return named
+            if name in filters:
+                kind = kind._replace(sources=kind.sources | filters[name].sources)
+            filters[name] = kind
+    return filters
 
 
 KIND_FILTERS = _kind_filters()
@@ -112,33 +144,47 @@ WARNING_NAMES = list(dict.fromkeys(kind.label for kind in SNAPSHOT_FAMILY.kind_f
 _KINDS_BY_KEY = {fold(name): kind for name, kind in KIND_FILTERS.items()}
 
 
-def parse_kind(typed: str) -> KindFilter:
-    _refuse_if_not_covered(typed)
-    text = re.sub("^(?:各種|すべての|全ての)の?", "", _AT_LEAST.sub("", narrow(typed)))
-    prefixed = re.match(r"(?:レベル|level)\s*(\d)\s*(.+)", text, re.IGNORECASE)
-    name = prefixed[2] if prefixed else text.zfill(2) if text.isdecimal() else text
+def _kind_named(name: str) -> KindFilter:
     kind = _KINDS_BY_KEY.get(fold(name))
     if kind is None:
-        raise ValueError(unknown(N_("kind"), name, (n for n in KIND_FILTERS if len(n) > 2 or n == "警報")))
-    if prefixed and int(prefixed[1]) != kind.level:
+        # The two-digit codes are no help as suggestions.
+        suggestions = [known for known in KIND_FILTERS if len(known) > 2 or known == "警報"]
+        raise ValueError(unknown(N_("kind"), name, suggestions))
+    return kind
+
+
+def parse_kind(typed: str) -> KindFilter:
+    """Return the filter for one warning's name or Kind code. A level before the name must be that warning's own."""
+    _refuse_if_not_covered(typed)
+    text = _EVERY_PREFIX.sub("", _AT_LEAST.sub("", narrow(typed)))
+    if text.isdecimal():
+        return _kind_named(text.zfill(2))
+    with_level = _NAME_WITH_LEVEL.match(text)
+    if not with_level:
+        return _kind_named(text)
+    kind = _kind_named(with_level["name"])
+    if int(with_level["level"]) != kind.level:
         raise ValueError(
             tr(
                 "{label} is level {level}, not {prefixed}; write the name that you mean",
                 label=kind.label,
                 level=kind.level,
-                prefixed=prefixed[1],
+                prefixed=with_level["level"],
             )
         )
     return kind
 
 
 def parse_kinds(typed: str) -> list[KindFilter]:
-    """In 暴風・大雪警報, the last one's ending goes for all."""
-    typed = re.sub(r"暴風\(雪\)", "暴風・暴風雪", narrow(typed))
-    ending = _SHARED_ENDING.search(typed)
+    """Return the filters for one or several warnings. In 暴風・大雪警報, the last one's ending goes for all."""
+    text = narrow(typed).replace("暴風(雪)", "暴風・暴風雪")
+    ending = _SHARED_ENDING.search(text)
 
     def parse_part(part: str) -> KindFilter:
-        is_bare = ending and fold(part) not in _KINDS_BY_KEY and fold(part + ending[0]) in _KINDS_BY_KEY
-        return parse_kind(part + ending[0] if ending and is_bare else part)
+        if ending and fold(part) not in _KINDS_BY_KEY:
+            with_ending = part + ending.group()
+            if fold(with_ending) in _KINDS_BY_KEY:
+                return parse_kind(with_ending)
+        return parse_kind(part)
 
-    return one_or_several(parse_part)(typed)
+    return one_or_several(parse_part)(text)

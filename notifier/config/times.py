@@ -1,8 +1,12 @@
-"""The `schedule` and `active` keys of a rule."""
+"""Defines the `schedule` and `active` keys of a rule, which say when it reports and when it may speak.
+
+A time of day is held as seconds after midnight, JST. It may be typed as 24:00, which `% DAY` turns into 00:00.
+A model's docstring would be published in the JSON Schema, so the models here are introduced by comments.
+"""
 
 import re
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -29,59 +33,83 @@ from notifier.model.schedule import Instruction, Result, Schedule, Stage
 DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SPANS = {"weekdays": "mon-fri", "平日": "mon-fri", "weekends": "sat-sun", "土日": "sat-sun", "毎日": "mon-sun"}
+# What may stand between the two ends of a span, other than a hyphen.
 _TO = re.compile(r"\s*(?:[~〜–−ー]|\.\.|\bto\b|から)\s*")
-MAX_TITLE, MAX_TEXT = 60, 1000
-
-_day = one_of(
-    N_("day"),
-    {
-        name + suffix: number
-        for names, suffixes in ((DAY_NAMES, [""]), (_FULL_NAMES, [""]), ("月火水木金土日", ["", "曜", "曜日"]))
-        for number, name in enumerate(names)
-        for suffix in suffixes
-    },
-)
+MAX_TITLE = 60
+MAX_TEXT = 1000
 
 
-def _span_of_days(typed: str) -> frozenset[int]:
+def _day_words() -> dict[str, int]:
+    """Return the number of each day of the week by each of its names. Monday is 0."""
+    words = {}
+    for names in (DAY_NAMES, _FULL_NAMES):
+        for number, name in enumerate(names):
+            words[name] = number
+    for number, name in enumerate("月火水木金土日"):
+        for suffix in ("", "曜", "曜日"):
+            words[name + suffix] = number
+    return words
+
+
+_parse_day = one_of(N_("day"), _day_words())
+
+
+def _parse_span_of_days(typed: str) -> frozenset[int]:
+    """Read one day, or a span that may run over the end of the week, such as fri-mon."""
     text = narrow(typed).lower().removesuffix("まで")
-    first, _, last = _TO.sub("-", _SPANS.get(text, text)).partition("-")
-    start, end = _day(first), _day(last or first)
-    return frozenset((start + offset) % 7 for offset in range((end - start) % 7 + 1))
+    text = _SPANS.get(text, text)
+    first, _, last = _TO.sub("-", text).partition("-")
+    start = _parse_day(first)
+    end = _parse_day(last or first)
+    length = (end - start) % 7 + 1
+    return frozenset((start + offset) % 7 for offset in range(length))
 
 
-def _days(typed: str) -> frozenset[int]:
-    return frozenset().union(*one_or_several(_span_of_days)(typed))
+def _parse_days(typed: str) -> frozenset[int]:
+    spans = one_or_several(_parse_span_of_days)(typed)
+    return frozenset().union(*spans)
 
 
-def _dates(typed: str) -> frozenset[date]:
-    ends = [parse_date(part) for part in _TO.split(narrow(typed).removesuffix("まで"), maxsplit=1)]
-    if not 0 <= (length := (ends[-1] - ends[0]).days) <= 366:
+def _parse_dates(typed: str) -> frozenset[date]:
+    """Read one date, or a span of dates that includes both its ends."""
+    text = narrow(typed).removesuffix("まで")
+    ends = [parse_date(part) for part in _TO.split(text, maxsplit=1)]
+    first, last = ends[0], ends[-1]
+    days_apart = (last - first).days
+    if not 0 <= days_apart <= 366:
         raise ValueError(tr("a span of dates must run forwards and last a year at most"))
-    return frozenset(ends[0] + timedelta(days=offset) for offset in range(length + 1))
+    return frozenset(first + timedelta(days=offset) for offset in range(days_apart + 1))
 
 
-def _hours(typed: str) -> tuple[int, int]:
-    start, dash, end = _TO.sub("-", narrow(typed).removesuffix("まで")).partition("-")
+def _parse_hours(typed: str) -> tuple[int, int]:
+    """Read a span of the day as its start and its length. It may run past midnight, and equal ends mean all day."""
+    text = narrow(typed).removesuffix("まで")
+    start, dash, end = _TO.sub("-", text).partition("-")
     if not dash:
         raise ValueError(tr("{typed!r} is not a span of the day; write it as in 07:00-22:00", typed=typed[:40]))
     opens = parse_time_of_day(start) % DAY
-    return opens, (parse_time_of_day(end) - opens) % DAY or DAY
+    length = (parse_time_of_day(end) - opens) % DAY
+    return opens, length or DAY
 
 
+# The keys that choose days, which `schedule` and `active` share.
 class _Days(Section):
-    days: Words[Annotated[frozenset[int], parsed(_days), hinted("mon-fri", *DAY_NAMES)]] = (EVERY_DAY,)
+    days: Words[Annotated[frozenset[int], parsed(_parse_days), hinted("mon-fri", *DAY_NAMES)]] = (EVERY_DAY,)
     skip_holidays: Flag = Field(False, description="Leave out Japanese public holidays.")
-    skip_dates: Words[Annotated[frozenset[date], parsed(_dates), hinted()]] = Field(
+    skip_dates: Words[Annotated[frozenset[date], parsed(_parse_dates), hinted()]] = Field(
         (), description="Dates, or spans such as 2026-12-26..2027-01-06."
     )
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(frozenset().union(*self.days), self.skip_holidays, frozenset().union(*self.skip_dates))
+        weekdays = frozenset().union(*self.days)
+        skip_dates = frozenset().union(*self.skip_dates)
+        return Calendar(weekdays, self.skip_holidays, skip_dates)
 
 
 def _short_for(key: str, model: type[Section]) -> BeforeValidator:
+    """Return a validator that lets a plain value stand for a section with only this key, as in `schedule: 06:00`."""
+
     def expand(value: Any) -> Any:
         return value if isinstance(value, dict) else {key: value}
 
@@ -89,6 +117,7 @@ def _short_for(key: str, model: type[Section]) -> BeforeValidator:
     return BeforeValidator(expand, json_schema_input_type=model | plain | list[plain])
 
 
+# What readers are to do, in the user's own words.
 class InstructionSpec(Section):
     title: Text = Field(description="The subject starts with it.")
     text: Text = ""
@@ -105,6 +134,7 @@ class InstructionSpec(Section):
         return self
 
     def build(self) -> Instruction:
+        """Return the instruction, without any 【】 around its title, since messages add their own."""
         return Instruction(re.sub("^【([^【】]+)】$", r"\1", self.title), self.text)
 
 
@@ -112,6 +142,7 @@ TimeOfDay = Annotated[int, parsed(parse_time_of_day), hinted("06:00")]
 InstructionField = Annotated[InstructionSpec, _short_for("title", InstructionSpec)]
 
 
+# An entry of `stages`: a time to check, and the words for each result.
 class StageSpec(Section):
     at: TimeOfDay
     until: TimeOfDay | None = Field(None, description="If the condition comes to hold by then, `met` goes at once.")
@@ -126,10 +157,13 @@ class StageSpec(Section):
         return self
 
     def build(self) -> Stage:
-        given = {result: words.build() for result in Result if (words := getattr(self, result))}
-        return Stage(self.at % DAY, self.until, given)
+        """Return the stage, with an instruction for each result that has words."""
+        words_by_result = {Result.MET: self.met, Result.NOT_MET: self.not_met, Result.UNKNOWN: self.unknown}
+        instructions = {result: words.build() for result, words in words_by_result.items() if words}
+        return Stage(self.at % DAY, self.until, instructions)
 
 
+# `schedule`: the times at which a rule reports.
 class ScheduleSpec(_Days):
     at: Words[Annotated[list[int], parsed(one_or_several(parse_time_of_day)), hinted("06:00")]] = Field(
         (), description="Times of day, JST."
@@ -144,23 +178,31 @@ class ScheduleSpec(_Days):
         if self.only_when_met and any(stage.not_met for stage in self.stages):
             raise KeyFault("only_when_met", tr("would keep the stages' `not_met` words from being sent; remove one"))
         for number, (stage, following) in enumerate(pairwise(self.stages), start=1):
-            if following.at % DAY <= stage.at % DAY or following.at < (stage.until or 0):
+            is_later = following.at % DAY > stage.at % DAY
+            starts_before_until = stage.until is not None and following.at < stage.until
+            if not is_later or starts_before_until:
                 raise KeyFault(
                     ("stages", number, "at"), tr("must be later in the day than the stage before and its `until`")
                 )
         return self
 
     def build(self) -> Schedule:
-        plain = (Stage(at) for at in sorted({at % DAY for times in self.at for at in times}))
-        stages = tuple(stage.build() for stage in self.stages) or tuple(plain)
+        """Return the schedule. Each time under `at` becomes a stage with no words."""
+        if self.stages:
+            stages = tuple(stage.build() for stage in self.stages)
+        else:
+            times = {time % DAY for time in chain(*self.at)}
+            stages = tuple(Stage(time) for time in sorted(times))
         return Schedule(stages, self.calendar, self.only_when_met, is_staged=bool(self.stages))
 
 
+# An entry of `active`: the hours in which a rule may speak.
 class WindowSpec(_Days):
-    hours: Words[Annotated[tuple[int, int], parsed(_hours), hinted("07:00-22:00")]] = ((0, DAY),)
+    hours: Words[Annotated[tuple[int, int], parsed(_parse_hours), hinted("07:00-22:00")]] = ((0, DAY),)
     hold_level_5: Flag = Field(False, description="Hold back level 5 too while the window is closed.")
 
     def build(self) -> list[Window]:
+        """Return a window for each span under `hours`."""
         return [Window(start, length, self.calendar) for start, length in self.hours]
 
 
