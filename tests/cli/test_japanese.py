@@ -52,7 +52,7 @@ def unmarked(node):
 def test_no_sentence_is_shown_without_going_through_the_catalogue():
     files = [file for file in (ROOT / "notifier").rglob("*.py") if not set(file.parts) & set(NOT_YET)]
     shown = [call for file in files for name, call in calls_in(file) if name in SHOWN]
-    for name in ("project/lint.py", "project/describe.py", "rehearsal/explain.py"):
+    for name in ("config/lint.py", "config/describe.py", "tools/explain.py"):
         nodes = ast.walk(ast.parse((ROOT / "notifier" / name).read_text()))
         shown += [node for node in nodes if isinstance(node, ast.Yield | ast.Return)]
     assert len(shown) > 200 and [text for node in shown for text in unmarked(node)] == []

@@ -201,8 +201,8 @@ def test_editing_a_built_in_template_in_a_checkout_changes_the_next_message(tmp_
     script = """
 import json, sys, time
 from pathlib import Path
-from notifier.pipeline.setup import Setup
-from notifier.rehearsal.drills import rehearse
+from notifier.engine.setup import Setup
+from notifier.tools.drills import rehearse
 
 def message():
     setup = Setup.load(Path(sys.argv[1]))
