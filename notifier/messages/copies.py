@@ -1,8 +1,11 @@
-"""Tells an unedited copy of a built-in template, which must not keep newer wording from its owner."""
+"""Recognises an unedited copy of a built-in template, from this release or an earlier one.
+
+Such a copy in a user's folder is ignored, since it would keep newer wording from its owner.
+"""
 
 import hashlib
 
-# Every wording that has been released. Add to a list when a template changes, and never remove from it.
+# The hash of every wording that has been released. Add to a set when a template changes, and never remove from it.
 RELEASED = {
     "alert.en.j2": {"c178430101353c81", "8a03911da2894d5a", "fd102cd53ee681e0"},
     "alert.ja.j2": {"c27f7977c0aca13f", "6571f6f4cf05a622", "e0ca1e63807d28c5"},
@@ -21,9 +24,10 @@ RELEASED = {
 
 
 def digest(source: str) -> str:
-    """Editors and git change line ends and trailing spaces, which is no edit."""
+    """Return a hash of a template that ignores white space, since editors and git change line ends and spaces."""
     return hashlib.sha256(" ".join(source.split()).encode()).hexdigest()[:16]
 
 
 def is_unedited(name: str, source: str) -> bool:
+    """Say whether `source` is a released wording of the built-in template of this name."""
     return digest(source) in RELEASED.get(name, ())

@@ -1,4 +1,4 @@
-"""The public JSON."""
+"""Builds the public JSON of a notification, which webhooks send and docs/messages.md describes."""
 
 from typing import Any
 
@@ -6,16 +6,26 @@ from notifier.areas.table import full_name
 from notifier.base.timing import iso
 from notifier.families.detail import Detail
 from notifier.families.registry import event_family_of
+from notifier.families.telegram import Heading
 from notifier.model.notification import Item, Notification
 
 
 def detail_document(detail: Detail) -> dict[str, Any]:
-    times = {"from": iso(detail.start) if detail.start else None, "until": iso(detail.end) if detail.end else None}
-    words = {key: getattr(detail, key) or None for key in ("kind", "label", "text", "part", "unit")}
-    return words | {"value": detail.value} | times
+    """Return a detail as JSON, with null for whatever it lacks."""
+    return {
+        "kind": detail.kind or None,
+        "label": detail.label or None,
+        "text": detail.text or None,
+        "part": detail.part or None,
+        "unit": detail.unit or None,
+        "value": detail.value,
+        "from": iso(detail.start) if detail.start else None,
+        "until": iso(detail.end) if detail.end else None,
+    }
 
 
 def item_document(item: Item) -> dict[str, Any]:
+    """Return an item as JSON. The keys that only some items need are left out of the others."""
     document: dict[str, Any] = {
         "area": item.area._asdict() if item.area else None,
         "source": item.source.value,
@@ -38,27 +48,38 @@ def item_document(item: Item) -> dict[str, Any]:
     if item.river:
         document["river"] = item.river._asdict()
     if item.details:
-        document["details"] = list(map(detail_document, item.details))
-    if period := item.period:
+        document["details"] = [detail_document(detail) for detail in item.details]
+    period = item.period
+    if period:
         document |= {"likelihood": period.text, "from": iso(period.start), "until": iso(period.end)}
     if item.bulletin:
         document |= event_family_of(item.bulletin).json_fields(item.bulletin)
     return document
 
 
+def _telegram_document(heading: Heading) -> dict[str, Any]:
+    return {
+        "type": heading.type,
+        "title": heading.title,
+        "office": heading.office,
+        "headline": heading.headline,
+        "url": heading.url,
+    }
+
+
 def data_of(notification: Notification) -> dict[str, Any]:
-    """`data`, apart from the words."""
-    heading, rule = notification.heading, notification.rule
+    """Return the JSON's `data`. Its `title` and `text` are left empty, for the renderer to fill in."""
+    rule = notification.rule
     data: dict[str, Any] = {
         "id": notification.id,
         "rule": rule.name if rule else None,
         "status": notification.status.value,
         "title": "",
         "text": "",
-        "items": list(map(item_document, notification.items)),
-        "telegram": heading and {key: getattr(heading, key) for key in ("type", "title", "office", "headline", "url")},
+        "items": [item_document(item) for item in notification.items],
+        "telegram": _telegram_document(notification.heading) if notification.heading else None,
         "level": notification.level,
-        "reason": notification.reason and notification.reason.value,
+        "reason": notification.reason.value if notification.reason else None,
         "late": notification.late,
         "stale": notification.stale,
         "partial": notification.partial,
@@ -66,8 +87,8 @@ def data_of(notification: Notification) -> dict[str, Any]:
         "reminder": notification.reminder,
         "message": rule.message_for(notification.message_key) if rule else None,
         "sender": rule.sender if rule else None,
-        "remaining": list(map(item_document, notification.remaining)),
-        "missed": list(map(item_document, notification.missed)),
+        "remaining": [item_document(item) for item in notification.remaining],
+        "missed": [item_document(item) for item in notification.missed],
     }
     if notification.result and notification.due:
         data |= {
@@ -76,10 +97,10 @@ def data_of(notification: Notification) -> dict[str, Any]:
             "due": iso(notification.due),
             "decision": notification.instruction.title if notification.instruction else None,
             "stage": notification.stage,
-            "uncovered": list(map(full_name, notification.uncovered)),
+            "uncovered": [full_name(code) for code in notification.uncovered],
         }
     if notification.unwatched:
-        data["unwatched"] = list(map(item_document, notification.unwatched))
+        data["unwatched"] = [item_document(item) for item in notification.unwatched]
     if notification.trouble:
         data |= {"trouble": notification.trouble._asdict(), "recovered": notification.recovered}
     return data

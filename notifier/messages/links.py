@@ -1,4 +1,4 @@
-"""Links to JMA's own pages."""
+"""Makes a message's links to JMA's own pages."""
 
 from collections.abc import Sequence
 
@@ -10,26 +10,53 @@ from notifier.model.notification import Item
 from notifier.model.rule import Rule
 
 
-def _place_of(item: Item, rule: Rule | None) -> Place | None:
-    return next((place for place in rule.places if place.name == item.place), None) if rule else None
+def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:
+    """Return the link that the first item's family has, or else JMA's page for the narrowest area that holds all."""
+    if items:
+        first = items[0]
+        family_link = first.family.own_link(first.hazard, _place_of(first, rule))
+        if family_link:
+            return family_link
+
+    codes = {item.area.code for item in items if item.area}
+    if not codes and rule:
+        codes = set(rule.watched_areas)
+    area_type, area_code = _narrowest_area(codes)
+    pages = {item.family.page for item in items}
+    page = pages.pop() if len(pages) == 1 else Family.page
+    link = f"{JMA_PAGES}{page}/#area_type={area_type}&area_code={area_code}"
+    if language == "en":
+        link += "&lang=en"
+    return link
 
 
 def flood_link_for(items: Sequence[Item], rule: Rule | None) -> str:
     """Return a link to the map of rivers, where the first item's own link leaves them out."""
-    return items[0].family.flood_link(items[0].hazard, _place_of(items[0], rule)) if items else ""
+    if not items:
+        return ""
+    first = items[0]
+    return first.family.flood_link(first.hazard, _place_of(first, rule))
 
 
-def link_for(items: Sequence[Item], rule: Rule | None, language: str) -> str:
-    """JMA's own page for the narrowest area that holds them all."""
-    if items and (own := items[0].family.own_link(items[0].hazard, _place_of(items[0], rule))):
-        return own
-    codes = {item.area.code for item in items if item.area} or set(rule.watched_areas if rule else ())
-    offices = {office for code in codes for office in offices_of(code)}
-    leaves = municipalities(next(iter(codes))) if len(codes) == 1 else ()
-    if len(leaves) == 1:
-        kind, code = "class20s", min(leaves)
-    else:
-        kind, code = ("offices", min(offices)) if len(offices) == 1 else ("japan", NATIONWIDE)
-    pages = {item.family.page for item in items}
-    page = pages.pop() if len(pages) == 1 else Family.page
-    return f"{JMA_PAGES}{page}/#area_type={kind}&area_code={code}" + "&lang=en" * (language == "en")
+def _narrowest_area(codes: set[str]) -> tuple[str, str]:
+    """Return JMA's type and code for the municipality, the office or the country that holds all these areas."""
+    offices: set[str] = set()
+    for code in codes:
+        offices.update(offices_of(code))
+    if len(codes) == 1:
+        [code] = codes
+        municipality_codes = municipalities(code)
+        if len(municipality_codes) == 1:
+            return "class20s", min(municipality_codes)
+    if len(offices) == 1:
+        return "offices", min(offices)
+    return "japan", NATIONWIDE
+
+
+def _place_of(item: Item, rule: Rule | None) -> Place | None:
+    """Return the rule's place that the item is for, if it is for one."""
+    if rule:
+        for place in rule.places:
+            if place.name == item.place:
+                return place
+    return None

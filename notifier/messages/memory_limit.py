@@ -11,7 +11,7 @@ _WINDOWS_ALLOWANCE = 100 * 2**20  # for Python itself, since Windows limits only
 
 
 class _JobLimits(ctypes.Structure):
-    """Windows' JOBOBJECT_EXTENDED_LIMIT_INFORMATION."""
+    """Mirrors the layout of Windows' JOBOBJECT_EXTENDED_LIMIT_INFORMATION."""
 
     _fields_ = (
         ("time_limits", ctypes.c_int64 * 2),
@@ -29,8 +29,10 @@ class _JobLimits(ctypes.Structure):
 def limit_memory(extra_bytes: int) -> None:
     """Make allocations beyond `extra_bytes` raise MemoryError. Where the system refuses, nothing changes."""
     if sys.platform == "win32":
+        # Windows limits memory through a job object, which this process then joins.
         kernel = ctypes.windll.kernel32
-        kernel.CreateJobObjectW.restype = kernel.GetCurrentProcess.restype = ctypes.c_void_p
+        kernel.CreateJobObjectW.restype = ctypes.c_void_p
+        kernel.GetCurrentProcess.restype = ctypes.c_void_p
         job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
         limits = _JobLimits(flags=_LIMIT_PROCESS_MEMORY, process_memory=_WINDOWS_ALLOWANCE + extra_bytes)
         kernel.SetInformationJobObject(job, _EXTENDED_LIMIT_INFORMATION, ctypes.byref(limits), ctypes.sizeof(limits))
@@ -39,5 +41,6 @@ def limit_memory(extra_bytes: int) -> None:
         import resource
 
         with suppress(OSError, ValueError):
-            in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-            resource.setrlimit(resource.RLIMIT_AS, (in_use + extra_bytes,) * 2)
+            pages_in_use = int(Path("/proc/self/statm").read_text().split()[0])
+            limit = pages_in_use * resource.getpagesize() + extra_bytes
+            resource.setrlimit(resource.RLIMIT_AS, (limit, limit))

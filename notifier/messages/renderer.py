@@ -1,4 +1,11 @@
-"""A notification → a message in each wording that its channels need."""
+"""Turns a notification into a message in each wording that its channels need.
+
+Every message starts as the text of a template, whose first line is the title. A wording may then add to it: an HTML
+page for mail, a summary for the head of a Slack thread, or a webhook's own body.
+
+No fault in the wording may stop an alert. A user's template that fails gives way to the built-in one, and a fault of
+ours gives a bare list of the items. Either is added to the caller's list of `faults`, for the operator to hear of.
+"""
 
 import json
 import logging
@@ -15,11 +22,11 @@ from notifier.channels.fitting import clip_title
 from notifier.channels.webhook import WebhookSettings
 from notifier.config.project import Project, destination_name
 from notifier.families.vocabulary import Change, Status
-from notifier.messages.digest import map_of
+from notifier.messages.digest_map import map_of
 from notifier.messages.document import data_of
-from notifier.messages.groups import group
+from notifier.messages.groups import groups_of
 from notifier.messages.sandbox import Escaping
-from notifier.messages.templates import OwnTemplate, TemplateFault, Templates, is_inline
+from notifier.messages.templates import TemplateFault, Templates, UserTemplate, is_inline
 from notifier.messages.titles import mark
 from notifier.messages.unused import files_in_use
 from notifier.messages.variables import variables_for
@@ -35,71 +42,51 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e]")
 _BLANK_LINES = re.compile(r"\n\s*\n")
 
 
-def _tidy(text: str) -> str:
-    return _BLANK_LINES.sub("\n\n", _CONTROLS.sub(" ", text)).strip()
+class _Rendered(NamedTuple):
+    """What a template printed."""
 
-
-class Choice(NamedTuple):
-    name: str
-    own: OwnTemplate | None  # None where the name stands for a built-in template
-
-
-class Rendered(NamedTuple):
     text: str
     markup: str | None = None  # the same in Slack's markup, where the template has any
 
     def markup_after(self, marks: str) -> str | None:
-        """Put marks such as 【訓練】 first. Slack reads a `*` only after a space."""
-        return self.markup and f"{mrkdwn.escape(marks)} {self.markup}".lstrip()
+        """Return the markup with marks such as 【訓練】 first. Slack reads a `*` only after a space."""
+        if not self.markup:
+            return self.markup
+        return f"{mrkdwn.escape(marks)} {self.markup}".lstrip()
 
 
-def _usual_template(notification: Notification) -> str:
-    if notification.is_for_the_public:
-        return "stage"
-    if notification.rule and notification.rule.digest:
-        return "digest"
-    return notification.purpose.value
+class _TemplateUse(NamedTuple):
+    """A `template` key in the config, as one channel will use it."""
 
-
-def _barest(notification: Notification, language: str) -> Message:
-    title = mark(notification.status, language) + say(language, "title", "unworded")
-    lines = [
-        f"{item.name} {item.place or (item.area and item.area.name)} ({item.change})" for item in notification.items
-    ]
-    body = "\n".join([*lines, *filter(None, notification.trouble or ())])
-    data = data_of(notification) | {"title": title, "text": f"{title}\n{body}"}
-    document = {"type": notification.purpose.value, "timestamp": iso(notification.time), "data": data}
-    return Message(notification.id, notification.purpose.value, title, body, notification.level, language, document)
+    origin: str  # where the key is written
+    template: str | None
+    language: str
+    for_slack: bool
 
 
 class Renderer:
+    """Words the notifications of one project."""
+
     def __init__(self, project: Project, *, label: str = "") -> None:
-        """`label` is `demo` or `replay`, to mark every title."""
-        self._project, self._label = project, label
+        """Read and check the project's templates. `label` is `demo` or `replay`, to mark every title."""
+        self._project = project
+        self._label = label
         self.templates = Templates(project.settings.templates)
         self._wordings = {name: wording_of(project, name) for name in project.channels}
         # A draft that nothing uses must not keep the service from starting.
         self.templates.check_syntax(files_in_use(project, self.templates))
-        self._check_names()
+        self._check_template_keys()
 
-    def _check_names(self) -> None:
-        """Refuse a `template` that names nothing, or whose text cannot be compiled."""
-        project = self._project
-        uses = []
-        for rule in project.running_rules:
-            # A rule may have a template for Slack alone. Its other channels then keep their usual one.
-            goes_to_slack = any(project.channels[name].reads_mrkdwn for name in rule.notify)
-            for name in rule.notify:
-                uses.append((rule.origin, rule.template, project.language_of(name), goes_to_slack))
-        for name, channel in project.channels.items():
-            origin = f"{project.path}: channels.{name}"
-            uses.append((origin, channel.template, project.language_of(name), channel.reads_mrkdwn))
+    def _check_template_keys(self) -> None:
+        """Raise ConfigError for a `template` that names nothing, or whose text cannot be compiled."""
         faults = []
-        for origin, template, language, for_slack in dict.fromkeys(uses):
-            if template and not self.templates.exists(template, language, for_slack=for_slack):
-                faults.append(f"{origin}: template: {self.templates.describe_missing(template, language)}")
-            elif template:
-                self.templates.own(template, language, for_slack=for_slack)
+        for use in dict.fromkeys(_template_uses(self._project)):
+            if not use.template:
+                continue
+            if self.templates.exists(use.template, use.language, for_slack=use.for_slack):
+                self.templates.user_template(use.template, use.language, for_slack=use.for_slack)  # which compiles it
+            else:
+                faults.append(f"{use.origin}: template: {self.templates.describe_missing(use.template, use.language)}")
         if faults:
             raise ConfigError(*dict.fromkeys(faults))
 
@@ -110,156 +97,280 @@ class Renderer:
             if wording.form == "html":
                 self.templates.built_in("mail.html.j2")
 
-    def _with_fallbacks(self, channels: Iterable[str]) -> Iterable[str]:
-        found = list(channels)
-        for name in found:
-            if (fallback := self._project.fallbacks.get(name)) and fallback not in found:
-                found.append(fallback)
-        return found
-
     def letters(self, notification: Notification, faults: list[Trouble]) -> list[AddressedMessage]:
-        """Adds to `faults` each template that failed, and so gave way to the built-in one."""
-        destinations: dict[Wording, list[str]] = defaultdict(list)
-        for name in notification.channels:
-            destinations[self._wordings[name]] += self._destinations(notification, name)
+        """Return the notification in each wording that it needs, with the destinations that get each.
+
+        Each template that failed, and so gave way to the built-in one, is added to `faults`.
+        """
+        destinations_by_wording: dict[Wording, list[str]] = defaultdict(list)
+        for channel in notification.channels:
+            destinations_by_wording[self._wordings[channel]] += self._destinations(notification, channel)
         # A rule's fallback is decided for by itself. Any other message is copied to the fallback if need be.
         if notification.recipients is None or self._label:
-            for name in self._with_fallbacks(notification.channels):
-                destinations.setdefault(self._wordings[name], [])
-        return [
-            AddressedMessage(f"{notification.id}/{wording.name}", self._safely(notification, wording, faults), names)
-            for wording, names in destinations.items()
-        ]
+            for channel in self._with_fallbacks(notification.channels):
+                destinations_by_wording.setdefault(self._wordings[channel], [])
+
+        addressed = []
+        for wording, destinations in destinations_by_wording.items():
+            message = self._message_or_bare_message(notification, wording, faults)
+            addressed.append(AddressedMessage(f"{notification.id}/{wording.name}", message, destinations))
+        return addressed
+
+    def _with_fallbacks(self, channels: Iterable[str]) -> list[str]:
+        """Return the channels, followed by every channel that they may fall back on."""
+        reachable = list(channels)
+        # The list grows as it is read, since a fallback may have a fallback.
+        for channel in reachable:
+            fallback = self._project.fallbacks.get(channel)
+            if fallback and fallback not in reachable:
+                reachable.append(fallback)
+        return reachable
 
     def _destinations(self, notification: Notification, channel: str) -> list[str]:
+        """Return those of a channel's destinations that the notification is for."""
         if notification.rule and notification.rule.recipient:
             return [destination_name(channel, notification.rule.recipient)]
-        chosen = (notification.recipients or {}).get(channel, [channel])
-        return self._project.destinations_of(channel) if chosen == [channel] else chosen
+        recipients = notification.recipients or {}
+        chosen = recipients.get(channel, [channel])
+        is_for_the_whole_channel = chosen == [channel]
+        if is_for_the_whole_channel:
+            return self._project.destinations_of(channel)
+        return chosen
 
-    def _safely(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
-        """A fault of ours in one message's wording must stop neither it nor those that are stored with it."""
+    def _message_or_bare_message(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
+        """Word a message. A fault of ours in doing so must stop neither it nor those that are stored with it."""
         try:
             return self.message(notification, wording, faults)
         except Exception as error:
             log.exception("a message could not be worded, and goes in its barest form")
             if notification.purpose is not Purpose.OPERATOR:
                 faults.append(Trouble("internal_error", type(error).__name__))
-            return _barest(notification, wording.language)
+            return _bare_message(notification, wording.language)
 
     def message(self, notification: Notification, wording: Wording, faults: list[Trouble]) -> Message:
-        language, rule = wording.language, notification.rule
+        """Return the notification in one wording. Each template that failed is added to `faults`."""
         data = data_of(notification)
-        variables = variables_for(notification, data, language)
-        rendered = Rendered("")
-        if notification.purpose is not Purpose.REFRESH:
-            usual = _usual_template(notification)
-            rendered = self._render(usual, self._choose(usual, rule, wording), language, variables, faults)
-        marks = mark(self._label, language) + mark(notification.status, language)
+        variables = variables_for(notification, data, wording.language)
+        message = self._text_message(notification, wording, data, variables, faults)
+        data.update(title=message.title, text=message.text)
+        variables |= {"title": message.title, "text": message.text, "body": message.body}
+
+        is_a_digest = notification.rule and notification.rule.digest
+        if is_a_digest and notification.items and wording.form in ("html", "thread"):
+            message.sketch = map_of(notification)
+        if wording.form == "html":
+            self._add_html(message, wording, variables, faults)
+        elif wording.form == "thread":
+            self._add_summary(message, notification, wording, variables, faults)
+        elif wording.form.startswith("body:"):
+            self._add_webhook_bodies(message, notification, wording, variables, faults)
+        return message
+
+    def _text_message(
+        self,
+        notification: Notification,
+        wording: Wording,
+        data: dict[str, Any],
+        variables: dict[str, Any],
+        faults: list[Trouble],
+    ) -> Message:
+        """Return the message with what every wording has: a title, a body and the public JSON."""
+        language = wording.language
+        if notification.purpose is Purpose.REFRESH:
+            rendered = _Rendered("")
+        else:
+            rendered = self._render(_usual_template(notification), notification.rule, wording, variables, faults)
         first_line, _, body = _tidy(rendered.text).partition("\n")
-        caveats = mark("corrected", language) * notification.corrected + mark("late", language) * notification.late
-        title = clip_title(marks + caveats + first_line, MAX_TITLE, len)
-        message = Message(
+
+        marks = self._status_marks(notification, language)
+        if notification.corrected:
+            marks += mark("corrected", language)
+        if notification.late:
+            marks += mark("late", language)
+        has_more_than_relief = any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.news)
+        return Message(
             id=notification.id,
             purpose=notification.purpose.value,
-            title=title,
+            title=clip_title(marks + first_line, MAX_TITLE, len),
             body=body.strip(),
             level=notification.level,
             language=language,
-            document={"type": notification.purpose.value, "timestamp": iso(notification.time), "data": data},
-            markup=rendered.markup_after(marks + caveats) if wording.for_slack else None,
+            document=_document(notification, data),
+            markup=rendered.markup_after(marks) if wording.for_slack else None,
             link=variables["link"],
             mentions=notification.mentions,
             episode=notification.episode,
             is_for_one_try=notification.is_for_one_try,
-            prominent=any(item.change not in (Change.FALLING, Change.CLEARED) for item in notification.news)
-            or bool(notification.instruction),
+            prominent=has_more_than_relief or bool(notification.instruction),
         )
-        data.update(title=title, text=message.text)
-        variables |= {"title": title, "text": message.text, "body": message.body}
-        if rule and rule.digest and notification.items and wording.form in ("html", "thread"):
-            message.sketch = map_of(notification)
-        if wording.form == "html":
-            paragraphs = [paragraph.split("\n") for paragraph in message.body.split("\n\n")]
-            frame = self._choose("mail.html", None, wording)
-            message.html = self._render(
-                "mail.html", frame, language, variables | {"paragraphs": paragraphs}, faults
-            ).text
-        elif wording.form == "thread" and notification.current is not None:
-            current = {
-                "message": rule and (rule.message_for(Change.ONGOING) or rule.message_for(Change.RISING)),
-                "groups": group(notification.current, language),
-                "remaining_groups": group(notification.remaining, language),
-                "unconfirmed": any(item.unconfirmed for item in notification.current or notification.items),
-            }
-            summary = self._render(
-                "summary", self._choose("summary", None, wording), language, variables | current, faults
-            )
-            message.summary = marks + _tidy(summary.text)
-            message.summary_markup = summary.markup_after(marks)
-            message.summary_level = max((item.level for item in notification.current), default=0)
-        elif wording.form.startswith("body:"):
-            message.custom_body = self._custom_body(wording, notification, variables | message.document, faults)
+
+    def _status_marks(self, notification: Notification, language: str) -> str:
+        """Return the marks that tell a demo, a replay, a drill or a test from a real alert."""
+        return mark(self._label, language) + mark(notification.status, language)
+
+    def _add_html(self, message: Message, wording: Wording, variables: dict[str, Any], faults: list[Trouble]) -> None:
+        paragraphs = [paragraph.split("\n") for paragraph in message.body.split("\n\n")]
+        message.html = self._render("mail.html", None, wording, variables | {"paragraphs": paragraphs}, faults).text
+
+    def _add_summary(
+        self,
+        message: Message,
+        notification: Notification,
+        wording: Wording,
+        variables: dict[str, Any],
+        faults: list[Trouble],
+    ) -> None:
+        """Add a summary of all that the rule now follows, for the first message of a thread."""
+        current = notification.current
+        if current is None:
+            return
+        rule = notification.rule
+        rule_message = None
+        if rule:
+            rule_message = rule.message_for(Change.ONGOING) or rule.message_for(Change.RISING)
+        summary_variables = variables | {
+            "message": rule_message,
+            "groups": groups_of(current, wording.language),
+            "remaining_groups": groups_of(notification.remaining, wording.language),
+            "unconfirmed": any(item.unconfirmed for item in current or notification.items),
+        }
+        summary = self._render("summary", None, wording, summary_variables, faults)
+        marks = self._status_marks(notification, wording.language)
+        message.summary = marks + _tidy(summary.text)
+        message.summary_markup = summary.markup_after(marks)
+        message.summary_level = max((item.level for item in current), default=0)
+
+    def _add_webhook_bodies(
+        self,
+        message: Message,
+        notification: Notification,
+        wording: Wording,
+        variables: dict[str, Any],
+        faults: list[Trouble],
+    ) -> None:
+        """Add the body from a webhook's own template, both as it is now and as it will be if the message is late."""
+        message.custom_body = self._webhook_body(notification, wording, variables | message.document, faults)
+        if message.custom_body:
             late = marked_late(message)
-            variables |= {"late": True, "title": late.title, "text": late.text} | late.document
-            message.late_body = message.custom_body and self._custom_body(wording, notification, variables, [])
-        return message
+            late_variables = variables | {"late": True, "title": late.title, "text": late.text} | late.document
+            message.late_body = self._webhook_body(notification, wording, late_variables, faults=[])
 
-    def _choose(self, usual: str, rule: Rule | None, wording: Wording) -> Choice:
-        """Choose the rule's template, or else the channel's, or else the usual one for this kind of message."""
-        language, for_slack = wording.language, wording.for_slack
-        if rule and rule.template and self.templates.exists(rule.template, language, for_slack=for_slack):
-            name = rule.template
-        elif rule and wording.template:
-            name = wording.template
-        else:
-            name = usual
-        # A rule's text goes to every kind of channel, so only that of a Slack channel can be taken as markup.
-        is_markup = for_slack and is_inline(name) and not (rule and rule.template)
-        escaping = Escaping.MRKDWN if is_markup else Escaping.NONE
-        return Choice(name, self.templates.own(name, language, for_slack=for_slack, escaping=escaping))
-
-    def _render(
-        self, usual: str, choice: Choice, language: str, variables: dict[str, Any], faults: list[Trouble]
-    ) -> Rendered:
-        """Run the user's template, or the built-in one where they have none or theirs fails."""
-        try:
-            if choice.own and choice.own.is_markup:
-                markup = _tidy(choice.own.render(variables))
-                return Rendered(mrkdwn.without_markup(markup), markup)
-            if choice.own:
-                return Rendered(choice.own.render(variables))
-        except TemplateFault as fault:
-            # An edited copy has no words for a trouble that is newer than it.
-            if not (variables["trouble"] and repr(variables["trouble"]["kind"]) in str(fault)):
-                faults.append(Trouble("template_failed", choice.name[:80], str(fault)))
-        file_name = "mail.html.j2" if usual == "mail.html" else f"{usual}.{language}.j2"
-        return Rendered(self.templates.built_in(file_name).render(variables))
-
-    def _custom_body(
-        self, wording: Wording, notification: Notification, variables: dict[str, Any], faults: list[Trouble]
+    def _webhook_body(
+        self, notification: Notification, wording: Wording, variables: dict[str, Any], faults: list[Trouble]
     ) -> str | None:
+        """Run a webhook's own template. Return None if it fails, so that the default body is sent."""
         channel = wording.form.removeprefix("body:")
         settings = self._project.channels[channel]
         assert isinstance(settings, WebhookSettings) and settings.template
-        as_json = "json" in settings.content_type
-        own = self.templates.own(
-            settings.template, wording.language, escaping=Escaping.JSON if as_json else Escaping.NONE
-        )
-        if own is None:
+        is_json = "json" in settings.content_type
+        escaping = Escaping.JSON if is_json else Escaping.NONE
+        template = self.templates.user_template(settings.template, wording.language, escaping=escaping)
+        if template is None:
             return None
+
         try:
-            body = own.render(variables)
-            shown = json.dumps(json.loads(body), ensure_ascii=False) if as_json else body
-            signs = notification.status.value, mark(notification.status, wording.language)
-            if notification.status is not Status.NORMAL and not any(sign in shown for sign in signs):
+            body = template.render(variables)
+            # This both checks the JSON and undoes any escapes that would hide a drill's mark.
+            readable_body = json.dumps(json.loads(body), ensure_ascii=False) if is_json else body
+            if _hides_a_drill(readable_body, notification.status, wording.language):
                 raise TemplateFault(
-                    tr("{path}:1: a drill would look real; print `title`, `text` or `status`", path=own.path)
+                    tr("{path}:1: a drill would look real; print `title`, `text` or `status`", path=template.path)
                 )
-        except TemplateFault as fault:
-            faults.append(Trouble("template_failed", channel, str(fault)))
-        except (ValueError, RecursionError):
-            faults.append(Trouble("template_failed", channel, tr("{path}:1: did not print valid JSON", path=own.path)))
-        else:
             return body
+        except TemplateFault as fault:
+            cause = str(fault)
+        except (ValueError, RecursionError):
+            cause = tr("{path}:1: did not print valid JSON", path=template.path)
+        faults.append(Trouble("template_failed", channel, cause))
         return None
+
+    def _render(
+        self, usual: str, rule: Rule | None, wording: Wording, variables: dict[str, Any], faults: list[Trouble]
+    ) -> _Rendered:
+        """Run the user's template, or the built-in one named `usual` where they have none or theirs fails."""
+        name = self._template_name(usual, rule, wording)
+        # A rule's text goes to every kind of channel, so only that of a Slack channel can be taken as markup.
+        is_markup = wording.for_slack and is_inline(name) and not (rule and rule.template)
+        escaping = Escaping.MRKDWN if is_markup else Escaping.NONE
+        template = self.templates.user_template(name, wording.language, for_slack=wording.for_slack, escaping=escaping)
+        if template:
+            try:
+                return _run_user_template(template, variables)
+            except TemplateFault as fault:
+                # An edited copy has no words for a trouble that is newer than it, which is no fault to report.
+                trouble = variables["trouble"]
+                lacks_words_for_the_trouble = trouble and repr(trouble["kind"]) in str(fault)
+                if not lacks_words_for_the_trouble:
+                    faults.append(Trouble("template_failed", name[:80], str(fault)))
+        file_name = "mail.html.j2" if usual == "mail.html" else f"{usual}.{wording.language}.j2"
+        return _Rendered(self.templates.built_in(file_name).render(variables))
+
+    def _template_name(self, usual: str, rule: Rule | None, wording: Wording) -> str:
+        """Choose the rule's template, or else the channel's, or else the usual one for this kind of message."""
+        if not rule:
+            return usual
+        if rule.template and self.templates.exists(rule.template, wording.language, for_slack=wording.for_slack):
+            return rule.template
+        return wording.template or usual
+
+
+def _template_uses(project: Project) -> list[_TemplateUse]:
+    """List how each rule's and each channel's `template` key will be used."""
+    uses = []
+    for rule in project.running_rules:
+        # A rule may have a template for Slack alone. Its other channels then keep their usual one.
+        goes_to_slack = any(project.channels[name].reads_mrkdwn for name in rule.notify)
+        for name in rule.notify:
+            uses.append(_TemplateUse(rule.origin, rule.template, project.language_of(name), goes_to_slack))
+    for name, channel in project.channels.items():
+        origin = f"{project.path}: channels.{name}"
+        uses.append(_TemplateUse(origin, channel.template, project.language_of(name), channel.reads_mrkdwn))
+    return uses
+
+
+def _usual_template(notification: Notification) -> str:
+    """Return the name of the template for this kind of message."""
+    if notification.is_for_the_public:
+        return "stage"
+    if notification.rule and notification.rule.digest:
+        return "digest"
+    return notification.purpose.value
+
+
+def _run_user_template(template: UserTemplate, variables: dict[str, Any]) -> _Rendered:
+    text = template.render(variables)
+    if not template.is_markup:
+        return _Rendered(text)
+    markup = _tidy(text)
+    return _Rendered(mrkdwn.without_markup(markup), markup)
+
+
+def _tidy(text: str) -> str:
+    """Replace control characters with spaces, and leave no more than one blank line in a row."""
+    return _BLANK_LINES.sub("\n\n", _CONTROLS.sub(" ", text)).strip()
+
+
+def _hides_a_drill(body: str, status: Status, language: str) -> bool:
+    """Say whether the body of a drill or a test fails to show that it is one."""
+    if status is Status.NORMAL:
+        return False
+    return status.value not in body and mark(status, language) not in body
+
+
+def _document(notification: Notification, data: dict[str, Any]) -> dict[str, Any]:
+    """Wrap `data` as the public JSON."""
+    return {"type": notification.purpose.value, "timestamp": iso(notification.time), "data": data}
+
+
+def _bare_message(notification: Notification, language: str) -> Message:
+    """Return a message that only lists the items, for when the usual wording has failed."""
+    title = mark(notification.status, language) + say(language, "title", "unworded")
+    lines = []
+    for item in notification.items:
+        area_name = item.area.name if item.area else None
+        lines.append(f"{item.name} {item.place or area_name} ({item.change})")
+    if notification.trouble:
+        lines += [part for part in notification.trouble if part]
+    body = "\n".join(lines)
+    document = _document(notification, data_of(notification) | {"title": title, "text": f"{title}\n{body}"})
+    return Message(notification.id, notification.purpose.value, title, body, notification.level, language, document)

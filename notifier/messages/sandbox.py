@@ -1,4 +1,4 @@
-"""The Jinja environment that every template runs in."""
+"""Sets up the Jinja environment that every template runs in."""
 
 import json
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ def _mrkdwn_escaped(value: object) -> Markup:
 
 
 def _json_escaped(value: object) -> object:
-    """Whatever is printed stays inside the quotes around it. `tojson` has done its own escaping."""
+    """Escape a value so that it stays inside the JSON quotes around it. `tojson` has done its own escaping."""
     if isinstance(value, Markup | StrictUndefined):
         return value
     if value is None or isinstance(value, bool | list | dict):
@@ -39,8 +39,8 @@ def _json_escaped(value: object) -> object:
     return json.dumps(str(value), ensure_ascii=False)[1:-1]
 
 
-class _Unfolded(CodeGenerator):
-    """Jinja works out a constant expression as it compiles. A costly one must fail as it runs, with its line."""
+class _NoConstantFolding(CodeGenerator):
+    """Keeps Jinja from working out constants as it compiles. A costly one must fail as it runs, with its line."""
 
     def _output_child_to_const(self, node: nodes.Expr, frame: Any, finalize: Any) -> str:
         if not isinstance(node, nodes.TemplateData):
@@ -49,7 +49,9 @@ class _Unfolded(CodeGenerator):
 
 
 class Sandbox(ImmutableSandboxedEnvironment):
-    code_generator_class = _Unfolded
+    """The environment for users' templates, which can neither change their variables nor reach Python's insides."""
+
+    code_generator_class = _NoConstantFolding
 
     def __init__(self, sources: Mapping[str, str], escaping: Escaping) -> None:
         super().__init__(
@@ -65,12 +67,14 @@ class Sandbox(ImmutableSandboxedEnvironment):
         self.policies["json.dumps_kwargs"] = {"ensure_ascii": False}
 
     def getattr(self, obj: Any, attribute: str) -> Any:
-        # So that `data.items` is the list of that name and not the method of a dict.
-        return obj[attribute] if type(obj) is dict and attribute in obj else super().getattr(obj, attribute)
+        """Prefer a dict's key to its method, so that `data.items` is the list of that name."""
+        if type(obj) is dict and attribute in obj:
+            return obj[attribute]
+        return super().getattr(obj, attribute)
 
 
 class Trusted(Sandbox):
-    """For the built-in templates, which need not pay for the checks."""
+    """The environment for the built-in templates, which need not pay for the checks."""
 
     def is_safe_attribute(self, obj: Any, attr: str, value: Any) -> bool:
         return True

@@ -1,4 +1,4 @@
-"""Which form of a message each channel gets."""
+"""Decides which form of a message each channel gets, and marks a stored message as late."""
 
 import hashlib
 from dataclasses import replace
@@ -13,12 +13,13 @@ class Wording(NamedTuple):
     """What decides a channel's words. Channels that share a wording get the same stored message."""
 
     language: str
-    form: str = ""  # html, thread, or the name of a webhook that has its own template
+    form: str = ""  # "html", "thread", or "body:" and the name of a webhook that has its own template
     template: str | None = None  # the channel's own
     for_slack: bool = False
 
     @property
     def name(self) -> str:
+        """Return the name that tells this wording from others in the key of a stored message."""
         parts = [self.language]
         if self.for_slack:
             parts.append("slack")
@@ -28,10 +29,17 @@ class Wording(NamedTuple):
 
 
 def wording_of(project: Project, channel: str) -> Wording:
-    settings, language = project.channels[channel], project.language_of(channel)
+    """Return the wording that the channel of this name gets."""
+    settings = project.channels[channel]
+    language = project.language_of(channel)
     if settings.body_template:
         return Wording(language, f"body:{channel}")
-    form = "html" if settings.type == "email" else "thread" if settings.keeps_threads else ""
+    if settings.type == "email":
+        form = "html"
+    elif settings.keeps_threads:
+        form = "thread"
+    else:
+        form = ""
     return Wording(language, form, settings.template, settings.reads_mrkdwn)
 
 
@@ -39,9 +47,16 @@ def marked_late(message: Message) -> Message:
     """Return the message as it reads once it has waited in the outbox."""
     if message.document["data"]["late"]:
         return message
-    title = mark("late", message.language) + message.title
+    late_mark = mark("late", message.language)
+    title = late_mark + message.title
     data = message.document["data"] | {"late": True, "title": title, "text": f"{title}\n{message.body}"}
-    own_body = message.late_body or message.custom_body
-    markup = message.markup and f"{mark('late', message.language)} {message.markup}"
-    document = message.document | {"data": data}
-    return replace(message, title=title, markup=markup, document=document, custom_body=own_body)
+    markup = message.markup
+    if markup:
+        markup = f"{late_mark} {markup}"
+    return replace(
+        message,
+        title=title,
+        markup=markup,
+        document=message.document | {"data": data},
+        custom_body=message.late_body or message.custom_body,
+    )

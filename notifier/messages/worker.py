@@ -1,4 +1,11 @@
-"""Runs users' templates in a process of their own. Only there can time and memory be bounded, whatever they do."""
+"""Runs users' templates in a process of their own. Only there can time and memory be bounded, whatever they do.
+
+`render` starts that process when it is first needed, and again if it has died. The process runs `serve`, which writes
+one byte once it is ready, and then answers each pickled job on its input with a pickled result on its output.
+
+Time is bounded twice. Inside the process, a signal interrupts a template that has used MAX_SECONDS of processor time.
+Outside, a timer kills the process if no answer comes, for a step that no signal interrupts, and for Windows.
+"""
 
 import os
 import pickle
@@ -27,13 +34,17 @@ _COMPILED_NAME = "<template>"
 
 
 class Job(NamedTuple):
-    sources: tuple[tuple[str, str], ...]
+    """A template to run, with every template that it may include."""
+
+    sources: tuple[tuple[str, str], ...]  # (file name, source)
     escaping: Escaping
     name: str
     is_inline: bool  # `name` is the template itself
 
 
 class Result(NamedTuple):
+    """What a template printed, or else its fault and the line of that."""
+
     text: str = ""
     fault: str = ""
     line: int = 1
@@ -44,35 +55,35 @@ def _too_slow() -> str:
     return tr("ran for more than {seconds} s", seconds=MAX_SECONDS)
 
 
-@lru_cache(maxsize=256)
-def _compiled(job: Job) -> Template:
-    sandbox = Sandbox(dict(job.sources), job.escaping)
-    return sandbox.from_string(job.name) if job.is_inline else sandbox.get_template(job.name)
-
+# In the service's process
 
 _lock = threading.RLock()
 _process: subprocess.Popen[bytes] | None = None
 
 
-def _start() -> subprocess.Popen[bytes]:
-    """It ends when this process does, since its input then closes."""
+def _running_process() -> subprocess.Popen[bytes]:
+    """Return the template process, starting it if need be. It ends when this one does, since its input then closes."""
     global _process
     with _lock:
         if _process is None or _process.poll() is not None:
-            command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            _process = subprocess.Popen(command, env=environment, start_new_session=True, **pipes)
+            _process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                start_new_session=True,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+            )
             assert _process.stdout
-            _process.stdout.read(1)  # it is ready
+            _process.stdout.read(1)  # waits until it is ready
         return _process
 
 
 def render(job: Job, variables: Mapping[str, Any] | None) -> Result:
-    """Without variables it only compiles."""
+    """Run a job in the template process, and return its result. Without variables, only compile it."""
     with _lock:
         try:
-            process = _start()
+            process = _running_process()
         except OSError as error:
             return Result(fault=tr("cannot be run ({cause})", cause=cause_of(error)))
         assert process.stdin and process.stdout
@@ -86,74 +97,105 @@ def render(job: Job, variables: Mapping[str, Any] | None) -> Result:
             has_overrun = killer.finished.wait(0.1)
             process.kill()
             process.wait()
-            return Result(fault=_too_slow() if has_overrun else tr("its process was stopped"), has_overrun=has_overrun)
+            if has_overrun:
+                return Result(fault=_too_slow(), has_overrun=True)
+            return Result(fault=tr("its process was stopped"))
         finally:
             killer.cancel()
 
 
+# In the template process
+
+
 class _Overrun(Exception):
-    """Raised again each second, in case a filter catches it."""
+    """A template has run too long. This is raised again each second, in case a filter catches it."""
 
 
 def _interrupt(*_: object) -> None:
     raise _Overrun(_too_slow())
 
 
-def _allow(seconds: float) -> None:
+def _interrupt_every(seconds: float) -> None:
+    """Have `_interrupt` called each time that this much processor time has been used. Zero turns that off."""
     if sys.platform != "win32":
         signal.setitimer(signal.ITIMER_PROF, seconds, seconds)
 
 
-def _check(job: Job) -> Result:
+@lru_cache(maxsize=256)
+def _compiled(job: Job) -> Template:
+    sandbox = Sandbox(dict(job.sources), job.escaping)
+    if job.is_inline:
+        return sandbox.from_string(job.name)
+    return sandbox.get_template(job.name)
+
+
+def _check_syntax(job: Job) -> Result:
     try:
         _compiled(job)
     except TemplateSyntaxError as error:
-        return Result(
-            fault=tr("{fault}; check the {{{{ }}}} and {{% %}} pairs", fault=error.message), line=error.lineno
-        )
+        fault = tr("{fault}; check the {{{{ }}}} and {{% %}} pairs", fault=error.message)
+        return Result(fault=fault, line=error.lineno)
     except (RecursionError, SyntaxError, MemoryError):
         return Result(fault=tr("nested too deeply, or too large; simplify it"))
     return Result()
 
 
-def _run(job: Job, variables: Mapping[str, Any] | None) -> Result:
-    if variables is None:
-        return _check(job)
-    parts, size = [], 0
+def _run(job: Job, variables: Mapping[str, Any]) -> Result:
+    """Run a template within the limits on its time and its length."""
+    parts = []
+    length = 0
     try:
         template = _compiled(job)
-        _allow(MAX_SECONDS)
+        _interrupt_every(MAX_SECONDS)
         try:
             for part in template.generate(variables):
                 parts.append(part)
-                if (size := size + len(part)) > MAX_CHARACTERS:
+                length += len(part)
+                if length > MAX_CHARACTERS:
                     raise ValueError(tr("longer than the limit of {limit:,} characters", limit=MAX_CHARACTERS))
         finally:
-            _allow(0)
+            _interrupt_every(0)
+        # Text that cannot be encoded, such as a lone surrogate, must fail here as the template's fault.
         return Result("".join(parts).encode().decode())
     except Exception as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == _COMPILED_NAME
-        ]
-        is_too_large = isinstance(error, MemoryError | OverflowError) and not str(error).startswith("Range")
-        fault = (
-            tr("the result would be too large; the limit is {limit} MB", limit=MAX_MEGABYTES)
-            if is_too_large
-            else str(error)[:200]
-        )
-        return Result("", fault or type(error).__name__, (lines and lines[-1]) or 1, isinstance(error, _Overrun))
+        return Result(fault=_describe(error), line=_template_line_of(error), has_overrun=isinstance(error, _Overrun))
+
+
+def _describe(error: Exception) -> str:
+    """Say why a template failed, for its author."""
+    # The sandbox's own "Range too big" is an OverflowError, and says enough as it is.
+    is_too_large = isinstance(error, MemoryError | OverflowError) and not str(error).startswith("Range")
+    if is_too_large:
+        return tr("the result would be too large; the limit is {limit} MB", limit=MAX_MEGABYTES)
+    return str(error)[:200] or type(error).__name__
+
+
+def _template_line_of(error: Exception) -> int:
+    """Return the innermost line of a template in an error's traceback, or 1 if there is none."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if frame.filename == _COMPILED_NAME:
+            return frame.lineno or 1
+    return 1
+
+
+def _answer(job: Job, variables: Mapping[str, Any] | None) -> bytes:
+    """Do one job, and return its result, pickled."""
+    result = _check_syntax(job) if variables is None else _run(job, variables)
+    return pickle.dumps(tuple(result))
 
 
 def serve() -> None:
+    """Answer jobs from standard input until it closes."""
+    # The variables hold these modules' classes. They are imported now, so as not to count against a template's limits.
     import notifier.messages.digest
-    import notifier.messages.groups  # noqa: F401  # which the variables hold, and which must not count against a template
+    import notifier.messages.groups  # noqa: F401
 
     if sys.platform != "win32":
         signal.signal(signal.SIGPROF, _interrupt)
     limit_memory(MAX_MEGABYTES * 2**20)
-    answer = b"."
+    answer = b"."  # the first says only that this process is ready
     with suppress(EOFError, OSError):
         while True:
             sys.stdout.buffer.write(answer)
             sys.stdout.buffer.flush()
-            answer = pickle.dumps(tuple(_run(*pickle.load(sys.stdin.buffer))))
+            answer = _answer(*pickle.load(sys.stdin.buffer))

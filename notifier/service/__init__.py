@@ -1,1 +1,1 @@
-"""The running service: the poller, its health, reloads, and the threads that drive them."""
+"""Runs the service and reports on it: its threads, its reloads, its log, its health, and what is in force."""

@@ -1,9 +1,9 @@
-"""Tells the operator without the database, of troubles that keep the outbox from working."""
+"""Tells the operator, without using the database, of troubles that keep the outbox from working.
 
-import hashlib
-import tempfile
+What has been told is remembered in marker files named `told-KIND-HASH`, where the hash is of the trouble's subject.
+"""
+
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from notifier.base.errors import ConfigError
@@ -15,84 +15,76 @@ from notifier.engine.setup import Setup
 from notifier.messages.templates import is_inline
 from notifier.messages.wording import wording_of
 from notifier.model.notification import Trouble
-
-
-def digest(text: object) -> str:
-    return hashlib.sha256(str(text).encode(errors="replace")).hexdigest()[:8]
-
-
-class Markers:
-    """Empty files that outlast the process and its state, in the first folder that takes them."""
-
-    def __init__(self, project: Project) -> None:
-        config, state = project.path.resolve(), project.settings.state.get_secret_value()
-        self._prefix = f".notifier-{digest(config)}-"
-        self._folders = [config.parent, *([] if "://" in state else [Path(state).parent])]
-        with suppress(OSError):
-            self._folders.append(Path(tempfile.gettempdir()))
-
-    def found(self, pattern: str) -> list[Path]:
-        return [file for folder in self._folders for file in folder.glob(self._prefix + pattern)]
-
-    def leave(self, name: str) -> None:
-        for folder in self._folders:
-            with suppress(OSError):
-                return (folder / (self._prefix + name)).touch()
-        return None
-
-    def discard(self, pattern: str) -> None:
-        for file in self.found(pattern):
-            with suppress(OSError):
-                file.unlink()
+from notifier.service.markers import Markers, short_hash
 
 
 def problem_told_directly(project: Project) -> str | None:
-    """For another process, which would otherwise see only the last that could be stored."""
-    markers, problems = Markers(project), {"store_failed": "store_failed", "stuck": "stalled"}
-    return next((problem for kind, problem in problems.items() if markers.found(f"told-{kind}-*")), None)
+    """Return the health problem of which the operator has been told directly, if there is one.
+
+    This is for another process, which would otherwise see only the last problem that could be stored.
+    """
+    markers = Markers(project)
+    if markers.find("told-store_failed-*"):
+        return "store_failed"
+    if markers.find("told-stuck-*"):
+        return "stalled"
+    return None
 
 
 class Direct:
-    """Each trouble is told once, however often the service is restarted."""
+    """Sends notices straight to the operator's channels. Each trouble is told once, even across restarts."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self._markers = setup, Markers(setup.project)
-        self._told = {file.name.split("-")[-2] for file in self._markers.found("told-*-*")}  # kinds
+        self.setup = setup
+        self._markers = Markers(setup.project)
+        self._told_kinds = set()
+        for file in self._markers.find("told-*-*"):
+            *_, kind, _subject_hash = file.name.split("-")
+            self._told_kinds.add(kind)
 
-    def raise_(self, trouble: Trouble, now: float) -> None:
-        """Of one kind, only a different `subject` is told again."""
-        marker = f"told-{trouble.kind}-{digest(trouble.subject)}"
-        is_known = self._markers.found(marker) or (trouble.kind in self._told and not trouble.subject)
-        if not is_known and self._tell(trouble, now, recovered=False):
-            self._told.add(trouble.kind)
-            self._markers.leave(marker)
+    def report(self, trouble: Trouble, now: float) -> None:
+        """Tell of a trouble, unless that has been done. Of one kind, only a different `subject` is told again."""
+        marker = f"told-{trouble.kind}-{short_hash(trouble.subject)}"
+        is_told = self._markers.find(marker) or (trouble.kind in self._told_kinds and not trouble.subject)
+        if is_told:
+            return
+        if self._tell(trouble, now, recovered=False):
+            self._told_kinds.add(trouble.kind)
+            self._markers.create(marker)
 
     def clear_all(self, now: float) -> None:
-        for kind in list(self._told):
+        """Tell the operator that each trouble is over, and forget those for which that succeeds."""
+        for kind in list(self._told_kinds):
             if self._tell(Trouble(kind), now, recovered=True):
-                self._told.discard(kind)
+                self._told_kinds.discard(kind)
                 self._markers.discard(f"told-{kind}-*")
 
     def _tell(self, trouble: Trouble, now: float, *, recovered: bool) -> bool:
-        project, verdicts = self.setup.project, set()
+        """Send a notice to each of the operator's channels, and say whether it reached anyone."""
+        project = self.setup.project
         notice = operator_notice(trouble, project.operator, now, recovered=recovered)
+        was_sent = False
         for name in project.operator:
-            if f"channels.{name}" not in project.unset:
-                message = self.setup.renderer.message(notice, wording_of(project, name), [])
-                verdicts |= {one.verdict for one in deliver_to_all(project.channels[name], message, now).values()}
-        return Verdict.SENT in verdicts
+            if f"channels.{name}" in project.unset:
+                continue
+            message = self.setup.renderer.message(notice, wording_of(project, name), [])
+            outcomes = deliver_to_all(project.channels[name], message, now)
+            if any(outcome.verdict == Verdict.SENT for outcome in outcomes.values()):
+                was_sent = True
+        return was_sent
 
 
 def tell_that_it_cannot_start(config: Path, fault: str) -> None:
-    """Possible wherever the channels themselves can still be read."""
+    """Tell the operator why the service cannot start, provided that the config's channels can still be read."""
     try:
         project = load_project(config, only_channels=True)
         project.operator = tuple(name for name in project.operator if project.channels[name].type != "console")
         for name, channel in project.channels.items():
+            # A template's file may be the very thing that is wrong.
             if channel.template and not is_inline(channel.template):
-                project.channels[name] = channel.model_copy(update={"template": None})  # a file, perhaps the bad one
+                project.channels[name] = channel.model_copy(update={"template": None})
         direct = Direct(Setup(project))
     except ConfigError:
         return
-    first, _, rest = fault.partition("\n")
-    direct.raise_(Trouble("cannot_start", first[:200], rest[:1500]), time.time())
+    first_line, _, rest = fault.partition("\n")
+    direct.report(Trouble("cannot_start", first_line[:200], rest[:1500]), time.time())

@@ -1,4 +1,4 @@
-"""Would an alert issued now arrive? The heartbeat, `/readyz`, `status` and the page share this one answer."""
+"""Answers whether an alert issued now would arrive. The heartbeat, `/readyz`, `status` and the page share this."""
 
 from typing import Any
 
@@ -22,10 +22,18 @@ _BEFORE_ANY_POLL: dict[str, Any] = {
 
 
 def health(connection: Connection, setup: Setup, now: float, own_problem: str | None = None) -> dict[str, Any]:
-    """`own_problem` is what a running instance knows of itself, and may be unable to store. Times are Unix seconds."""
-    found = _BEFORE_ANY_POLL | records.load_document(connection, "health")
-    is_silent = found["checked"] is not None and abs(now - found["checked"]) > STOPPED_AFTER
-    problem = own_problem or ("stopped" if is_silent else found["problem"])
+    """Return the stored health, with the present `problem` and the channels that are failing. Times are Unix seconds.
+
+    `own_problem` is what a running instance knows of itself, and may be unable to store.
+    """
+    stored = _BEFORE_ANY_POLL | records.load_document(connection, "health")
+    is_silent = stored["checked"] is not None and abs(now - stored["checked"]) > STOPPED_AFTER
+    if own_problem:
+        problem = own_problem
+    elif is_silent:
+        problem = "stopped"
+    else:
+        problem = stored["problem"]
     broken = {row["subject"] for row in records.load_troubles(connection) if row["kind"] == BROKEN}
-    failing = sorted(broken & setup.project.channels.keys())
-    return found | {"problem": problem, "fresh": problem is None, "failing_channels": failing}
+    failing_channels = sorted(broken & setup.project.channels.keys())
+    return stored | {"problem": problem, "fresh": problem is None, "failing_channels": failing_channels}
