@@ -1,112 +1,107 @@
-"""What a channel is given, and what it may answer."""
+"""Defines what a channel's `send` is given, an `Attempt`, and what it answers, an `Outcome`."""
 
-import json
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
-from urllib.parse import urlsplit
 
-from notifier.base.net import http
-from notifier.channels.settings import ChannelSettings
 from notifier.model.message import Message
 
 
 class Attempt(NamedTuple):
+    """One try at sending a message."""
+
     message: Message
+    """The message, already worded. Its `id` is the same on every retry, for a service that can drop repeats."""
+
     now: float
-    recipients: tuple[str, ...] = ("",)  # several only where the channel's `most_at_once` allows
-    thread: dict[str, str] | None = None  # what the channel returned earlier in this episode
-    plain: bool = False  # the rich form was refused
+    """The time, in seconds since the epoch."""
+
+    recipients: tuple[str, ...] = ("",)
+    """Whom it is for. `settings.address_of` gives each one's address, and "" is the channel's own destination.
+
+    There are several only where the channel's `most_at_once` allows.
+    """
+
+    thread: dict[str, str] | None = None
+    """The `Outcome.thread` that the channel returned earlier in this episode, if any."""
+
+    plain: bool = False
+    """Whether the service has refused this message before. If so, send a simpler and shorter form of it."""
 
 
 class Verdict(StrEnum):
+    """How an attempt went, which decides what the outbox does next."""
+
     SENT = "sent"
+    """The service has taken the message."""
+
     RETRY = "retry"
-    REFUSED = "refused"  # this message; the next may pass
-    BROKEN = "broken"  # the destination, until someone mends it
+    """The fault should pass by itself, as a timeout or a rate limit does. The message is kept and soon tried again."""
+
+    REFUSED = "refused"
+    """The service will not take this message, but the next may pass. It is given up, unless `try_plain` is set."""
+
+    BROKEN = "broken"
+    """The destination will fail until someone mends it, as with a revoked token.
+
+    The operator is told. The message is kept, and tried again at longer intervals.
+    """
 
 
 class FollowUp(NamedTuple):
-    """Something to send after a message, such as a picture."""
+    """Something to send after a message, such as a picture. It gets a few tries, and is never stored."""
 
     send: Callable[[], "Outcome"]
-    rewrites: str | None = None  # the earlier message that it edits; only the newest edit of one is sent
+    """Makes one try at sending it."""
+
+    rewrites: str | None = None
+    """Identifies the earlier message that it edits, if any. Only the newest edit of a message is tried again."""
 
 
 class Outcome(NamedTuple):
+    """The result of an attempt. `over_http.by_answer` makes one from an HTTP reply."""
+
     verdict: Verdict
-    # Logged and stored, so never the server's own words, which may repeat a secret.
+
     reason: str = ""
+    """Why it failed, in a few English words, such as "HTTP 403".
+
+    It is logged and stored, so it is never the server's own words, which may repeat a secret. `make messages` offers
+    a reason that is written out in the call for translation.
+    """
+
     retry_after: float = 0
+    """The seconds that the service has asked us to wait before the next try."""
+
     try_plain: bool = False
+    """With `REFUSED`, whether the message should get one more try, with `Attempt.plain` set."""
+
     thread: dict[str, str] | None = None
-    # Extras that must not delay the message, run once it is recorded as sent.
+    """With `SENT`, whatever the channel needs to reply to this message. It is stored, for `Attempt.thread`."""
+
     follow_ups: tuple[FollowUp, ...] = ()
-    # The recipients to whom this outcome does not apply: their own, or None where there was no room for them.
+    """Extras that must not delay the message. They are run once it is recorded as sent."""
+
     own: Mapping[str, "Outcome | None"] = {}
-    may_have_arrived: bool = False  # the message had left, and no clear answer came
+    """The recipients to whom this outcome does not apply, each with an outcome of their own. See `only_for`.
+
+    None means that the send had no room for that recipient, who waits for the next.
+    """
+
+    may_have_arrived: bool = False
+    """Whether the message had left when it failed, and no clear answer came. Its readers may then have seen it."""
 
     def of(self, recipient: str) -> "Outcome | None":
+        """Return the outcome for one recipient, or None if they were not tried."""
         return self.own.get(recipient, self)
 
 
 SENT = Outcome(Verdict.SENT)
-NOT_THE_SERVICE = Outcome(Verdict.RETRY, "answered, but not as the service does; is there a sign-in page in the way?")
-_ACKNOWLEDGEMENTS = (b"", b"ok", b"1", b"{}", b"accepted")
 
 
 def only_for(recipient: str, failure: Outcome) -> Outcome:
-    """The channel works, and has refused this one recipient."""
+    """Return an outcome in which the channel works and only this recipient has failed, so that no other waits."""
     return Outcome(Verdict.SENT, own={recipient: failure})
 
 
-def by_status(reply: http.Reply, now: float) -> Outcome:
-    status, reason = reply.status, f"HTTP {reply.status}"
-    if 200 <= status < 300:
-        return SENT
-    if status in (408, 409, 423, 425, 429) or status >= 500:
-        return Outcome(Verdict.RETRY, reason, reply.retry_after(now), may_have_arrived=status == 504)
-    if status in (400, 413, 415, 422):
-        return Outcome(Verdict.REFUSED, reason, try_plain=True)
-    return Outcome(Verdict.BROKEN, reason)
-
-
-def by_answer(reply: http.Reply, now: float) -> Outcome:
-    """For a service whose answers are known. A proxy's sign-in page also comes with HTTP 200."""
-    outcome, answer = by_status(reply, now), json_in(reply)
-    if outcome is not SENT or reply.body.strip().lower() in _ACKNOWLEDGEMENTS:
-        return outcome
-    if not answer:
-        return NOT_THE_SERVICE
-    has_failed = answer.get("ok") is False or answer.get("error") or answer.get("errors")
-    return Outcome(Verdict.RETRY, "answered with an error") if has_failed else SENT
-
-
-def to_json(payload: object) -> bytes:
-    return json.dumps(payload, ensure_ascii=False, separators=(",", ":")).encode()
-
-
-def post_json(
-    settings: ChannelSettings, url: str, payload: object, headers: Mapping[str, str] | None = None
-) -> http.Reply:
-    headers = {"content-type": "application/json; charset=utf-8", **(headers or {})}
-    return http.post(url, to_json(payload), headers=headers, timeout=settings.timeout)
-
-
-def json_in(reply: http.Reply) -> dict[str, object]:
-    try:
-        found = json.loads(reply.body)
-    except (ValueError, RecursionError):
-        return {}
-    return found if isinstance(found, dict) else {}
-
-
-def reach(url: str, timeout: float) -> Outcome:
-    """Asks for the server's front page. Any answer shows that the name, the route and the certificate work."""
-    address = urlsplit(url)
-    try:
-        http.get(f"{address.scheme}://{address.netloc.rpartition('@')[2]}/", timeout=timeout, most_received=0)
-    except http.NetError as error:
-        if not str(error).startswith("larger than"):
-            raise
-    return SENT
+from notifier.channels.over_http import reach as reach  # noqa: E402  # MOVED

@@ -1,4 +1,8 @@
-"""Standard output."""
+"""Writes messages to standard output.
+
+A console can be paused for days, with one click on Windows, and a write then blocks. So each write has a thread of
+its own, for which `send` waits only briefly. A retry waits for the same write, so that no message is printed twice.
+"""
 
 import sys
 import threading
@@ -7,13 +11,16 @@ from concurrent.futures import Future
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict
 from notifier.channels.settings import ChannelSettings
 
+_LONGEST_WAIT = 5  # seconds
+_DIVIDER = "─" * 40
+
 
 class ConsoleSettings(ChannelSettings):
     wants_every_change = True
 
 
 SETTINGS = ConsoleSettings
-_writing: dict[str, Future[Outcome]] = {}  # by message, so that a retry waits for the same write
+_writes: dict[str, Future[Outcome]] = {}  # by message ID
 
 
 def _write(text: str, result: Future[Outcome]) -> None:
@@ -26,14 +33,16 @@ def _write(text: str, result: Future[Outcome]) -> None:
 
 
 def send(settings: ChannelSettings, attempt: Attempt) -> Outcome:
-    """A console can be paused for days, with one click on Windows."""
+    """Print the message, or go on waiting for the write that an earlier attempt began."""
     message = attempt.message
-    if (result := _writing.get(message.id)) is None:
-        result = _writing[message.id] = Future()
-        threading.Thread(target=_write, args=(f"{message.text}\n{'─' * 40}\n", result), daemon=True).start()
+    write = _writes.get(message.id)
+    if write is None:
+        write = Future()
+        _writes[message.id] = write
+        threading.Thread(target=_write, args=(f"{message.text}\n{_DIVIDER}\n", write), daemon=True).start()
     try:
-        outcome = result.result(min(settings.timeout, 5))
+        outcome = write.result(min(settings.timeout, _LONGEST_WAIT))
     except TimeoutError:
         return Outcome(Verdict.RETRY, "the console is paused, or nothing reads it")
-    _writing.pop(message.id, None)
+    _writes.pop(message.id, None)
     return outcome

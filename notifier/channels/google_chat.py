@@ -1,13 +1,14 @@
-"""Google Chat, through a space's webhook."""
+"""Sends to Google Chat, through a space's webhook."""
 
 import httpx
 
-from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
+from notifier.channels.base import Attempt, Outcome
 from notifier.channels.fitting import fit
+from notifier.channels.over_http import by_answer, json_size, post_json
 from notifier.channels.settings import UrlSettings
 
 _LIMIT = 12_000  # bytes; about the 4,096 Japanese characters that Chat shows
-_INERT = str.maketrans("<>", "＜＞")
+_DISARM_MARKUP = str.maketrans("<>", "＜＞")
 
 
 class GoogleChatSettings(UrlSettings):
@@ -18,10 +19,12 @@ SETTINGS = GoogleChatSettings
 
 
 def send(settings: GoogleChatSettings, attempt: Attempt) -> Outcome:
+    """Post the message as text. Its ID goes with it, so that Chat itself drops a repeat."""
     message = attempt.message
     limit = _LIMIT // 4 if attempt.plain else _LIMIT
-    text = fit(message.text.translate(_INERT), limit, message.language, lambda text: len(to_json(text)))
-    if {"here", "channel"}.intersection(message.mentions):
+    text = fit(message.text.translate(_DISARM_MARKUP), limit, message.language, json_size)
+    if "here" in message.mentions or "channel" in message.mentions:
         text += "\n<users/all>"
     url = httpx.URL(settings.url.get_secret_value()).copy_merge_params({"requestId": message.id})
-    return by_answer(post_json(settings, str(url), {"text": text}), attempt.now)
+    reply = post_json(settings, str(url), {"text": text})
+    return by_answer(reply, attempt.now)

@@ -1,4 +1,4 @@
-"""LINE's Messaging API. A message of type `text` cannot mention anyone."""
+"""Sends to LINE, through its Messaging API. A message of type `text` cannot mention anyone, so it needs no escaping."""
 
 import uuid
 
@@ -7,15 +7,22 @@ from pydantic import Field
 from notifier.base.files.fields import Text, Words
 from notifier.base.files.urls import FolderUrl, Secret
 from notifier.base.net import http
-from notifier.channels.base import SENT, Attempt, Outcome, Verdict, by_answer, by_status, post_json
+from notifier.base.translation import N_
+from notifier.channels.base import SENT, Attempt, Outcome, Verdict
 from notifier.channels.fitting import fit
-from notifier.channels.settings import ChannelSettings, RouteParser, words_like
+from notifier.channels.over_http import by_answer, by_status, post_json
+from notifier.channels.settings import ChannelSettings, Question, RouteParser, words_like
 
 _LIMIT = 5000
+_ALREADY_ACCEPTED = 409  # the answer to a retry key that LINE has seen before
 
 
 class LineSettings(ChannelSettings):
     connections = 4
+    init_questions = (
+        Question("token", N_("Channel access token (not shown as you paste)")),
+        Question("to", N_("User or group ID")),
+    )
 
     token: Secret
     to: Words[Text] = Field((), description="User, group or room IDs.")
@@ -33,23 +40,34 @@ class LineSettings(ChannelSettings):
     def address(self) -> object:
         return self.api_url, self.token.get_secret_value()
 
+    @property
+    def has_a_login(self) -> bool:
+        return True
+
 
 SETTINGS = LineSettings
 
 
 def send(settings: LineSettings, attempt: Attempt) -> Outcome:
-    message, (recipient,) = attempt.message, attempt.recipients
-    # The same on every retry, so LINE itself drops a repeat.
+    """Push the message to one user, group or room."""
+    message = attempt.message
+    (recipient,) = attempt.recipients
+    # The key is the same on every retry, so LINE itself drops a repeat.
     retry_key = uuid.uuid5(uuid.NAMESPACE_URL, f"{message.id}/{recipient}/{attempt.plain}")
     headers = {"authorization": f"Bearer {settings.token.get_secret_value()}", "x-line-retry-key": str(retry_key)}
-    text = fit(message.text, _LIMIT // 5 if attempt.plain else _LIMIT, message.language)
+    limit = _LIMIT // 5 if attempt.plain else _LIMIT
+    text = fit(message.text, limit, message.language)
     payload = {"to": settings.address_of(recipient), "messages": [{"type": "text", "text": text}]}
     reply = post_json(settings, settings.api_url + "v2/bot/message/push", payload, headers)
     if reply.status == 429 and b"monthly limit" in reply.body:
         return Outcome(Verdict.BROKEN, "this month's quota is spent")
-    return SENT if reply.status == 409 else by_answer(reply, attempt.now)
+    if reply.status == _ALREADY_ACCEPTED:
+        return SENT
+    return by_answer(reply, attempt.now)
 
 
 def probe(settings: LineSettings, now: float) -> Outcome:
+    """Try the token, by asking which bot it belongs to."""
     headers = {"authorization": f"Bearer {settings.token.get_secret_value()}"}
-    return by_status(http.get(settings.api_url + "v2/bot/info", headers=headers, timeout=settings.timeout), now)
+    reply = http.get(settings.api_url + "v2/bot/info", headers=headers, timeout=settings.timeout)
+    return by_status(reply, now)

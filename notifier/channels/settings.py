@@ -1,8 +1,8 @@
-"""The keys that every type of channel has."""
+"""Defines the base of every channel's settings: the keys that all have, and what the program asks of a channel."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self, get_args, get_origin
 
 from pydantic import BaseModel, Field, PrivateAttr, SecretStr, model_validator
 
@@ -10,21 +10,71 @@ from notifier.base.files.fields import Duration, KeyFault, Language, Section, Te
 from notifier.base.files.mailing_list import MailingList, Member
 from notifier.base.files.urls import SecretUrl
 from notifier.base.spelling import narrow
-from notifier.base.translation import tr
+from notifier.base.translation import N_, tr
 
 MAX_TIMEOUT = 60
+# Takes a cell of a table of places, and gives each address in it, or None for a part that is not an address.
 RouteParser = Callable[[str], Iterable[str | None]]
 
 
-class ChannelSettings(Section):
-    # Seconds between messages, and how many may go at once before that applies.
-    default_pace: ClassVar[tuple[float, int]] = (0, 1)
-    default_most_a_minute: ClassVar[int | None] = None
-    connections: ClassVar[int] = 1  # sends in flight
-    # A program does. People who are behind want the present instead.
-    wants_every_change: ClassVar[bool] = False
-    reads_mrkdwn: ClassVar[bool] = False
+class Question(NamedTuple):
+    """A question that `notifier init` asks about a channel. The settings class checks the answer."""
 
+    key: str
+    """The key in the config that the answer is for."""
+
+    text: str
+    """The question. Mark it with `N_()`, so that it is translated when it is asked."""
+
+    explanation: str = ""
+    """A line to print before the question, also marked with `N_()`."""
+
+    suggest: Callable[[Mapping[str, str]], str] | None = None
+    """Takes the answers so far, by key, and returns the answer that Enter accepts, or "" for none."""
+
+    is_optional: bool = False
+    """Whether the answer may be empty, which leaves the key out."""
+
+    only_with: str | None = None
+    """Another key. The question is skipped unless that one has a value."""
+
+    is_always_shown: bool = False
+    """Whether the answer is shown as it is typed even though it is a secret."""
+
+
+class ChannelSettings(Section):
+    """One channel in the config. Each type of channel has a subclass.
+
+    A subclass adds its keys as pydantic fields, and overrides the class attributes and properties that differ for its
+    service. Most need only `default_pace`, `init_questions` and `address`. A subclass's docstring and the descriptions
+    of its fields go into the JSON schema, which users see in their editors.
+
+    Give a secret key the type `Secret` or `SecretUrl`. That keeps it out of logs, and `notifier init` then hides it
+    as it is typed and writes it to .env.
+    """
+
+    default_pace: ClassVar[tuple[float, int]] = (0, 1)
+    """The service's rate limit: the seconds between messages, and how many may go at once before that applies."""
+
+    default_most_a_minute: ClassVar[int | None] = None
+    """The most sends that the service takes in any minute, if it has such a limit. A level 5 does not wait for it."""
+
+    connections: ClassVar[int] = 1
+    """How many sends may be in flight at once, each for different recipients."""
+
+    wants_every_change: ClassVar[bool] = False
+    """Whether a program reads it. A program wants every change; people who are behind want the present instead."""
+
+    reads_mrkdwn: ClassVar[bool] = False
+    """Whether it takes Slack's markup. If so, Slack's templates apply to it, and fill `Message.markup`."""
+
+    init_questions: ClassVar[tuple[Question, ...]] = ()
+    """What `notifier init` asks, in order. The answers must be enough for a channel that has a recipient."""
+
+    other_secret_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that `notifier init` treats as secrets although their type is not a secret one."""
+
+    # The type is a name in CHANNEL_TYPES. Without a language, the config's own applies.
     type: Text
     language: Language | None = None
     template: Text | None = Field(None, description="A template for its messages. A rule's own comes first.")
@@ -39,75 +89,121 @@ class ChannelSettings(Section):
             raise KeyFault("timeout", tr("must be above zero and at most {limit}s", limit=MAX_TIMEOUT))
         return self
 
-    @property
-    def rate(self) -> tuple[float, int]:
-        return self.default_pace if self.pace is None else (self.pace, 1)
-
-    @property
-    def recipients(self) -> tuple[str, ...]:
-        """Each has a queue of its own."""
-        return ("",)
-
-    @property
-    def routed(self) -> Mapping[str, Member]:
-        """By alias: those whom only a rule's `route` reaches."""
-        return self._routed
-
-    def with_routed(self, members: Mapping[str, Member]) -> Self:
-        copy = self.model_copy()
-        copy._routed = members
-        return copy
-
-    @property
-    def route_parser(self) -> RouteParser | None:
-        """What a cell of a routed column holds, with None for a bad part. None where it has only one address."""
-        return None
-
-    def address_of(self, recipient: str) -> str:
-        return member.address if (member := self._member(recipient)) else recipient
-
-    def _member(self, recipient: str) -> Member | None:
-        return next(
-            (some[recipient] for some in (*(one.members for one in self.lists), self._routed) if recipient in some),
-            None,
-        )
-
-    @property
-    def lists(self) -> tuple[MailingList, ...]:
-        return ()
-
-    def shown_as(self, recipient: str) -> str:
-        """A member of a list is shown by their row, since the address is personal data."""
-        return member.row if (member := self._member(recipient)) else recipient
-
-    @property
-    def most_a_minute(self) -> int | None:
-        return self.default_most_a_minute if self.pace is None else None
-
-    def most_at_once(self, *, is_pressed: bool = False) -> int:
-        """Recipients of one send. `is_pressed` where level 5 would otherwise wait for the pace."""
-        return 1
+    # What a subclass may override.
 
     @property
     def address(self) -> object:
-        """Where it sends. What was learnt of one address says nothing of another."""
+        """Return where the channel sends: its URL, or else a tuple of the plain values that say so.
+
+        Only a hash of its `repr` is stored, so it may hold a secret. When it changes, the waits after earlier failures
+        are forgotten, since what was learnt of one address says nothing of another.
+        """
         return None
 
     @property
+    def recipients(self) -> tuple[str, ...]:
+        """Return those who get every message that is sent to the channel. Each has a queue of its own.
+
+        A channel with a single destination has the one recipient "". One that only a rule's `route` gives
+        destinations has none. Recipients are logged and stored, so they must not be secrets.
+        """
+        return ("",)
+
+    @property
+    def route_parser(self) -> RouteParser | None:
+        """Return the function that reads this service's addresses from the column that a rule's `route` names.
+
+        `words_like` makes one. None means that the channel has only one address, so that it cannot be routed.
+        """
+        return None
+
+    @property
+    def lists(self) -> tuple[MailingList, ...]:
+        """Return the lists of recipients that were read from files."""
+        return ()
+
+    def most_at_once(self, *, is_pressed: bool = False) -> int:
+        """Return how many recipients one send may have.
+
+        `is_pressed` is true where a level 5 would otherwise wait for the pace.
+        """
+        return 1
+
+    @property
     def has_a_login(self) -> bool:
-        """One that `probe` tries."""
-        return self.type != "ntfy" and bool(getattr(self, "token", None) or getattr(self, "username", None))
+        """Say whether the module's `probe` tries a token or a password, so that `doctor` may say that it works."""
+        return False
 
     @property
     def keeps_threads(self) -> bool:
+        """Say whether the channel keeps a thread for each episode, whose first message shows the present state.
+
+        Such a channel is also sent messages whose purpose is "refresh", for which it only edits that first message.
+        """
         return False
 
     @property
     def body_template(self) -> str | None:
+        """Return the name of a template that writes the whole request, which `send` finds in `Message.custom_body`."""
         return None
+
+    # What is the same for every type of channel.
+
+    @classmethod
+    def is_secret(cls, key: str) -> bool:
+        """Say whether a key holds a secret, which `notifier init` hides as it is typed and writes to .env."""
+        for name, field in cls.model_fields.items():
+            if key == (field.alias or name) and _is_secret_type(field.annotation):
+                return True
+        return key in cls.other_secret_keys
+
+    @property
+    def rate(self) -> tuple[float, int]:
+        """Return the pace in force, in the form of `default_pace`. The user's `pace` replaces the default."""
+        if self.pace is None:
+            return self.default_pace
+        return self.pace, 1
+
+    @property
+    def most_a_minute(self) -> int | None:
+        """Return the limit on sends in a minute, if there is one. The user's `pace` lifts it."""
+        if self.pace is None:
+            return self.default_most_a_minute
+        return None
+
+    @property
+    def routed(self) -> Mapping[str, Member]:
+        """Return the recipients whom only a rule's `route` reaches, by alias."""
+        return self._routed
+
+    def with_routed(self, members: Mapping[str, Member]) -> Self:
+        """Return a copy that has these members as its `routed`."""
+        copy = self.model_copy()
+        copy._routed = members
+        return copy
+
+    def address_of(self, recipient: str) -> str:
+        """Return the address to send to. A recipient who comes from a list or a route goes by an alias until then."""
+        member = self._member(recipient)
+        return member.address if member else recipient
+
+    def shown_as(self, recipient: str) -> str:
+        """Return the name to show for a recipient. That of a list's member is their row: an address is personal."""
+        member = self._member(recipient)
+        return member.row if member else recipient
+
+    def _member(self, alias: str) -> Member | None:
+        for mailing_list in self.lists:
+            if alias in mailing_list.members:
+                return mailing_list.members[alias]
+        return self._routed.get(alias)
 
 
 class UrlSettings(ChannelSettings):
+    """The base for a channel that posts to one webhook, whose URL is its secret."""
+
+    init_questions: ClassVar[tuple[Question, ...]] = (Question("url", N_("Webhook URL (not shown as you paste)")),)
+
     url: SecretUrl
 
     @property
@@ -116,14 +212,26 @@ class UrlSettings(ChannelSettings):
 
 
 def words_like(pattern: str) -> RouteParser:
+    """Return a route parser for a cell of words that each match the pattern, whose first group is the address."""
+
     def parse(cell: str) -> Iterator[str | None]:
-        for word in filter(None, re.split(r"[,;、\s]+", narrow(cell))):
-            yield found[1] if (found := re.fullmatch(pattern, word)) else None
+        for word in re.split(r"[,;、\s]+", narrow(cell)):
+            if word:
+                match = re.fullmatch(pattern, word)
+                yield match[1] if match else None
 
     return parse
 
 
+def _is_secret_type(annotation: object) -> bool:
+    """Say whether a type is SecretStr or is built from it, as `Secret | None` is."""
+    if get_origin(annotation) is dict:
+        return False  # one variable in .env cannot hold a mapping
+    return annotation is SecretStr or any(_is_secret_type(part) for part in get_args(annotation))
+
+
 def secrets_in(value: Any) -> Iterator[str]:
+    """Yield the text of every secret in a value, looking inside models and dicts."""
     if isinstance(value, SecretStr):
         yield value.get_secret_value()
     elif isinstance(value, BaseModel):

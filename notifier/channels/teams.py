@@ -1,12 +1,13 @@
-"""Microsoft Teams, through a Workflows webhook."""
+"""Sends to Microsoft Teams, through a Workflows webhook."""
 
 from typing import Any
 
-from notifier.channels.base import Attempt, Outcome, by_answer, post_json, to_json
+from notifier.channels.base import Attempt, Outcome
 from notifier.channels.fitting import fit
+from notifier.channels.over_http import by_answer, post_json, to_json
 from notifier.channels.settings import UrlSettings
 
-_LIMIT = 20_000  # of about 28 KB for the whole request
+_LIMIT = 20_000  # bytes, of about 28 KB for the whole request
 
 
 class TeamsSettings(UrlSettings):
@@ -16,30 +17,46 @@ class TeamsSettings(UrlSettings):
 SETTINGS = TeamsSettings
 
 
-def _paragraphs(text: str, **style: str) -> list[dict[str, Any]]:
-    """A TextRun reads no Markdown, and a mention needs an entity, which we never send."""
-    return [
-        {"type": "RichTextBlock", "spacing": "Small", "inlines": [{"type": "TextRun", "text": line, **style}]}
-        for line in text.split("\n")
-        if line.strip()
-    ]
+def _blocks(text: str, **style: str) -> list[dict[str, Any]]:
+    """Return a block for each line that is not blank.
+
+    The text needs no escaping: a TextRun reads no Markdown, and a mention needs an entity, which we never send.
+    """
+    blocks = []
+    for line in text.split("\n"):
+        if line.strip():
+            run = {"type": "TextRun", "text": line, **style}
+            blocks.append({"type": "RichTextBlock", "spacing": "Small", "inlines": [run]})
+    return blocks
 
 
-def send(settings: TeamsSettings, attempt: Attempt) -> Outcome:
+def _size_as_blocks(text: str) -> int:
+    return len(to_json(_blocks(text)))
+
+
+def _card(attempt: Attempt) -> dict[str, Any]:
     message = attempt.message
     limit = _LIMIT // 5 if attempt.plain else _LIMIT
-    body = fit(message.body, limit, message.language, lambda text: len(to_json(_paragraphs(text))))
+    body = fit(message.body, limit, message.language, _size_as_blocks)
     colour = "Attention" if message.level >= 3 else "Default"
-    card = {
+    actions = []
+    if message.link:
+        actions.append({"type": "Action.OpenUrl", "title": "気象庁 / JMA", "url": message.link})
+    return {
         "type": "AdaptiveCard",
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "version": "1.4",
         "fallbackText": message.title,
         "speak": message.title,  # some clients preview these two; most only say "Card"
-        "body": _paragraphs(message.title, size="Large", weight="Bolder", color=colour) + _paragraphs(body),
-        "actions": [{"type": "Action.OpenUrl", "title": "気象庁 / JMA", "url": message.link}] if message.link else [],
+        "body": _blocks(message.title, size="Large", weight="Bolder", color=colour) + _blocks(body),
+        "actions": actions,
         "msteams": {"width": "Full"},
     }
-    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
-    payload = {"type": "message", "summary": message.title, "attachments": [attachment]}
-    return by_answer(post_json(settings, settings.url.get_secret_value(), payload), attempt.now)
+
+
+def send(settings: TeamsSettings, attempt: Attempt) -> Outcome:
+    """Post the message as an Adaptive Card."""
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": _card(attempt)}
+    payload = {"type": "message", "summary": attempt.message.title, "attachments": [attachment]}
+    reply = post_json(settings, settings.url.get_secret_value(), payload)
+    return by_answer(reply, attempt.now)

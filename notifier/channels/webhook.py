@@ -1,4 +1,4 @@
-"""Any HTTP endpoint, signed per Standard Webhooks."""
+"""Sends to any HTTP endpoint, for a program to read. With a secret, it signs per Standard Webhooks."""
 
 import base64
 import re
@@ -12,7 +12,8 @@ from notifier.base.files.fields import KeyFault, Text
 from notifier.base.files.urls import Secret
 from notifier.base.net import http
 from notifier.base.translation import tr
-from notifier.channels.base import Attempt, Outcome, by_status, to_json
+from notifier.channels.base import Attempt, Outcome
+from notifier.channels.over_http import by_status, to_json
 from notifier.channels.settings import UrlSettings
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9_-]+")
@@ -35,16 +36,23 @@ class WebhookSettings(UrlSettings):
 
     @property
     def signing_key(self) -> bytes:
-        encoded = self.secret.get_secret_value().removeprefix("whsec_") if self.secret else ""
+        """Return the decoded secret, or no bytes if there is none or it is not base64."""
+        if not self.secret:
+            return b""
+        encoded = self.secret.get_secret_value().removeprefix("whsec_")
+        padding = "=" * (-len(encoded) % 4)
         try:
-            return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+            return base64.b64decode(encoded + padding, validate=True)
         except ValueError:
             return b""
 
     @property
     def content_type(self) -> str:
-        given = (value for name, value in self.headers.items() if name.lower() == "content-type")
-        return next((value.get_secret_value() for value in given), "application/json")
+        """Return the type of the body that the template writes. It is JSON unless `headers` says otherwise."""
+        for name, value in self.headers.items():
+            if name.lower() == "content-type":
+                return value.get_secret_value()
+        return "application/json"
 
     @property
     def body_template(self) -> str | None:
@@ -55,14 +63,19 @@ SETTINGS = WebhookSettings
 
 
 def send(settings: WebhookSettings, attempt: Attempt) -> Outcome:
+    """Post the message's public JSON, or the body that the channel's template wrote."""
     message = attempt.message
-    own_body = message.custom_body if settings.template else None
-    body = to_json(message.document) if own_body is None else own_body.encode()
+    custom_body = message.custom_body if settings.template else None
+    body = to_json(message.document) if custom_body is None else custom_body.encode()
+    timestamp = int(attempt.now)
+
     headers = {name.lower(): value.get_secret_value() for name, value in settings.headers.items()}
-    headers["content-type"] = settings.content_type if own_body else "application/json"
-    headers |= {"webhook-id": message.id, "webhook-timestamp": str(int(attempt.now))}
+    headers["content-type"] = settings.content_type if custom_body else "application/json"
+    headers["webhook-id"] = message.id
+    headers["webhook-timestamp"] = str(timestamp)
     if settings.secret:
-        signed_at = datetime.fromtimestamp(int(attempt.now), UTC)
+        signed_at = datetime.fromtimestamp(timestamp, UTC)
         headers["webhook-signature"] = Webhook(settings.signing_key).sign(message.id, signed_at, body.decode())
+
     reply = http.post(settings.url.get_secret_value(), body, headers=headers, timeout=settings.timeout)
-    return by_status(reply, attempt.now)._replace(try_plain=False)
+    return by_status(reply, attempt.now)._replace(try_plain=False)  # there is no plainer form to try

@@ -1,7 +1,10 @@
-"""init: what it needs to know, and how each answer is understood. Each parser raises ValueError with the mend."""
+"""Holds what `notifier init` needs to know, and parses each answer, whether it comes from a flag or a question.
+
+A parser that cannot understand an answer raises ValueError, with a message that says how to mend it.
+"""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,8 +19,6 @@ from notifier.channels.email.settings import names_a_file, split_host
 from notifier.channels.settings import ChannelSettings
 from notifier.config.conditions import area_codes
 
-SECRET_KEYS = ("url", "token", "password", "secret", "topic")
-
 parse_purpose = one_of(
     N_("purpose"),
     dict.fromkeys(("school", "学校", "小学校", "中学校", "高校", "大学", "幼稚園", "保育園"), "school")
@@ -28,6 +29,8 @@ parse_purpose = one_of(
 
 @dataclass
 class Channel:
+    """A channel that is being set up: its type, and the keys that have been given so far, as text."""
+
     type: str = "console"
     values: dict[str, str] = field(default_factory=dict)
 
@@ -36,36 +39,46 @@ class Channel:
 
     @property
     def settings(self) -> ChannelSettings | None:
-        """None until it is complete and right."""
+        """Return the channel's settings, or None until its keys are complete and right."""
         try:
             return self._validated()
         except ValidationError:
             return None
 
-    def faults_of(self, keys: Collection[str]) -> Iterator[str]:
+    def is_secret(self, key: str) -> bool:
+        """Say whether a key of this type of channel holds a secret."""
+        return settings_for(self.type).is_secret(key)
+
+    def first_fault_in(self, keys: Collection[str]) -> str | None:
+        """Return what is wrong with the value of one of these keys, if anything. Other keys may still be missing."""
         try:
             self._validated()
         except ValidationError as error:
             for fault in error.errors():
                 cause = fault.get("ctx", {}).get("error")
-                path = fault["loc"] or (cause.path if isinstance(cause, KeyFault) else ())
+                path = fault["loc"]
+                if not path and isinstance(cause, KeyFault):
+                    path = cause.path
                 if cause and path and path[0] in keys:
-                    yield str(cause)
+                    return str(cause)
+        return None
 
 
 @dataclass
 class Answers:
+    """All that `init` has been told. What is empty or None has not been given."""
+
     language: str = ""
     purpose: str = ""
     areas: list[str] = field(default_factory=list)
     level: int | None = None
     sender: str = ""
-    channel: Channel | None = None
+    channel: Channel | None = None  # where alerts go
     operator: Channel | None = None  # `channel` itself, where they are the same people
 
 
-def _spelling(code: str) -> str:
-    """The shortest that leads back to it."""
+def _shortest_spelling(code: str) -> str:
+    """Return the shortest way to write an area that leads back to it: its name, its full name or its code."""
     for spelling in (all_areas()[code].name, full_name(code)):
         try:
             if resolve(spelling).code == code:
@@ -76,29 +89,47 @@ def _spelling(code: str) -> str:
 
 
 def parse_areas(typed: str) -> list[str]:
-    return [_spelling(code) for part in as_list(typed) for code in area_codes(part)]
+    """Return the areas that were typed, each spelt as it will be written in the rule."""
+    spellings = []
+    for name in as_list(typed):
+        for code in area_codes(name):
+            spellings.append(_shortest_spelling(code))
+    return spellings
 
 
 def parse_sender(typed: str) -> str:
+    """Return the name of the school or company, if it is fit for a message."""
     if len(typed) > 100 or not typed.replace("\u3000", " ").isprintable():
         raise ValueError(tr("must be one line of at most 100 characters"))
     return typed
 
 
-def _list_file(typed: str, folder: Path) -> str:
-    """Dragged into the window, it has quotes around it. It may lie here or in the new folder."""
+def _find_list_file(typed: str, folder: Path) -> str:
+    """Return the full path of a mailing list, which may lie in the current folder or in the project's."""
     file = parse_path(typed)
-    return str((file if file.exists() or not (folder / file).exists() else folder / file).resolve())
+    if not file.exists() and (folder / file).exists():
+        file = folder / file
+    return str(file.resolve())
 
 
-def tidied(channel_type: str, key: str, typed: str, folder: Path) -> dict[str, str]:
-    """The keys that one answer gives."""
+def _parse_mail_recipients(typed: str, folder: Path) -> str:
+    """Return the full path of the list that was named, with or without its suffix, or else the text as it is."""
+    name = typed.strip("\"'“” ")  # a file that is dragged into the window has quotes around it
+    if names_a_file(name):
+        return _find_list_file(name, folder)
+    for suffix in (".xlsx", ".csv"):
+        if os.path.isfile(name + suffix):
+            return _find_list_file(name + suffix, folder)
+    return typed
+
+
+def parse_channel_key(channel_type: str, key: str, typed: str, folder: Path) -> dict[str, str]:
+    """Return the keys and values that one answer gives. A mail server's name may give its port as well."""
     if channel_type == "email" and key == "host":
         host, port = split_host(typed)
-        return {"host": host} | ({"port": port} if port else {})
+        if port:
+            return {"host": host, "port": port}
+        return {"host": host}
     if channel_type == "email" and key == "to":
-        name = typed.strip("\"'“” ")
-        files = (file for file in (name + ending for ending in (".xlsx", ".csv")) if os.path.isfile(file))
-        if file := name if names_a_file(name) else next(files, ""):
-            return {"to": _list_file(file, folder)}
+        return {"to": _parse_mail_recipients(typed, folder)}
     return {key: typed}

@@ -1,4 +1,8 @@
-"""init and template: the commands that write files."""
+"""Defines `notifier init`, which writes a new project from its flags and from the answers to its questions.
+
+This module is loaded for every command, `--help` included. So whatever loads the config or a channel is imported
+inside the function that needs it.
+"""
 
 import sys
 from functools import partial
@@ -17,7 +21,8 @@ if TYPE_CHECKING:
 
 
 def _channel_from(typed: str | None, url: str | None, settings: list[str], folder: Path) -> "Channel | None":
-    from notifier.cli.answers import Channel, tidied
+    """Return the channel that --channel, --url and --set describe, or None if they are not given."""
+    from notifier.cli.answers import Channel, parse_channel_key
     from notifier.config.project import parse_channel_type
 
     if url == "":
@@ -28,14 +33,17 @@ def _channel_from(typed: str | None, url: str | None, settings: list[str], folde
         if url or settings:
             raise ConfigError(tr("--url and --set need --channel, such as --channel slack"))
         return None
-    channel = Channel(option("--channel", parse_channel_type, typed), {"url": url} if url else {})
+    channel = Channel(option("--channel", parse_channel_type, typed))
+    if url:
+        channel.values["url"] = url
     for setting in settings:
         key, _, value = setting.partition("=")
-        channel.values |= option("--set", partial(tidied, channel.type, key, folder=folder), value)
+        channel.values |= option("--set", partial(parse_channel_key, channel.type, key, folder=folder), value)
     return channel
 
 
 def _operator_from(typed: str, audience: "Channel | None") -> "Channel":
+    """Return the channel that --operator describes. `audience` is the one that alerts go to."""
     from notifier.cli.answers import Channel
 
     if typed == "console":
@@ -45,55 +53,85 @@ def _operator_from(typed: str, audience: "Channel | None") -> "Channel":
     if audience and audience.type == "email" and "@" in narrow(typed):
         return Channel("email", audience.values | {"to": typed})
     if audience and "://" in typed:
-        return Channel(audience.type if "url" in audience.values else "slack", {"url": typed})
+        channel_type = audience.type if "url" in audience.values else "slack"
+        return Channel(channel_type, {"url": typed})
     raise ValueError(tr("write same, console, a webhook's URL, or with --channel email a mail address"))
 
 
-def _say_what_comes_next(config: Path, answers: "Answers") -> None:
-    from notifier.cli.scaffold import operator_name, rule_file
+def _make_up_a_topic(channel: "Channel") -> None:
+    """Give an ntfy channel a topic that nobody can guess, and print it."""
+    from notifier.channels.ntfy import new_topic
 
-    steps = [f'cd "{config.parent}"'] * (config.parent != Path())
-    steps.append("notifier check    " + tr("# shows what will be sent, and when"))
-    if answers.purpose == "school":
-        steps.append(
-            f"notifier send-test {operator_name(answers)} --rule school    " + tr("# a rehearsal that no parent gets")
-        )
-    steps.append("notifier run      " + tr("# starts watching"))
-    print("\n" + tr("Your rule is in {file}; rules/examples/ has more to copy. Next:", file=rule_file(answers)))
-    print(*(f"  {step}" for step in steps), sep="\n")
-    if answers.channel and answers.channel.type != "console" and operator_name(answers) == "console":
-        print(
-            "\n"
-            + tr("Nobody will hear of the bot's own troubles. Set `operator` in {file} to a channel.", file=config.name)
-        )
-    print("\n" + tr("It watches only while `notifier run` is running. To keep it running, also after a restart:"))
-    if sys.platform == "win32":
-        print(
-            "  "
-            + tr(
-                "Turn off sleep, and have Task Scheduler start it at start-up, with no time limit. "
-                "The steps are in docs/windows.md."
-            )
-        )
-    else:
-        print(
-            "  " + tr("Run it as a systemd service (deploy/jma-notifier.service), or have cron run this each minute:")
-        )
-        print(f'  * * * * * "{sys.executable}" -m notifier run --once --config "{config.resolve()}"')
+    topic = new_topic()
+    channel.values["topic"] = topic
+    print(tr("Subscribe to this topic in the ntfy app, and keep it secret: {topic}", topic=topic))
+
+
+def _write_files(config: Path, answers: "Answers") -> None:
+    """Write the project and list its files. New examples are left out of the list."""
+    from notifier.cli import scaffold
+
+    print()
+    for file, is_written in scaffold.write(config, answers):
+        if not is_written:
+            print(tr("kept  {file}", file=file))
+        elif file.parent.name != "examples":
+            print(tr("wrote {file}", file=file))
 
 
 def _send_a_test(config: Path, answers: "Answers") -> None:
-    """Not to a school's parents, nor to anyone's list."""
+    """Send a test message to the new channels, but not to a school's parents, nor to anyone's list."""
     from notifier.cli.messaging import send_test
     from notifier.cli.scaffold import audience_name, operator_name
 
     settings = answers.channel.settings if answers.channel else None
     is_public = answers.purpose == "school" or bool(settings and settings.lists)
-    names = [] if is_public else [audience_name(answers)]
-    if (operator := operator_name(answers)) != "console":
+    names = []
+    if not is_public:
+        names.append(audience_name(answers))
+    operator = operator_name(answers)
+    if operator != "console" and operator not in names:
         names.append(operator)
-    for name in dict.fromkeys(names):
+    for name in names:
         send_test(name, config)
+
+
+def _say_what_comes_next(config: Path, answers: "Answers") -> None:
+    from notifier.cli.scaffold import operator_name, rule_file
+
+    operator = operator_name(answers)
+    print()
+    print(tr("Your rule is in {file}; rules/examples/ has more to copy. Next:", file=rule_file(answers)))
+    if config.parent != Path():
+        print(f'  cd "{config.parent}"')
+    print("  notifier check    " + tr("# shows what will be sent, and when"))
+    if answers.purpose == "school":
+        rehearsal = f"notifier send-test {operator} --rule school"
+        print(f"  {rehearsal}    " + tr("# a rehearsal that no parent gets"))
+    print("  notifier run      " + tr("# starts watching"))
+
+    sends_alerts_out = answers.channel is not None and answers.channel.type != "console"
+    if sends_alerts_out and operator == "console":
+        print()
+        print(
+            tr("Nobody will hear of the bot's own troubles. Set `operator` in {file} to a channel.", file=config.name)
+        )
+    _say_how_to_keep_it_running(config)
+
+
+def _say_how_to_keep_it_running(config: Path) -> None:
+    print()
+    print(tr("It watches only while `notifier run` is running. To keep it running, also after a restart:"))
+    if sys.platform == "win32":
+        advice = tr(
+            "Turn off sleep, and have Task Scheduler start it at start-up, with no time limit. "
+            "The steps are in docs/windows.md."
+        )
+        print(f"  {advice}")
+    else:
+        advice = tr("Run it as a systemd service (deploy/jma-notifier.service), or have cron run this each minute:")
+        print(f"  {advice}")
+        print(f'  * * * * * "{sys.executable}" -m notifier run --once --config "{config.resolve()}"')
 
 
 def init(
@@ -117,8 +155,6 @@ def init(
 ) -> None:
     """Write a working config and rules. Overwrites nothing."""
     from notifier.base.files.fields import parse_language
-    from notifier.channels.ntfy import new_topic
-    from notifier.cli import scaffold
     from notifier.cli.answers import Answers, parse_areas, parse_purpose, parse_sender
     from notifier.cli.interview import interview
     from notifier.config.terms import parse_level
@@ -129,32 +165,32 @@ def init(
             tr("{path}: already exists, and is never overwritten; edit it, or name a new folder", path=path)
         )
     audience = _channel_from(channel, url, settings or [], path.parent)
-    answers = Answers(
-        option("--language", parse_language, language) if language else "",
-        option("--for", parse_purpose, purpose) if purpose else "",
-        option("--area", parse_areas, area) if area else [],
-        option("--level", parse_level, level) if level else None,
-        option("--sender", parse_sender, sender or ""),
-        audience,
-    )
-    is_all_given = area and audience and (audience.values or audience.type == "console")
+    answers = Answers(channel=audience)
+    if language:
+        answers.language = option("--language", parse_language, language)
+    if purpose:
+        answers.purpose = option("--for", parse_purpose, purpose)
+    if area:
+        answers.areas = option("--area", parse_areas, area)
+    if level:
+        answers.level = option("--level", parse_level, level)
+    if sender:
+        answers.sender = option("--sender", parse_sender, sender)
+
+    is_channel_given = audience is not None and (bool(audience.values) or audience.type == "console")
     can_ask = sys.stdin.isatty() and sys.stdout.isatty() and not path.exists()
-    if can_ask and not is_all_given:
+    if can_ask and not (area and is_channel_given):
         interview(answers, path.parent, is_operator_given=bool(operator))
     elif audience and audience.type == "ntfy" and "topic" not in audience.values:
-        audience.values["topic"] = new_topic()
-        print(
-            tr("Subscribe to this topic in the ntfy app, and keep it secret: {topic}", topic=audience.values["topic"])
-        )
+        _make_up_a_topic(audience)
     if operator:
-        answers.operator = option("--operator", lambda typed: _operator_from(typed, answers.channel), operator)
+        answers.operator = option("--operator", partial(_operator_from, audience=answers.channel), operator)
     if answers.purpose == "school" and (answers.level or not answers.areas):
         raise ConfigError(tr("--for school needs --area, and takes no --level: its rule names the warnings"))
-    answers.language = answers.language or "ja"
-    print()
-    for file, written in scaffold.write(path, answers):
-        if not written or file.parent.name != "examples":
-            print(tr("wrote {file}", file=file) if written else tr("kept  {file}", file=file))
+    if not answers.language:
+        answers.language = "ja"
+
+    _write_files(path, answers)
     try:
         if answers.channel and send:
             _send_a_test(path, answers)

@@ -1,4 +1,4 @@
-"""A message as a mail."""
+"""Writes a message as a MIME mail, with plain text, HTML and any picture."""
 
 import html
 import logging
@@ -17,36 +17,52 @@ from notifier.model.message import Message
 
 log = logging.getLogger(__name__)
 
-_LINE = 76  # so that no encoded word passes 75 characters
+_LINE_LENGTH = 76  # so that no encoded word passes 75 characters
 _PICTURE_SLOT = "<!--picture-->"
-_PICTURE = '<p style="margin:16px"><img src="cid:kikikuru" alt="{}" style="max-width:100%"></p>'
+_PICTURE_HTML = '<p style="margin:16px"><img src="cid:kikikuru" alt="{}" style="max-width:100%"></p>'
 
 
 def message_id(message: Message) -> str:
-    """The same on every retry, and short enough not to be folded."""
+    """Return the mail's Message-ID. It is the same on every retry, and short enough not to be folded."""
     return f"<{message.id}@jma-notifier.invalid>"
 
 
 def quoted(address: str) -> str:
-    """Old carrier addresses hold `..` or end in `.`, which only quotes make valid."""
+    """Return an address with quotes around its local part if it needs them.
+
+    Old carrier addresses hold `..` or end in `.`, which only quotes make valid.
+    """
     local, _, domain = address.rpartition("@")
-    return f'"{local}"@{domain}' if "" in local.split(".") and not local.startswith('"') else address
+    has_a_stray_dot = "" in local.split(".")
+    if has_a_stray_dot and not local.startswith('"'):
+        return f'"{local}"@{domain}'
+    return address
 
 
-def _sender(name: str, address: str) -> str:
+def _from_header(settings: EmailSettings, message: Message) -> str:
+    """Return the From header. Where the channel's `from` has no name, the message's sender is used."""
+    name, address = settings.sender
+    name = name or message.document["data"].get("sender") or ""
     if name.isascii() and "=?" not in name:
         return formataddr((name, quoted(address)))
-    return f"{Header(name, 'utf-8', header_name='From').encode(maxlinelen=_LINE)}\n <{quoted(address)}>"
+    encoded_name = Header(name, "utf-8", header_name="From").encode(maxlinelen=_LINE_LENGTH)
+    return f"{encoded_name}\n <{quoted(address)}>"
+
+
+def _to_header(settings: EmailSettings, recipients: tuple[str, ...]) -> str:
+    """Return the To header. Recipients who share a mail do not see each other's addresses."""
+    if len(recipients) > 1:
+        return "undisclosed-recipients:;"
+    return quoted(settings.address_of(recipients[0]))
 
 
 def _picture(message: Message) -> MIMEImage | None:
+    """Draw the message's picture as an inline part. Return None if it has none, or if the drawing fails."""
     if not message.sketch:
         return None
     try:
-        from notifier.channels.pictures.drawing import (
-            draw,
-            picture_name,  # brings in numpy
-        )
+        # This brings in numpy, so it waits until there is a picture to draw.
+        from notifier.channels.pictures.drawing import draw, picture_name
 
         image = MIMEImage(draw(message.sketch, message.language), "png")
     except Exception:
@@ -57,33 +73,46 @@ def _picture(message: Message) -> MIMEImage | None:
     return image
 
 
+def _html_part(message: Message) -> MIMEBase:
+    """Return the HTML form of a message, together with any picture."""
+    page = message.html
+    # A message is marked as late in its title, after its page was written.
+    lacks_the_title = html.escape(message.title, quote=False) not in page
+    if lacks_the_title and message.document["data"]["late"]:
+        page = page.replace("<h1", f"<p><b>{html.escape(message.title)}</b></p><h1", 1)
+
+    picture = _picture(message)
+    if picture is None:
+        return MIMEText(page, "html", "utf-8")
+    name = str(picture.get_filename()).removesuffix(".png")
+    figure = _PICTURE_HTML.format(say(message.language, "picture", name))
+    if _PICTURE_SLOT in page:
+        page = page.replace(_PICTURE_SLOT, figure)
+    else:
+        page += figure
+    return MIMEMultipart("related", _subparts=[MIMEText(page, "html", "utf-8"), picture], type="text/html")
+
+
 def _body(message: Message, plain: bool) -> MIMEBase:
     text = MIMEText(message.text + "\n", "plain", "utf-8")
     if plain or not message.html:
         return text
-    page = message.html
-    if html.escape(message.title, quote=False) not in page and message.document["data"]["late"]:
-        page = page.replace("<h1", f"<p><b>{html.escape(message.title)}</b></p><h1", 1)
-    if picture := _picture(message):
-        figure = _PICTURE.format(say(message.language, "picture", str(picture.get_filename()).removesuffix(".png")))
-        page = page.replace(_PICTURE_SLOT, figure) if _PICTURE_SLOT in page else page + figure
-    rich: MIMEBase = MIMEText(page, "html", "utf-8")
-    if picture:
-        rich = MIMEMultipart("related", _subparts=[rich, picture], type="text/html")
-    return MIMEMultipart("alternative", _subparts=[text, rich])
+    return MIMEMultipart("alternative", _subparts=[text, _html_part(message)])
 
 
 def compose(settings: EmailSettings, attempt: Attempt) -> bytes:
+    """Return the whole mail, ready for SMTP. A later mail of an episode is a reply to its first."""
     message = attempt.message
     mail = _body(message, attempt.plain)
     # EmailMessage can lose a space between Japanese words in a subject; Header does not.
-    mail["Subject"] = Header(message.title, "utf-8", header_name="Subject").encode(maxlinelen=_LINE)
-    name, address = settings.sender
-    mail["From"] = _sender(name or message.document["data"].get("sender") or "", address)
-    is_shared = len(attempt.recipients) > 1
-    mail["To"] = "undisclosed-recipients:;" if is_shared else quoted(settings.address_of(attempt.recipients[0]))
-    mail["Date"], mail["Message-ID"] = format_datetime(jst(attempt.now)), message_id(message)
+    mail["Subject"] = Header(message.title, "utf-8", header_name="Subject").encode(maxlinelen=_LINE_LENGTH)
+    mail["From"] = _from_header(settings, message)
+    mail["To"] = _to_header(settings, attempt.recipients)
+    mail["Date"] = format_datetime(jst(attempt.now))
+    mail["Message-ID"] = message_id(message)
     if attempt.thread and "first" in attempt.thread:
-        mail["In-Reply-To"] = mail["References"] = attempt.thread["first"]
-    mail["Auto-Submitted"], mail["X-Auto-Response-Suppress"] = "auto-generated", "All"
+        mail["In-Reply-To"] = attempt.thread["first"]
+        mail["References"] = attempt.thread["first"]
+    mail["Auto-Submitted"] = "auto-generated"
+    mail["X-Auto-Response-Suppress"] = "All"
     return mail.as_bytes(policy=mail.policy.clone(linesep="\r\n"))

@@ -1,6 +1,7 @@
-"""The keys of a mail channel."""
+"""Defines the keys of a mail channel, and reads its server, sender and recipients as people write them."""
 
 import re
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -26,42 +27,55 @@ from notifier.base.files.sheets import SUFFIXES
 from notifier.base.files.urls import Secret, SecretUrl, is_loopback
 from notifier.base.spelling import narrow
 from notifier.base.translation import N_, tr
-from notifier.channels.settings import ChannelSettings, RouteParser
+from notifier.channels.settings import ChannelSettings, Question, RouteParser
 
 _ADDRESS = re.compile(r'(?:[\w.!#$%&\'*+/=?^`{|}~-]+|"[ !#-~]+")@[A-Za-z0-9.-]+', re.ASCII)
 _SERVER = re.compile(
     r"(?:(?P<scheme>smtps?|ssl|tls)://)?(?P<host>[\w.-]+|\[[0-9A-Fa-f:.]+\])(?:\s*:\s*(?P<port>\d{1,5}))?/?", re.ASCII
 )
+_BARE_IPV6 = re.compile("[0-9A-Fa-f:.]+")
+_USUAL_PORTS = {"tls": 465, "starttls": 587, "none": 25}
 _MOST_A_MINUTE = 30
 _MOST_RECIPIENTS = 100  # which RFC 5321 has every server take
 
 
-def _address(typed: str) -> str:
+def _parse_address(typed: str) -> str:
+    """Return the bare address from `staff@example.jp` or `Name <staff@example.jp>`."""
     text = narrow(typed)
-    address = found[1] if (found := re.search(r"<([^<]*)>$", text)) else text
+    in_brackets = re.search(r"<([^<]*)>$", text)
+    address = in_brackets[1] if in_brackets else text
     if not _ADDRESS.fullmatch(address):
         raise ValueError(tr("{text!r} is not a mail address; write it as in staff@example.jp", text=text[:60]))
     return address
 
 
-def _sender(typed: str) -> tuple[str, str]:
-    """All before the address is the name. A mail parser would take (株) for a comment, and a comma for a list."""
-    name, bracket, _ = typed.replace("＜", "<").rpartition("<")
-    name = " ".join(name.split())
-    if len(name) > 1 and name[0] == name[-1] == '"':
+def _parse_sender(typed: str) -> tuple[str, str]:
+    """Return the sender's name, which may be empty, and address.
+
+    All before the address is the name. A mail parser would take (株) for a comment, and a comma for a list.
+    """
+    before_address, _, _ = typed.replace("＜", "<").rpartition("<")
+    name = " ".join(before_address.split())
+    is_quoted = len(name) > 1 and name.startswith('"') and name.endswith('"')
+    if is_quoted:
         name = re.sub(r"\\(.)", r"\1", name[1:-1])
-    return name if bracket else "", _address(typed)
+    return name, _parse_address(typed)
 
 
 def split_host(typed: str) -> tuple[str, str]:
-    """The host, and the port or an empty text."""
+    """Return the host and the port of a server such as smtp.example.jp:587. The port is "" if none is implied."""
     text = narrow(typed)
-    found = _SERVER.fullmatch(text)
-    if found is None and text.count(":") > 1 and re.fullmatch("[0-9A-Fa-f:.]+", text):
-        return text, ""
-    if found is None:
+    server = _SERVER.fullmatch(text)
+    if server is None:
+        if text.count(":") > 1 and _BARE_IPV6.fullmatch(text):
+            return text, ""
         raise KeyFault("host", tr("is not a server's name; write it as in smtp.example.jp or smtp.example.jp:587"))
-    return found["host"].strip("[]"), found["port"] or ("465" if found["scheme"] in ("smtps", "ssl") else "")
+    host = server["host"].strip("[]")
+    if server["port"]:
+        return host, server["port"]
+    if server["scheme"] in ("smtps", "ssl"):
+        return host, "465"
+    return host, ""
 
 
 class ListFile(Section):
@@ -71,22 +85,35 @@ class ListFile(Section):
 
 
 def names_a_file(typed: object) -> bool:
+    """Say whether a value of `to` is the name of a CSV file or a workbook."""
     return isinstance(typed, str) and narrow(typed).lower().endswith(SUFFIXES)
 
 
-def _recipients(value: Any, info: ValidationInfo) -> tuple[str | MailingList, ...]:
-    context, found = info.context or {}, list[str | MailingList]()
-    for one in [value] if names_a_file(value) else as_word_list(value):
-        if not (isinstance(one, dict) or names_a_file(one)):
-            found.append(_address(scalar(one)))
+def _parse_recipients(value: Any, info: ValidationInfo) -> tuple[str | MailingList, ...]:
+    """Return the addresses in `to`, and the lists that are read from the files that it names."""
+    context = info.context or {}
+    entries = [value] if names_a_file(value) else as_word_list(value)  # a file's name may hold a comma
+    recipients: list[str | MailingList] = []
+    for entry in entries:
+        if isinstance(entry, dict):
+            list_file = ListFile.model_validate(entry, context=context)
+        elif names_a_file(entry):
+            list_file = ListFile.model_validate({"file": entry}, context=context)
+        else:
+            recipients.append(_parse_address(scalar(entry)))
             continue
-        spec = ListFile.model_validate(one if isinstance(one, dict) else {"file": one}, context=context)
         try:
-            found.append(read_mailing_list(spec.file, spec.column, spec.sheet))
+            recipients.append(read_mailing_list(list_file.file, list_file.column, list_file.sheet))
         except ConfigError as error:
             if not context.get("without_bad_files"):
                 raise ValueError(str(error)) from None
-    return tuple(found)
+    return tuple(recipients)
+
+
+def _suggest_sender(answers: Mapping[str, str]) -> str:
+    """Return the user name as the From address for `init` to offer, if it is an address."""
+    username = answers.get("username", "")
+    return username if "@" in username else ""
 
 
 class OAuthSettings(Section):
@@ -102,6 +129,14 @@ class EmailSettings(ChannelSettings):
     default_most_a_minute = _MOST_A_MINUTE
     connections = 3
 
+    init_questions = (
+        Question("host", N_("SMTP server, as in smtp.example.jp:587")),
+        Question("username", N_("User name (leave it empty if the server needs none)"), is_optional=True),
+        Question("password", N_("Password (not shown as you type)"), only_with="username"),
+        Question("from", N_("From address"), suggest=_suggest_sender),
+        Question("to", N_("To: addresses, or the Excel or CSV file that lists them")),
+    )
+
     host: Text
     port: Whole | None = None
     tls: Annotated[
@@ -113,9 +148,9 @@ class EmailSettings(ChannelSettings):
     username: Annotated[str, parsed(narrow), hinted()] | None = None
     password: Secret | None = None
     oauth2: OAuthSettings | None = None
-    sender: Annotated[tuple[str, str], parsed(_sender), hinted()] = Field(alias="from")
+    sender: Annotated[tuple[str, str], parsed(_parse_sender), hinted()] = Field(alias="from")
     to: Annotated[
-        tuple[Any, ...], PlainValidator(_recipients, json_schema_input_type=str | ListFile | list[str | ListFile])
+        tuple[Any, ...], PlainValidator(_parse_recipients, json_schema_input_type=str | ListFile | list[str | ListFile])
     ] = Field((), description="Addresses, or a CSV or an Excel workbook that lists them.")
     recipients_per_mail: Whole | None = Field(
         None, description="1 gives each a mail of their own. By default a list of over 30 goes 100 at a time."
@@ -124,17 +159,23 @@ class EmailSettings(ChannelSettings):
     @model_validator(mode="before")
     @classmethod
     def _split_host(cls, given: Any) -> Any:
-        """Providers write their server as smtp.example.jp:587."""
-        keys = {key_name(key): key for key in given} if isinstance(given, dict) else {}
-        if not isinstance(typed := given[keys["host"]] if "host" in keys else None, str):
+        """Move a port from `host` to `port`, since providers write their server as smtp.example.jp:587."""
+        if not isinstance(given, dict):
             return given
-        host, port = split_host(typed)
-        if port and "port" in keys and narrow(str(given[keys["port"]])) != port:
+        spellings = {key_name(key): key for key in given}  # the keys have not been tidied yet
+        host_key = spellings.get("host")
+        if host_key is None or not isinstance(given[host_key], str):
+            return given
+        host, port = split_host(given[host_key])
+        if not port:
+            return given | {host_key: host}
+        port_key = spellings.get("port", "port")
+        if port_key in given and narrow(str(given[port_key])) != port:
             raise KeyFault("host", tr("names another port than `port` does; keep one"))
-        return given | {keys["host"]: host} | ({keys.get("port", "port"): port} if port else {})
+        return given | {host_key: host, port_key: port}
 
     @model_validator(mode="after")
-    def _check_login(self) -> Self:
+    def _check_keys(self) -> Self:
         if self.password and self.oauth2:
             raise KeyFault("password", tr("give either `password` or `oauth2`"))
         if bool(self.username) != bool(self.password or self.oauth2):
@@ -151,36 +192,53 @@ class EmailSettings(ChannelSettings):
 
     @property
     def security(self) -> str:
-        return self.tls or ("tls" if self.port == 465 else "starttls")
+        """Return "tls", "starttls" or "none". Without the key `tls`, it follows from the port."""
+        if self.tls:
+            return self.tls
+        return "tls" if self.port == 465 else "starttls"
 
     @property
     def server_port(self) -> int:
-        return self.port or {"tls": 465, "starttls": 587, "none": 25}[self.security]
+        """Return the port that was given, or else the usual one for this kind of TLS."""
+        return self.port or _USUAL_PORTS[self.security]
 
     @property
     def lists(self) -> tuple[MailingList, ...]:
-        return tuple(one for one in self.to if isinstance(one, MailingList))
+        return tuple(entry for entry in self.to if isinstance(entry, MailingList))
 
     @cached_property
     def recipients(self) -> tuple[str, ...]:
-        """A list's members go by their aliases."""
-        members = {alias: None for one in self.lists for alias in one.members}
-        written = (one for one in self.to if isinstance(one, str) and alias_of(one) not in members)
-        return *dict.fromkeys(written), *members
+        """Return the addresses that are written in `to`, and then the aliases of its lists' members, each once."""
+        aliases: dict[str, None] = {}
+        for mailing_list in self.lists:
+            aliases.update(dict.fromkeys(mailing_list.members))
+        addresses = []
+        for entry in self.to:
+            if isinstance(entry, str) and alias_of(entry) not in aliases:
+                addresses.append(entry)
+        return *dict.fromkeys(addresses), *aliases
 
     @property
     def route_parser(self) -> RouteParser:
         return addresses_in
 
     def most_at_once(self, *, is_pressed: bool = False) -> int:
-        shares = is_pressed or len(self.recipients) > _MOST_A_MINUTE
-        return self.recipients_per_mail or (_MOST_RECIPIENTS if shares else 1)
+        """Return how many recipients share a mail. By default each has their own, unless that would be too slow."""
+        if self.recipients_per_mail:
+            return self.recipients_per_mail
+        if is_pressed or len(self.recipients) > _MOST_A_MINUTE:
+            return _MOST_RECIPIENTS
+        return 1
 
     @property
     def address(self) -> object:
         return self.host, self.server_port, self.username
 
     @property
+    def has_a_login(self) -> bool:
+        return bool(self.username)
+
+    @property
     def account(self) -> object:
-        """Channels that agree in this can use each other's idle connections."""
+        """Return all that sets a connection up. Channels that agree in it can use each other's idle connections."""
         return self.address, self.security, self.ca_file, self.password, self.oauth2

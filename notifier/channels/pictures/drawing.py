@@ -1,9 +1,17 @@
-"""Draws a message's sketch as a PNG: the risk grid around a place, or a digest's map."""
+"""Draws a message's sketch as a PNG: the risk grid around a place, or a digest's map.
+
+A sketch is the plain data that is stored with a message, and is of one of two kinds.
+
+- A grid has two layers with a byte for each cell, compressed and in base64: `cells` holds each cell's state, and
+  `marked` is not zero where the watched place lies. `size` is its columns and rows, and `cell_km` a cell's extent.
+- A map has `areas`, which is a level for each area code, and `points`, each a latitude, a longitude and a level.
+"""
 
 import base64
 import io
 import zlib
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 from PIL import Image, ImageChops, ImageColor, ImageDraw, ImageFilter
 
@@ -13,105 +21,189 @@ from notifier.areas.view import View
 from notifier.base.timing import wall_clock
 from notifier.base.words import say
 from notifier.channels.pictures import lettering
+from notifier.channels.pictures.lettering import LegendEntry
 from notifier.families.grids.cells import CALM, LEVEL_BITS, MISSING, OUTSIDE, UNKNOWN
 from notifier.families.registry import HAZARDS
 from notifier.families.vocabulary import GRID_WORDS, GRID_WORDS_EN, LEVEL_COLOURS, LEVEL_WORDS, LEVEL_WORDS_EN
 
 _WIDTH = 480
-_FINE = 2  # a map is drawn this much larger and then reduced, which smooths its lines
-_SEA, _LAND, _BORDER, _UNKNOWN = "#cfe2f0", "#e9e9e6", "#52525b", "#8a8a8a"
-_COLOURS = {bit: LEVEL_COLOURS[level] for level, bit in LEVEL_BITS.items()}
-_COLOURS |= {CALM: "#ffffff", OUTSIDE: _LAND, UNKNOWN: _UNKNOWN, MISSING: _UNKNOWN}
-_PALETTE = [part for state in range(256) for part in ImageColor.getrgb(_COLOURS.get(state, _UNKNOWN))]
-_ON_A_MAP = LEVEL_COLOURS | {0: "#ffffff", -1: _UNKNOWN}
+_OVERSAMPLING = 2  # a map is drawn this much larger and then reduced, which smooths its lines
+
+_WHITE = "#ffffff"
+_SEA = "#cfe2f0"
+_LAND = "#e9e9e6"
+_UNKNOWN_COLOUR = "#8a8a8a"
+_BORDER = "#52525b"
+_UNWATCHED_BORDER = "#b4b4b8"
+# Levels 4 and 5 have dark colours, on which the usual border would not show.
+_GRID_BORDER_ON_DARK = "#d4d4d8"
+_MAP_BORDER_ON_DARK = "#a1a1aa"
+
+_CELL_COLOURS = {bit: LEVEL_COLOURS[level] for level, bit in LEVEL_BITS.items()}
+_CELL_COLOURS |= {CALM: _WHITE, OUTSIDE: _LAND, UNKNOWN: _UNKNOWN_COLOUR, MISSING: _UNKNOWN_COLOUR}
+_MAP_COLOURS = LEVEL_COLOURS | {0: _WHITE, -1: _UNKNOWN_COLOUR}
+
+
+def _cell_palette() -> list[int]:
+    """Return the red, green and blue of every state that a cell's byte can have, in one flat list."""
+    palette: list[int] = []
+    for state in range(256):
+        palette.extend(ImageColor.getrgb(_CELL_COLOURS.get(state, _UNKNOWN_COLOUR)))
+    return palette
+
+
+_PALETTE = _cell_palette()
 
 
 def picture_name(sketch: dict[str, Any]) -> str:
+    """Return the kind of a sketch, "map" or "kikikuru", which also names its file and its caption."""
     return "map" if "areas" in sketch else "kikikuru"
 
 
 def _layer(sketch: dict[str, Any], name: str, size: tuple[int, int]) -> Image.Image:
+    """Unpack one layer of a grid into an image of the given size, whose pixels are the cells' bytes."""
     cells = Image.frombytes("L", tuple(sketch["size"]), zlib.decompress(base64.b64decode(sketch[name])))
     return cells.resize(size, Image.Resampling.NEAREST)
 
 
-def _ring_the_marked(canvas: Image.Image, marked: Image.Image) -> None:
-    inside = marked.point(lambda value: 255 * bool(value))
-    for colour, reach in (("white", 11), (lettering.MARKER, 7)):
-        ring = ImageChops.subtract(inside.filter(ImageFilter.MaxFilter(reach)), inside)
-        canvas.paste(colour, (0, 0), ring)
+def _mask_of(cells: Image.Image, states: Collection[int]) -> Image.Image:
+    """Return a mask of the cells that are in one of these states."""
+    return cells.point(lambda state: 255 if state in states else 0)
+
+
+def _ring_marked_cells(canvas: Image.Image, marked: Image.Image) -> None:
+    """Draw a ring in the marker's colour, edged with white, just outside the marked cells."""
+    inside = marked.point(lambda value: 255 if value else 0)
+    for colour, filter_size in (("white", 11), (lettering.MARKER, 7)):
+        widened = inside.filter(ImageFilter.MaxFilter(filter_size))
+        canvas.paste(colour, (0, 0), ImageChops.subtract(widened, inside))
 
 
 def _add_coast_and_borders(canvas: Image.Image, cells: Image.Image, box: Box) -> None:
-    """A cell with a level keeps its colour out to sea, so that nothing of it is hidden."""
-    land, lines = Image.new("L", canvas.size), Image.new("L", canvas.size)
-    rings = [ring for _, some in View(box, *canvas.size).outlines() for ring in some if len(ring) > 2]
-    for ring in rings:
-        ImageDraw.Draw(land).polygon(ring, 255, 255, 2)
-        ImageDraw.Draw(lines).line([*ring, ring[0]], 255)
-    has_a_level = cells.point(lambda state: 255 * (state in LEVEL_BITS.values() or state == UNKNOWN))
-    canvas.paste(_SEA, (0, 0), ImageChops.invert(ImageChops.lighter(land, has_a_level)))
-    canvas.paste(_BORDER, (0, 0), lines)
-    canvas.paste(
-        "#d4d4d8",
-        (0, 0),
-        ImageChops.darker(lines, cells.point(lambda state: 255 * (state in (LEVEL_BITS[4], LEVEL_BITS[5])))),
-    )
+    """Paint the sea and the borders. A cell with a level keeps its colour out to sea, so that none of it is hidden."""
+    land = Image.new("L", canvas.size)
+    borders = Image.new("L", canvas.size)
+    for _, rings in View(box, *canvas.size).outlines():
+        for ring in rings:
+            if len(ring) > 2:
+                ImageDraw.Draw(land).polygon(ring, fill=255, outline=255, width=2)
+                ImageDraw.Draw(borders).line([*ring, ring[0]], fill=255)
+    has_a_level = _mask_of(cells, [*LEVEL_BITS.values(), UNKNOWN])
+    sea = ImageChops.invert(ImageChops.lighter(land, has_a_level))
+    canvas.paste(_SEA, (0, 0), sea)
+    canvas.paste(_BORDER, (0, 0), borders)
+    is_dark = _mask_of(cells, [LEVEL_BITS[4], LEVEL_BITS[5]])
+    canvas.paste(_GRID_BORDER_ON_DARK, (0, 0), ImageChops.darker(borders, is_dark))
 
 
-def _grid(sketch: dict[str, Any], language: str, full_size: bool) -> Image.Image:
-    (columns, rows), (cell_width, cell_height) = sketch["size"], sketch["cell_km"]
+def _place_name(sketch: dict[str, Any], language: str) -> str:
+    """Return the name of the place or the area that a grid is about, or "" if it has neither."""
+    if sketch.get("place"):
+        return str(sketch["place"])
+    area = all_areas().get(sketch.get("area") or "")
+    if area is None:
+        return ""
+    return area.name if language == "ja" else area.en
+
+
+def _grid_legend(language: str) -> list[LegendEntry]:
+    words = GRID_WORDS if language == "ja" else GRID_WORDS_EN
+    legend = [LegendEntry(LEVEL_COLOURS[level], words[level]) for level in reversed(LEVEL_BITS)]
+    legend.append(LegendEntry(_CELL_COLOURS[CALM], say(language, "picture", "calm")))
+    legend.append(LegendEntry(_CELL_COLOURS[OUTSIDE], say(language, "picture", "outside")))
+    legend.append(LegendEntry(_CELL_COLOURS[UNKNOWN], say(language, "picture", "unknown")))
+    return legend
+
+
+def _draw_grid(sketch: dict[str, Any], language: str, full_size: bool) -> Image.Image:
+    columns, rows = sketch["size"]
+    cell_width_km, cell_height_km = sketch["cell_km"]
     width = max(columns, _WIDTH) if full_size else _WIDTH
-    km_per_pixel = columns * cell_width / width
-    height = rows * width // columns if full_size else round(rows * cell_height / km_per_pixel)
-    cells, marked = (_layer(sketch, name, (width, max(height, 1))) for name in ("cells", "marked"))
+    km_per_pixel = columns * cell_width_km / width
+    height = rows * width // columns if full_size else round(rows * cell_height_km / km_per_pixel)
+    size = (width, max(height, 1))
+    cells = _layer(sketch, "cells", size)
+    marked = _layer(sketch, "marked", size)
+
     coloured = cells.copy()
     coloured.putpalette(_PALETTE)
     canvas = coloured.convert("RGB")
-    if "box" in sketch and not full_size:  # one that the first release stored has none
+    if "box" in sketch and not full_size:  # a sketch that the first release stored has no box
         _add_coast_and_borders(canvas, cells, Box(*sketch["box"]))
-    words = GRID_WORDS if language == "ja" else GRID_WORDS_EN
-    key = [(LEVEL_COLOURS[level], words[level]) for level in reversed(LEVEL_BITS)]
-    key += [
-        (_COLOURS[state], say(language, "picture", word))
-        for state, word in ((CALM, "calm"), (OUTSIDE, "outside"), (UNKNOWN, "unknown"))
-    ]
+
+    legend = _grid_legend(language)
     if marked.getbbox():
-        _ring_the_marked(canvas, marked)
-        key.append((lettering.MARKER, say(language, "picture", "watched")))
-    area = all_areas().get(sketch.get("area") or "")
-    if name := sketch.get("place") or (area and (area.name if language == "ja" else area.en)):
+        _ring_marked_cells(canvas, marked)
+        legend.append(LegendEntry(lettering.MARKER, say(language, "picture", "watched")))
+    name = _place_name(sketch, language)
+    if name:
         lettering.label(canvas, name)
     hazard = getattr(HAZARDS[sketch["hazard"]], language)
     heading = say(language, "picture", "grid_heading", hazard=hazard, time=wall_clock(sketch["time"]))
-    return lettering.with_legend(canvas, heading, key, km_per_pixel, language)
+    return lettering.with_legend(canvas, heading, legend, km_per_pixel, language)
 
 
-def _map(sketch: dict[str, Any], language: str) -> Image.Image:
-    levels, points = sketch["areas"], sketch["points"]
-    view = View.around(levels, [point[:2] for point in points], _WIDTH * _FINE)
-    canvas = Image.new("RGB", (view.width, view.height), _SEA)
-    pen = ImageDraw.Draw(canvas)
+def _area_colours(level: int | None) -> tuple[str, str]:
+    """Return the fill and the border of an area on a map. Its level is None if it is not watched."""
+    if level is None:
+        return _LAND, _UNWATCHED_BORDER
+    if level > 3:
+        return _MAP_COLOURS[level], _MAP_BORDER_ON_DARK
+    return _MAP_COLOURS[level], _BORDER
+
+
+def _draw_areas(pen: ImageDraw.ImageDraw, view: View, levels: dict[str, int]) -> None:
     for code, rings in view.outlines():
         level = levels.get(code)
-        fill, edge = (_LAND, "#b4b4b8") if level is None else (_ON_A_MAP[level], "#a1a1aa" if level > 3 else _BORDER)
+        fill, border = _area_colours(level)
         for ring in rings:
-            pen.polygon(ring * 2 if len(ring) < 2 else ring, fill, edge if len(ring) > 12 or not level else fill)
-    for lat, lon, level in sorted(points, key=lambda point: point[2]):
-        pen.circle(view.pixel(lat, lon), 4 * _FINE, _ON_A_MAP[level], lettering.MARKER, _FINE)
+            is_hidden_by_a_border = bool(level) and len(ring) <= 12  # on so small a shape, no colour would be left
+            corners = ring * 2 if len(ring) < 2 else ring  # Pillow needs two points
+            pen.polygon(corners, fill=fill, outline=fill if is_hidden_by_a_border else border)
+
+
+def _map_legend(language: str) -> list[LegendEntry]:
     words = LEVEL_WORDS if language == "ja" else LEVEL_WORDS_EN
-    key = [(LEVEL_COLOURS[level], words[level].removesuffix(" Warning")) for level in sorted(words, reverse=True)]
-    key += [
-        (colour, say(language, "picture", word))
-        for colour, word in (("#ffffff", "other"), (_LAND, "unwatched"), (_UNKNOWN, "unknown"))
-    ]
-    key += [(lettering.MARKER, say(language, "picture", "watched"))] * bool(points)
+    legend = []
+    for level in sorted(words, reverse=True):
+        legend.append(LegendEntry(LEVEL_COLOURS[level], words[level].removesuffix(" Warning")))
+    legend.append(LegendEntry(_WHITE, say(language, "picture", "other")))
+    legend.append(LegendEntry(_LAND, say(language, "picture", "unwatched")))
+    legend.append(LegendEntry(_UNKNOWN_COLOUR, say(language, "picture", "unknown")))
+    return legend
+
+
+class _Point(NamedTuple):
+    lat: float
+    lon: float
+    level: int
+
+
+def _draw_map(sketch: dict[str, Any], language: str) -> Image.Image:
+    levels = sketch["areas"]
+    points = [_Point(*point) for point in sketch["points"]]
+    view = View.around(levels, [(point.lat, point.lon) for point in points], _WIDTH * _OVERSAMPLING)
+    canvas = Image.new("RGB", (view.width, view.height), _SEA)
+    pen = ImageDraw.Draw(canvas)
+    _draw_areas(pen, view, levels)
+    for point in sorted(points, key=lambda point: point.level):  # so that the worst lie on top
+        centre = view.pixel(point.lat, point.lon)
+        fill = _MAP_COLOURS[point.level]
+        pen.circle(centre, radius=4 * _OVERSAMPLING, fill=fill, outline=lettering.MARKER, width=_OVERSAMPLING)
+
+    legend = _map_legend(language)
+    if points:
+        legend.append(LegendEntry(lettering.MARKER, say(language, "picture", "watched")))
     heading = say(language, "picture", "map_heading", time=wall_clock(sketch["time"]))
-    return lettering.with_legend(canvas.reduce(_FINE), heading, key, view.km_per_pixel * _FINE, language)
+    km_per_pixel = view.km_per_pixel * _OVERSAMPLING
+    return lettering.with_legend(canvas.reduce(_OVERSAMPLING), heading, legend, km_per_pixel, language)
 
 
 def draw(sketch: dict[str, Any], language: str = "en", *, full_size: bool = False) -> bytes:
-    """`full_size` gives each cell a pixel or more, for a whole grid."""
-    language, png = lettering.usable_language(language), io.BytesIO()
-    (_map(sketch, language) if picture_name(sketch) == "map" else _grid(sketch, language, full_size)).save(png, "PNG")
+    """Return a sketch as a PNG. `full_size` gives each cell a pixel or more, for a whole grid."""
+    language = lettering.usable_language(language)
+    is_a_map = picture_name(sketch) == "map"
+    picture = _draw_map(sketch, language) if is_a_map else _draw_grid(sketch, language, full_size)
+    png = io.BytesIO()
+    picture.save(png, "PNG")
     return png.getvalue()

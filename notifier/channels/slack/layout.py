@@ -1,4 +1,4 @@
-"""A message as Block Kit."""
+"""Lays a message out in Slack's Block Kit: the title, any mentions, and the body in the level's colour."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,24 +11,37 @@ from notifier.channels.fitting import clip, clip_title, fit, utf8_bytes, utf16_u
 from notifier.families.vocabulary import LEVEL_COLOURS
 from notifier.model.message import Message
 
-_HEADER, _SECTION = 150, 3000
-_FALLBACK = 3500  # bytes, of the 4,000 that chat.update takes; the rest is for mentions
+_HEADER_LIMIT = 150
+_SECTION_LIMIT = 3000
+_FALLBACK_LIMIT = 3500  # bytes, of the 4,000 that chat.update takes; the rest is for mentions
 # Slack refuses blocks at about 13,000 characters in all, though each is within its own limit.
-_BODY = 8000
+_BODY_LIMIT = 8000
+_MOST_MENTIONS = 30
 
 
-def _size(text: str) -> int:
+def _escaped_units(text: str) -> int:
     return utf16_units(mrkdwn.escape(text))
 
 
-def _mention(whom: str) -> str:
-    if whom in ("here", "channel"):
-        return f"<!{whom}>"
-    return f"<!subteam^{whom}>" if whom[0] == "S" else f"<@{whom}>" if whom[0] in "UW" else ""
+def _escaped_bytes(text: str) -> int:
+    return utf8_bytes(mrkdwn.escape(text))
+
+
+def _mentions(names: list[str]) -> str:
+    """Return the markup that pings these people and groups. Names that are meant for other services are left out."""
+    pings = []
+    for name in names[:_MOST_MENTIONS]:
+        if name in ("here", "channel"):
+            pings.append(f"<!{name}>")
+        elif name[0] == "S":
+            pings.append(f"<!subteam^{name}>")
+        elif name[0] in "UW":
+            pings.append(f"<@{name}>")
+    return " ".join(pings)
 
 
 def _plain(text: str) -> PlainTextObject:
-    """Outside text goes only here, where Slack reads no markup."""
+    """Return a text object in which Slack reads no markup. Text from outside goes only into these."""
     return PlainTextObject(text=mrkdwn.escape(text), emoji=False)
 
 
@@ -39,13 +52,17 @@ def _markup(text: str) -> SectionBlock:
 def _split(text: str, size: Callable[[str], int]) -> list[str]:
     """Split text into parts that each fit a section, between lines where it can."""
     parts = []
-    while text := text.strip("\n"):
-        part = text if size(text) <= _SECTION else clip(text, _SECTION, size)[:-1]
-        if part != text and (whole_lines := part.rpartition("\n")[0]):
-            part = whole_lines
+    rest = text.strip("\n")
+    while rest:
+        part = rest
+        if size(rest) > _SECTION_LIMIT:
+            part = clip(rest, _SECTION_LIMIT, size).removesuffix("…")
+            whole_lines = part.rpartition("\n")[0]
+            if whole_lines:
+                part = whole_lines
         if part.strip():
             parts.append(part)
-        text = text[len(part) :]
+        rest = rest[len(part) :].strip("\n")
     return parts
 
 
@@ -57,11 +74,11 @@ def _plain_blocks(message: Message) -> tuple[Block, list[Block]]:
     """Return the title and the body of a message in which nothing is markup."""
     lines = message.body.split("\n")
     text = "\n".join(line for line in lines if not line or line != message.link)
-    parts = _split(fit(text, _BODY, message.language, _size), _size)
+    parts = _split(fit(text, _BODY_LIMIT, message.language, _escaped_units), _escaped_units)
     body: list[Block] = [SectionBlock(text=_plain(part)) for part in parts]
     if message.link and message.link in lines:
         body.append(_markup(_link(message)))
-    return HeaderBlock(text=_plain(clip_title(message.title, _HEADER, _size))), body
+    return HeaderBlock(text=_plain(clip_title(message.title, _HEADER_LIMIT, _escaped_units))), body
 
 
 def _markup_blocks(message: Message, markup: str) -> tuple[Block, list[Block]]:
@@ -71,15 +88,15 @@ def _markup_blocks(message: Message, markup: str) -> tuple[Block, list[Block]]:
         if message.link and line == mrkdwn.as_text(message.link):
             lines.append(_link(message))
         else:
-            lines.append(mrkdwn.mend_cuts(clip(line, _SECTION)))
-    body = mrkdwn.mend_cuts(fit("\n".join(lines[1:]), _BODY, message.language))
+            lines.append(mrkdwn.mend_cuts(clip(line, _SECTION_LIMIT)))
+    body = mrkdwn.mend_cuts(fit("\n".join(lines[1:]), _BODY_LIMIT, message.language))
     return _markup(lines[0]), [_markup(part) for part in _split(body, utf16_units)]
 
 
 def layout(message: Message, *, plain: bool) -> dict[str, Any]:
     """Return what Slack is sent. `plain` leaves out the blocks, for when Slack has refused them."""
-    mentions = " ".join(filter(None, map(_mention, message.mentions[:30])))
-    text = fit(message.text, _FALLBACK, message.language, lambda text: utf8_bytes(mrkdwn.escape(text)))
+    mentions = _mentions(message.mentions)
+    text = fit(message.text, _FALLBACK_LIMIT, message.language, _escaped_bytes)
     payload: dict[str, Any] = {
         "text": f"{mentions} {mrkdwn.escape(text)}".strip(),
         "mrkdwn": bool(plain and mentions),
@@ -87,8 +104,13 @@ def layout(message: Message, *, plain: bool) -> dict[str, Any]:
     }
     if plain:
         return payload
-    title, body = _markup_blocks(message, message.markup) if message.markup else _plain_blocks(message)
-    top = [title, _markup(mentions)] if mentions else [title]
+    if message.markup:
+        title, body = _markup_blocks(message, message.markup)
+    else:
+        title, body = _plain_blocks(message)
+    top = [title]
+    if mentions:
+        top.append(_markup(mentions))
     cards = []
     if body:
         colour = LEVEL_COLOURS[message.level]
