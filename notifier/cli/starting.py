@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 def _channel_from(typed: str | None, url: str | None, settings: list[str], folder: Path) -> "Channel | None":
     """Return the channel that --channel, --url and --set describe, or None if they are not given."""
+    from notifier.base.files.validation import key_name
     from notifier.cli.answers import Channel, parse_channel_key
     from notifier.config.project import parse_channel_type
 
@@ -37,7 +38,8 @@ def _channel_from(typed: str | None, url: str | None, settings: list[str], folde
     if url:
         channel.values["url"] = url
     for setting in settings:
-        key, _, value = setting.partition("=")
+        typed_key, _, value = setting.partition("=")
+        key = key_name(typed_key)  # as the config is read, or TOKEN would not be known for a secret
         channel.values |= option("--set", partial(parse_channel_key, channel.type, key, folder=folder), value)
     return channel
 

@@ -286,10 +286,10 @@ class RuleSpec(ConditionSpec):
 def _validation_context(channels: Collection[str], places: Collection[Place]) -> dict[str, Any]:
     """Return the channels and places that a rule may name, by folded name."""
     places_by_name: dict[str, Place | None] = {}
-    if places:
-        places_by_name["all"] = None
     for place in places:
         places_by_name[fold(place.name)] = place
+    if places:
+        places_by_name["all"] = None  # last, or a place called ALL would hide every other
     return {"channels": {fold(name): name for name in channels}, "places": places_by_name}
 
 

@@ -95,5 +95,9 @@ def _qualify_the_areas(telegram: Telegram, scheme: Scheme) -> None:
         block.areas = [qualify(code) for code in block.areas]
         block.readings = {qualify(code): reading for code, reading in block.readings.items()}
         block.unknown = {qualify(code) for code in block.unknown}
+        block.times = {qualify(code): time for code, time in block.times.items()}
+    telegram.calm_since = {qualify(code): time for code, time in telegram.calm_since.items()}
     for position, bulletin in enumerate(telegram.bulletins):
-        telegram.bulletins[position] = bulletin._replace(areas=tuple(qualify(code) for code in bulletin.areas))
+        areas = tuple(qualify(code) for code in bulletin.areas)
+        sighted_in = tuple(qualify(code) for code in bulletin.sighted_in)
+        telegram.bulletins[position] = bulletin._replace(areas=areas, sighted_in=sighted_in)

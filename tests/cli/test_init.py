@@ -35,6 +35,14 @@ def test_init_from_flags_keeps_the_secret_in_dot_env_and_ends_with_a_test(tmp_pa
     assert "横浜市" in cli("check", cwd=tmp_path).stdout
 
 
+@pytest.mark.parametrize("key", ["token", "TOKEN", "Ｔｏｋｅｎ"])
+def test_a_secret_stays_out_of_the_config_however_its_key_is_spelt(tmp_path, key):
+    settings = "--set", f"{key}=xoxb-secret", "--set", "channel=#a"
+    cli("init", tmp_path, "--area", "茂原市", "--channel", "slack", *settings, "--no-test")
+    assert "xoxb-secret" not in (tmp_path / "config.yaml").read_text(encoding="utf-8")
+    assert "xoxb-secret" in (tmp_path / ".env").read_text(encoding="utf-8")
+
+
 def test_init_with_bad_answers_writes_nothing(tmp_path):
     assert "host" in cli("init", tmp_path, "--channel", "email", expect=2).stderr and not list(tmp_path.iterdir())
 

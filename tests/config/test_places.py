@@ -25,6 +25,11 @@ def place(folder, keys):
     return load_project(write_project(folder, "places: all", config=f"places: {{a: {{{keys}}}}}")).places[0]
 
 
+def test_a_place_called_all_does_not_hide_the_others(tmp_path):
+    config = write_project(tmp_path, "places: all", config="places: {ALL: {address: 茂原市}, b: {address: 東金市}}")
+    assert [place.name for place in load_project(config).rules[0].places] == ["ALL", "b"]
+
+
 @pytest.mark.parametrize(
     ("keys", "areas"),
     [
