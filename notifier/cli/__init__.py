@@ -1,4 +1,8 @@
-"""The `notifier` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+"""This package is the `notifier` command, with a module for each subcommand.
+
+A command's docstring is its help, and is translated. Each command imports what it needs when it runs, so that
+`--help` is quick.
+"""
 
 import io
 import os
@@ -11,16 +15,24 @@ from notifier import __version__
 from notifier.base.errors import ConfigError, NotifierError, cause_of
 from notifier.base.translation import language, tr
 from notifier.cli import (
-    checking,
+    areas,
+    check,
+    copy_state,
+    decode,
+    demo,
+    doctor,
+    explain,
     history,
-    inspecting,
+    kept,
     messaging,
-    muting,
-    replaying,
-    running,
+    mute,
+    replay,
+    run,
+    schema,
     starting,
-    state,
-    templating,
+    status,
+    template,
+    test,
     translating,
 )
 
@@ -45,35 +57,38 @@ def _options(
     """Watches JMA's disaster feed and tells Slack, email and webhooks. New here? Try `demo`, then `init`."""
 
 
+# `--help` lists the commands in this order.
 for _command in (
     starting.init,
-    templating.template,
-    running.run,
-    running.demo,
-    checking.check,
-    replaying.replay,
-    replaying.explain,
-    replaying.test,
-    inspecting.decode,
-    inspecting.areas,
+    template.template,
+    run.run,
+    demo.demo,
+    check.check,
+    replay.replay,
+    explain.explain,
+    test.test,
+    decode.decode,
+    areas.areas,
     messaging.send_test,
-    state.status,
+    status.status,
     history.history,
-    muting.mute,
-    muting.unmute,
-    checking.doctor,
-    state.kept,
-    state.copy_state,
-    inspecting.schema,
+    mute.mute,
+    mute.unmute,
+    doctor.doctor,
+    kept.kept,
+    copy_state.copy_state,
+    schema.schema,
 ):
     app.command()(_command)
 
 
-def _run(arguments: list[str]) -> None:
+def _run_command(arguments: list[str]) -> None:
+    """Run the command that the arguments name, and exit."""
     command = typer.main.get_command(app)
     translating.translate_help(command)
     if language() == "en" or not arguments:
-        command.main(arguments, prog_name="notifier")
+        command.main(arguments, prog_name="notifier")  # this never returns
+    # Outside its standalone mode, Typer raises usage errors instead of printing them, so they can be translated.
     try:
         sys.exit(command.main(arguments, prog_name="notifier", standalone_mode=False))
     except typer.Abort:
@@ -82,22 +97,30 @@ def _run(arguments: list[str]) -> None:
         if not hasattr(error, "format_message"):  # Typer does not export the class of its usage errors
             raise
         context = getattr(error, "ctx", None)
-        raise ConfigError(
-            translating.usage_fault(error.format_message(), context.command_path if context else "notifier")
-        ) from None
+        command_path = context.command_path if context else "notifier"
+        raise ConfigError(translating.translate_usage_error(error.format_message(), command_path)) from None
 
 
-def main() -> None:
+def _prepare_output_streams() -> None:
+    """Make sure that stdout and stderr exist, and that Japanese can be written to them."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed, or there is no console, as under pythonw
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # cron and bare containers name no encoding that holds Japanese.
-            holds_japanese = "警".encode(stream.encoding, "ignore")
-            stream.reconfigure(encoding=None if holds_japanese else "utf-8", errors="backslashreplace")
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        can_encode_japanese = bool("警".encode(stream.encoding, "ignore"))
+        if can_encode_japanese:
+            stream.reconfigure(errors="backslashreplace")
+        else:  # cron and bare containers name no encoding that holds Japanese
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def main() -> None:
+    """Run the command line. The exit status is 2 for a fault in the config or the arguments, and 1 for any other."""
+    _prepare_output_streams()
     try:
-        _run(translating.take_the_language(sys.argv[1:]))
+        _run_command(translating.apply_language_option(sys.argv[1:]))
     except NotifierError as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, ConfigError) else 1)

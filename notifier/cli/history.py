@@ -1,10 +1,10 @@
-"""history: what was sent, and the story of why."""
+"""The `history` command shows what was sent. With `--why`, it adds the journal's notes of what led to each message."""
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,13 +13,14 @@ import typer
 from notifier.base.errors import ConfigError
 from notifier.base.translation import N_, language, tr
 from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, option, print_json
-from notifier.cli.stored import clock, reading, whom
+from notifier.cli.stored import describe_destination, reading, short_time
 
 if TYPE_CHECKING:
     from notifier.model.note import Note
 
-_MOST = 100_000
-_IN_WORDS = {
+_DEFAULT_MESSAGES = 20
+_MAX_MESSAGES = 100_000
+_DECISIONS = {
     "held_by_window": N_("held until {until} by `active`"),
     "held_by_cooldown": N_("held until {until} by `cooldown`"),
     "held_by_digest": N_("held until {until} by `digest`"),
@@ -42,35 +43,39 @@ _EDITS = {
 
 
 def _parse_since(typed: str) -> float:
-    """A length of time ago, a time of day (the last that has passed), or a date and time."""
+    """Return the moment that `--since` means: a date and time, the last such time of day, or a length of time ago."""
     from notifier.base.files.fields import parse_duration, parse_time_of_day
     from notifier.base.timing import DAY, day_start
     from notifier.config.rule_tests import parse_moment
 
     now = time.time()
-
-    def last_time_of_day(words: str) -> float:
-        return now - (now - day_start(now) - parse_time_of_day(words)) % DAY
-
-    for parse in (parse_moment, last_time_of_day, lambda words: now - parse_duration(words)):
-        try:
-            return parse(typed)
-        except ValueError:
-            continue
+    with suppress(ValueError):
+        return parse_moment(typed)
+    with suppress(ValueError):
+        seconds_ago = (now - day_start(now) - parse_time_of_day(typed)) % DAY
+        return now - seconds_ago
+    with suppress(ValueError):
+        return now - parse_duration(typed)
     raise ValueError(tr("{typed!r} is not a time; write 12h, 22:00 or 2026-08-14 06:00 (JST)", typed=typed[:40]))
 
 
-def decision_words(note: "Note") -> str:
+def describe_decision(note: "Note") -> str:
+    """Put a note of a rule's decision into words: what it was about, and whether it was sent, held or dropped."""
     from notifier.base.timing import jst
     from notifier.config.glossary import term
 
-    until = f"{jst(note.until):%m/%d %H:%M}" if note.until else "?"
-    words = _IN_WORDS.get(note.reason or "")
-    verdict = tr(words, until=until) if words else tr("to be told ({reason})", reason=term(note.reason or ""))
-    return " → ".join(filter(None, (note.subject, verdict)))
+    reason = note.reason or ""
+    if reason in _DECISIONS:
+        until = f"{jst(note.until):%m/%d %H:%M}" if note.until else "?"
+        verdict = tr(_DECISIONS[reason], until=until)
+    else:
+        verdict = tr("to be told ({reason})", reason=term(reason))
+    if note.subject:
+        return f"{note.subject} → {verdict}"
+    return verdict
 
 
-def _note_words(note: "Note") -> str:
+def _describe_note(note: "Note") -> str:
     from notifier.base.timing import iso
     from notifier.messages.mutes import mute_words, scope_words
     from notifier.model.note import CALM_HERE, DECISION, EDIT, FULL_MUTE, START, TELEGRAM, UNMUTE
@@ -78,74 +83,125 @@ def _note_words(note: "Note") -> str:
     if note.kind == START:
         return tr("began to watch")
     if note.kind == TELEGRAM:
-        calm = tr(" (it has nothing in force in your areas)") if note.reason == CALM_HERE else ""
-        return tr("arrived: {telegram}", telegram=note.subject) + calm
+        text = tr("arrived: {telegram}", telegram=note.subject)
+        if note.reason == CALM_HERE:
+            text += tr(" (it has nothing in force in your areas)")
+        return text
     if note.kind == DECISION:
-        return f"{note.rule}: {decision_words(note)}"
+        return f"{note.rule}: {describe_decision(note)}"
     if note.kind == EDIT:
         return f"{note.rule}: {tr(_EDITS[note.reason or ''])}"
-    scope = {"rule": note.rule, "channel": note.subject}
+
+    # The remaining kinds are the start and the end of a mute.
+    mute = {
+        "rule": note.rule,
+        "channel": note.subject,
+        "until": iso(note.until or 0),
+        "why": note.reason,
+        "even_level_5": note.kind == FULL_MUTE,
+    }
     if note.kind == UNMUTE:
-        return tr("mute over: {what}", what=scope_words(scope, language()))
-    terms = {"until": iso(note.until or 0), "why": note.reason, "even_level_5": note.kind == FULL_MUTE}
-    return mute_words(scope | terms, language())
+        return tr("mute over: {what}", what=scope_words(mute, language()))
+    return mute_words(mute, language())
 
 
-def _without_repeated_holds(notes: list["Note"]) -> Iterator["Note"]:
-    """Each start and each reload finds the same holds again."""
-    standing: dict[str | None, set[Note]] = defaultdict(set)
+def _without_repeated_holds(notes: list["Note"]) -> list["Note"]:
+    """Drop the notes that only repeat a rule's hold, since each start and each reload finds the same holds again."""
+    holds_by_rule: dict[str | None, set[Note]] = defaultdict(set)
+    distinct = []
     for note in notes:
-        gist = note._replace(at=0)
-        if gist not in standing[note.rule]:
-            yield note
+        holds = holds_by_rule[note.rule]
+        undated = note._replace(at=0)
+        if undated not in holds:
+            distinct.append(note)
         if note.rule and note.until:
-            standing[note.rule].add(gist)
+            holds.add(undated)
         else:
-            standing[note.rule].clear()
+            holds.clear()
+    return distinct
 
 
-def _print_message(row: dict[str, Any]) -> None:
+def _describe_delivery(delivery: dict[str, Any], created: str) -> str:
+    """Say how a message fared at one destination, with the time if it arrived in a later minute than it was made."""
     from notifier.config.glossary import answer, term
 
-    why = ": ".join(filter(None, (row["rule"] or term(row["purpose"]), term(row["reason"] or ""))))
-    print(f"{clock(row['created'])}  {row['title']}  [{why}]")
-    for one in row["deliveries"]:
-        failure = tr(" ({reason}; {count} tries)", reason=answer(one["error"] or ""), count=one["attempts"])
-        was_delayed = one["state"] == "sent" and clock(one["finished"]) != clock(row["created"])
-        when = f" {clock(one['finished'])}" if was_delayed else ""
-        print(f"    {whom(one)}: {term(one['state'])}{when}{failure * bool(one['error'])}")
+    text = f"{describe_destination(delivery)}: {term(delivery['state'])}"
+    was_delayed = delivery["state"] == "sent" and short_time(delivery["finished"]) != short_time(created)
+    if was_delayed:
+        text += f" {short_time(delivery['finished'])}"
+    if delivery["error"]:
+        text += tr(" ({reason}; {count} tries)", reason=answer(delivery["error"]), count=delivery["attempts"])
+    return text
 
 
-def _print_story(notes: list["Note"], rows: list[dict[str, Any]], as_json: bool) -> None:
-    """Oldest first. Within one second, a message follows the notes that led to it."""
+def _print_message(message: dict[str, Any]) -> None:
+    from notifier.config.glossary import term
+
+    sender = message["rule"] or term(message["purpose"])
+    reason = term(message["reason"] or "")
+    label = ": ".join(part for part in (sender, reason) if part)
+    print(f"{short_time(message['created'])}  {message['title']}  [{label}]")
+    for delivery in message["deliveries"]:
+        print("    " + _describe_delivery(delivery, message["created"]))
+
+
+def _print_note(note: "Note", second: float, as_json: bool) -> None:
     from notifier.base.timing import iso
 
-    told = [(datetime.fromisoformat(row["created"]).timestamp() // 1, row) for row in reversed(rows)]
-    noted = [(note.at // 1, note) for note in sorted(notes, key=lambda note: note.at)]
-    lines: list[tuple[float, Any]] = [*noted, *told]
-    for at, line in sorted(lines, key=lambda pair: pair[0]):
-        if isinstance(line, dict):
-            print_json({"kind": "message"} | line) if as_json else _print_message(line)
+    if not as_json:
+        print(f"{short_time(iso(second))}  {_describe_note(note)}".rstrip())
+        return
+    document = note._asdict()
+    document["at"] = iso(second)
+    if note.until:
+        document["until"] = iso(note.until)
+    print_json(document)
+
+
+def _print_timeline(notes: list["Note"], messages: list[dict[str, Any]], as_json: bool) -> None:
+    """Print notes and messages together, oldest first. Within one second, a message follows the notes behind it."""
+    timeline: list[tuple[float, Note | dict[str, Any]]] = []
+    for note in sorted(notes, key=attrgetter("at")):
+        timeline.append((note.at // 1, note))
+    for message in reversed(messages):
+        created = datetime.fromisoformat(message["created"]).timestamp()
+        timeline.append((created // 1, message))
+    timeline.sort(key=itemgetter(0))  # by the second alone, so that the notes stay ahead
+
+    for second, entry in timeline:
+        if not isinstance(entry, dict):
+            _print_note(entry, second, as_json)
         elif as_json:
-            print_json(line._asdict() | {"at": iso(at), "until": line.until and iso(line.until)})
+            print_json({"kind": "message"} | entry)
         else:
-            print(f"{clock(iso(at))}  {_note_words(line)}".rstrip())
+            _print_message(entry)
 
 
-def _own_name(config: Path, rule: str) -> str:
-    return option("--rule", load(config).project.rule_named, rule).name
+def _is_turned_off(config: Path, rule_name: str) -> bool:
+    try:
+        project = load(config).project
+    except ConfigError:
+        return False
+    return any(rule.name == rule_name for rule in project.disabled_rules)
 
 
-def _is_turned_off(config: Path, rule: str) -> bool:
-    with suppress(ConfigError):
-        return any(one.name == rule for one in load(config).project.disabled_rules)
-    return False
+def _print_nothing_sent(config: Path, rule: str | None, notes: list["Note"], why: bool) -> None:
+    """Say that nothing was sent, with a hint unless the notes have already given the reason."""
+    nothing_sent = tr("Nothing has been sent.")
+    if rule and _is_turned_off(config, rule):
+        print(nothing_sent, tr("The rule is turned off."))
+    elif any(note.rule for note in notes):
+        print(nothing_sent)
+    elif why:
+        print(nothing_sent, tr("No rule had anything to send in this time."))
+    else:
+        print(nothing_sent, tr("Add --why to see what arrived."))
 
 
 def history(
     config: Config = DEFAULT_CONFIG,
     as_json: AsJson = False,
-    limit: Annotated[int | None, typer.Option(min=1, max=_MOST, help="How many messages. Default: 20.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, max=_MAX_MESSAGES, help="How many messages. Default: 20.")] = None,
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="Only this rule's.")] = None,
     since: Annotated[str | None, typer.Option(metavar="TIME", help="As in 12h, 22:00 or 2026-08-14 06:00.")] = None,
     why: Annotated[bool, typer.Option("--why", help="Also what arrived, and what each rule made of it.")] = False,
@@ -154,19 +210,28 @@ def history(
     from notifier.service.overview import recent
     from notifier.store import journal
 
-    start = option("--since", _parse_since, since or "24h") if since or why else 0
+    start = 0.0
+    if since or why:
+        start = option("--since", _parse_since, since or "24h")
+    if limit is None:
+        limit = _MAX_MESSAGES if start else _DEFAULT_MESSAGES
+
+    notes = []
     with reading(load(config, with_rules=False)) as connection:
-        if rule and not recent(connection, 1, rule):  # one that has been removed keeps its history
-            rule = _own_name(config, rule)
-        rows = recent(connection, limit or (_MOST if start else 20), rule, start)
-        notes = list(_without_repeated_holds(journal.read(connection, start, rule))) if why else []
+        # A name that has messages is taken as typed, since a rule that has been removed keeps its history.
+        if rule and not recent(connection, 1, rule):
+            rule = option("--rule", load(config).project.rule_named, rule).name
+        messages = recent(connection, limit, rule, start)
+        if why:
+            notes = _without_repeated_holds(journal.read(connection, start, rule))
+
     if why:
-        _print_story(notes, rows, as_json)
-    for row in () if why else rows:
-        print_json(row) if as_json else _print_message(row)
-    if rule and not (rows or as_json) and _is_turned_off(config, rule):
-        print(tr("Nothing has been sent."), tr("The rule is turned off."))
-    elif not (rows or as_json):
-        hint = tr("No rule had anything to send in this time.") if why else tr("Add --why to see what arrived.")
-        is_explained = any(note.rule for note in notes)
-        print(tr("Nothing has been sent."), *[hint] * (not is_explained))
+        _print_timeline(notes, messages, as_json)
+    elif as_json:
+        for message in messages:
+            print_json(message)
+    else:
+        for message in messages:
+            _print_message(message)
+    if not messages and not as_json:
+        _print_nothing_sent(config, rule, notes, why)

@@ -1,10 +1,10 @@
-"""send-test."""
+"""The `send-test` command sends a test message, or a drill of one rule, straight to the channels without the outbox."""
 
 import time
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -15,15 +15,26 @@ from notifier.cli.options import DEFAULT_CONFIG, Config, load
 if TYPE_CHECKING:
     from notifier.config.project import Project
     from notifier.engine.setup import Setup
-    from notifier.model.notification import Notification
+    from notifier.model.notification import Notification, Trouble
     from notifier.model.rule import Rule
     from notifier.model.schedule import Schedule
 
-_MOST_NAMED = 20
+_MAX_RECIPIENTS_NAMED = 20
+
+# A channel's destinations, by the reason that they were not reached. None holds those that were.
+_DestinationsByReason = dict[str | None, list[str]]
 
 
-def _note_that_they_work(setup: "Setup", destinations: list[str]) -> None:
-    """Or the service would call a mended destination failing until its next alert."""
+class _DrillChoice(NamedTuple):
+    """This says which of a rule's messages to rehearse."""
+
+    outcome: str  # a report's result or an alert's change; empty for the default
+    stage: int = 1  # counted from 1
+    override: int = 0  # counted from 1; 0 for none
+
+
+def _mark_as_working(setup: "Setup", destinations: list[str]) -> None:
+    """Record that destinations work, or the service would call a mended one failing until its next alert."""
     from notifier.model.notification import Trouble
     from notifier.store import outbox, records
     from notifier.store.database import Database, Session
@@ -37,54 +48,81 @@ def _note_that_they_work(setup: "Setup", destinations: list[str]) -> None:
                 records.close_trouble(connection, Trouble("destination_broken", name))
 
 
-def _deliver(setup: "Setup", notifications: list["Notification"]) -> None:
+def _send_all(
+    setup: "Setup", notifications: list["Notification"], template_faults: list["Trouble"]
+) -> dict[str, _DestinationsByReason]:
+    """Try each destination once, and return the results by channel. Faults of templates go into `template_faults`."""
     from notifier.channels import deliver_to_all
     from notifier.channels.base import Verdict
-    from notifier.config.glossary import answer
     from notifier.config.project import destination_name
     from notifier.messages.wording import wording_of
-    from notifier.model.notification import Trouble
 
-    project, working, failures, faults = setup.project, [], [], list[Trouble]()
-    outcomes: dict[str, dict[str | None, list[str]]] = defaultdict(lambda: defaultdict(list))  # by channel and reason
-    project.require(*{f"channels.{name}" for one in notifications for name in one.channels})
+    project = setup.project
+    results: dict[str, _DestinationsByReason] = defaultdict(lambda: defaultdict(list))
     for notification in notifications:
-        routed = notification.rule.recipient if notification.rule else ""
-        for name in notification.channels:
-            message = setup.renderer.message(notification, wording_of(project, name), faults)
-            for whom, outcome in deliver_to_all(project.channels[name], message, time.time(), routed).items():
+        routed_recipient = notification.rule.recipient if notification.rule else ""
+        for channel in notification.channels:
+            message = setup.renderer.message(notification, wording_of(project, channel), template_faults)
+            outcomes = deliver_to_all(project.channels[channel], message, time.time(), routed_recipient)
+            for recipient, outcome in outcomes.items():
                 reason = None if outcome.verdict is Verdict.SENT else outcome.reason
-                outcomes[name][reason].append(destination_name(name, whom))
-    for name, by_reason in outcomes.items():
-        if reached := by_reason.pop(None, []):
-            working += [name, *reached]
-            print(*(tr("{whom}: sent", whom=whom) for whom in _shown(project, name, reached)), sep="\n")
-        failures += [
-            tr(
-                N_("{whom}: not sent: {reason}; check the address")
-                if "recipient" in str(reason)
-                else N_("{whom}: not sent: {reason}; check it in {file} and .env"),
-                whom=whom,
-                reason=answer(reason or ""),
-                file=project.path,
-            )
-            for reason, destinations in by_reason.items()
-            for whom in _shown(project, name, destinations)
-        ]
-    _note_that_they_work(setup, working)
-    failures += [tr("{fault}; the built-in template was used", fault=fault.detail) for fault in faults]
+                results[channel][reason].append(destination_name(channel, recipient))
+    return results
+
+
+def _display_names(project: "Project", channel: str, destinations: list[str]) -> list[str]:
+    """Return the names to print for some of a channel's destinations. A long list from a file is only counted."""
+    is_from_a_file = project.shown_as(destinations[0]) != destinations[0]
+    if is_from_a_file and len(destinations) > _MAX_RECIPIENTS_NAMED:
+        return [tr("{channel} → {count} recipients", channel=channel, count=len(destinations))]
+    return [project.shown_as(destination) for destination in destinations]
+
+
+def _describe_failure(project: "Project", display_name: str, reason: str) -> str:
+    from notifier.config.glossary import answer
+
+    if "recipient" in reason:
+        return tr("{whom}: not sent: {reason}; check the address", whom=display_name, reason=answer(reason))
+    return tr(
+        "{whom}: not sent: {reason}; check it in {file} and .env",
+        whom=display_name,
+        reason=answer(reason),
+        file=project.path,
+    )
+
+
+def _deliver(setup: "Setup", notifications: list["Notification"]) -> None:
+    """Send the notifications and print who was reached. Raise a NotifierError that lists whatever failed."""
+    project = setup.project
+    channel_sections = set()
+    for notification in notifications:
+        for channel in notification.channels:
+            channel_sections.add(f"channels.{channel}")
+    project.require(*channel_sections)
+
+    template_faults: list[Trouble] = []
+    working = []
+    failures = []
+    for channel, by_reason in _send_all(setup, notifications, template_faults).items():
+        for reason, destinations in by_reason.items():
+            display_names = _display_names(project, channel, destinations)
+            if reason is None:
+                working += [channel, *destinations]
+                for name in display_names:
+                    print(tr("{whom}: sent", whom=name))
+            else:
+                for name in display_names:
+                    failures.append(_describe_failure(project, name, reason))
+    _mark_as_working(setup, working)
+
+    for fault in template_faults:
+        failures.append(tr("{fault}; the built-in template was used", fault=fault.detail))
     if failures:
         raise NotifierError("\n".join(failures))
 
 
-def _shown(project: "Project", channel: str, destinations: list[str]) -> list[str]:
-    is_from_a_file = project.shown_as(destinations[0]) != destinations[0]
-    if is_from_a_file and len(destinations) > _MOST_NAMED:
-        return [tr("{channel} → {count} recipients", channel=channel, count=len(destinations))]
-    return list(map(project.shown_as, destinations))
-
-
-def _stage_number(schedule: "Schedule", typed: str) -> int:
+def _parse_stage(schedule: "Schedule", typed: str) -> int:
+    """Return the number, from 1, of the stage that was given by its number or by its time."""
     from notifier.base.files.fields import parse_time_of_day
     from notifier.base.timing import time_of_day
 
@@ -96,43 +134,95 @@ def _stage_number(schedule: "Schedule", typed: str) -> int:
     raise ValueError(tr("--stage: choose from {stages}", stages=stages))
 
 
-def _outcomes(rule: "Rule", stage: int | None) -> dict[str, tuple[str, int, int]]:
-    """By what may be typed: the result or change, the stage and the override. A decision's own words do too."""
+def _result_choices(rule: "Rule", chosen_stage: int | None) -> dict[str, _DrillChoice]:
+    """Return what each word that `--result` accepts would rehearse. A decision's own title is such a word too."""
     from notifier.config.terms import MESSAGE_KEYS, RESULTS
 
+    choices = {}
     if rule.schedule is None:
-        return {word: (change, 1, 0) for word, change in MESSAGE_KEYS.items() if word not in RESULTS}
-    found: dict[str, tuple[str, int, int]] = {word: (result, stage or 1, 0) for word, result in RESULTS.items()}
+        for word, change in MESSAGE_KEYS.items():
+            if word not in RESULTS:
+                choices[word] = _DrillChoice(change)
+        return choices
+
+    default_stage = chosen_stage or 1
+    for word, result in RESULTS.items():
+        choices[word] = _DrillChoice(result, default_stage)
     for number, override in enumerate(rule.overrides, start=1):
-        for word in ("override", override.instruction.title):
-            found.setdefault(word, ("met", stage or 1, number))
-    for number, one in enumerate(rule.schedule.stages, start=1):
-        for result, instruction in one.instructions.items() if stage in (None, number) else ():
-            found.setdefault(instruction.title, (result, number, 0))
-    return found
+        choice = _DrillChoice("met", default_stage, override=number)
+        choices.setdefault("override", choice)
+        choices.setdefault(override.instruction.title, choice)
+    for number, stage in enumerate(rule.schedule.stages, start=1):
+        if chosen_stage is None or chosen_stage == number:
+            for result, instruction in stage.instructions.items():
+                choices.setdefault(instruction.title, _DrillChoice(result, number))
+    return choices
 
 
-def _rehearsal(setup: "Setup", rule: "Rule", stage: str | None, result: str | None) -> "Notification | None":
-    """None where the rule has no words for it."""
+def _make_drill(setup: "Setup", rule: "Rule", stage: str | None, result: str | None) -> "Notification | None":
+    """Return the drill that `--stage` and `--result` ask for, or None where the rule sends nothing for it."""
     from notifier.base.files.fields import one_of
     from notifier.tools.drills import rehearse
 
-    if stage and not rule.schedule:
-        raise ValueError(tr("--stage: works only with a rule that has a `schedule`"))
-    number = _stage_number(rule.schedule, stage) if stage and rule.schedule else None
-    chosen = one_of(N_("result"), _outcomes(rule, number))(result) if result else ("", number or 1, 0)
-    found = rehearse(setup, rule, time.time(), *chosen)
-    if rule.schedule and found.result and not found.instruction:
-        return found if rule.schedule.sends(rule.schedule.stages[chosen[1] - 1], found.result) else None
-    return found
+    schedule = rule.schedule
+    stage_number = None
+    if stage:
+        if not schedule:
+            raise ValueError(tr("--stage: works only with a rule that has a `schedule`"))
+        stage_number = _parse_stage(schedule, stage)
+    if result:
+        parse_result = one_of(N_("result"), _result_choices(rule, stage_number))
+        choice = parse_result(result)
+    else:
+        choice = _DrillChoice("", stage_number or 1)
+
+    drill = rehearse(setup, rule, time.time(), choice.outcome, choice.stage, choice.override)
+    if schedule and drill.result and not drill.instruction:
+        is_sent = schedule.sends(schedule.stages[choice.stage - 1], drill.result)
+        if not is_sent:
+            return None
+    return drill
 
 
-def _to_rehearse(setup: "Setup", name: str, channels: tuple[str, ...]) -> list["Rule"]:
-    """Each recipient of a `route` gets their own. A channel with an audience of its own gets the first as a sample."""
+def _rules_to_rehearse(setup: "Setup", name: str, channels: tuple[str, ...]) -> list["Rule"]:
+    """Return the running rules of this name that should send a drill. `channels` holds one channel, or none for all.
+
+    Each recipient of a `route` has a running rule, and so gets their own drill. A channel with recipients of its own
+    gets the first as a sample.
+    """
     running = [rule for rule in setup.running_rules if rule.name == name]
-    if channels and setup.project.channels[channels[0]].recipients:
+    if not channels:
+        return running
+    if setup.project.channels[channels[0]].recipients:
         return [replace(rule, notify=channels, recipient="") for rule in running[:1]]
-    return [rule for rule in running if not channels or (rule.recipient and rule.notify == channels)]
+    return [rule for rule in running if rule.recipient and rule.notify == channels]
+
+
+def _make_drills(
+    setup: "Setup", rule_name: str, channels: tuple[str, ...], stage: str | None, result: str | None
+) -> list["Notification"]:
+    from notifier.families.vocabulary import Status
+
+    drills = []
+    for rule in _rules_to_rehearse(setup, rule_name, channels):
+        drill = _make_drill(setup, rule, stage, result)
+        if drill is not None:
+            drill.status = Status.DRILL
+            drills.append(drill)
+    return drills
+
+
+def _make_test_message(project: "Project", channel: str) -> "Notification":
+    from notifier.delivery.notices import operator_notice
+    from notifier.families.vocabulary import Status
+    from notifier.model.notification import Trouble
+
+    name = project.channel_named(channel)
+    if not project.channels[name].recipients:
+        raise ValueError(tr("{channel} is used only in `route`; rehearse that rule with --rule NAME", channel=channel))
+    notification = operator_notice(Trouble("test"), (name,), time.time())
+    notification.status = Status.TEST
+    return notification
 
 
 def send_test(
@@ -149,35 +239,28 @@ def send_test(
 ) -> None:
     """Send a test message to a channel, or rehearse a rule."""
     from notifier.base.spelling import unknown
-    from notifier.delivery.notices import operator_notice
-    from notifier.families.vocabulary import Status
-    from notifier.model.notification import Trouble
 
     setup = load(config, with_rules=rule is not None)
-    if not (channel or rule):
+    project = setup.project
+    if not channel and not rule:
         raise ConfigError(
-            tr("name a channel ({choices}), or a rule with --rule NAME", choices=", ".join(setup.project.channels))
+            tr("name a channel ({choices}), or a rule with --rule NAME", choices=", ".join(project.channels))
         )
     if (stage or result) and not rule:
         raise ConfigError(tr("--stage and --result need --rule NAME"))
-    if rule is not None and rule not in {known.name for known in setup.project.rules}:
-        raise ConfigError(unknown(N_("rule"), rule, (one.name for one in setup.project.rules)))
+    rule_names = [known.name for known in project.rules]
+    if rule is not None and rule not in rule_names:
+        raise ConfigError(unknown(N_("rule"), rule, rule_names))
+
     try:
-        channels = (setup.project.channel_named(channel),) if channel else ()
-        if channels and not setup.project.channels[channels[0]].recipients and not rule:
-            raise ValueError(
-                tr("{channel} is used only in `route`; rehearse that rule with --rule NAME", channel=channel)
-            )
-        rehearsals = (
-            [_rehearsal(setup, one, stage, result) for one in _to_rehearse(setup, rule, channels)] if rule else []
-        )
+        if rule:
+            channels = (project.channel_named(channel),) if channel else ()
+            notifications = _make_drills(setup, rule, channels, stage, result)
+        else:
+            assert channel
+            notifications = [_make_test_message(project, channel)]
     except ValueError as error:
         raise ConfigError(f"{rule or config}: {error}") from None
-    notifications = (
-        list(filter(None, rehearsals)) if rule else [operator_notice(Trouble("test"), channels, time.time())]
-    )
     if not notifications:
         print(tr("Nothing is sent for that result, since the rule has no words for it."))
-    for notification in notifications:
-        notification.status = Status.DRILL if rule else Status.TEST
     _deliver(setup, notifications)

@@ -1,4 +1,4 @@
-"""What the commands share."""
+"""This module holds the options and helpers that the commands share."""
 
 import io
 import json
@@ -24,6 +24,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def load(config: Path, *, label: str = "", with_rules: bool = True) -> "Setup":
+    """Load a project, and send the log to stderr with the project's secrets hidden."""
     from notifier.config.project import load_project
     from notifier.engine.setup import Setup
     from notifier.service import logs
@@ -35,13 +36,14 @@ def load(config: Path, *, label: str = "", with_rules: bool = True) -> "Setup":
 
 
 def print_json(value: object, *, indent: int | None = None) -> None:
-    """In UTF-8, whatever the console's encoding: it is for a program to read."""
+    """Print a value as JSON. It is in UTF-8 whatever the console's encoding, since a program will read it."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     print(json.dumps(value, ensure_ascii=False, indent=indent))
 
 
 def option(flag: str, parse: Callable[[str], T], typed: str) -> T:
+    """Parse what was typed for an option. If it is invalid, raise a ConfigError that names the flag."""
     try:
         return parse(typed)
     except ValueError as error:

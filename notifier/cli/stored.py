@@ -1,4 +1,4 @@
-"""What the commands share that work on the stored state, beside a running service."""
+"""This module opens the stored state for a command, and formats its rows. The service may be running meanwhile."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def database_of(setup: "Setup") -> "Database":
+    """Return the database that the project's `state` names."""
     from notifier.store.database import Database
 
     setup.project.require("state")
@@ -22,6 +23,7 @@ def database_of(setup: "Setup") -> "Database":
 
 @contextmanager
 def reading(setup: "Setup") -> Iterator["Connection"]:
+    """Yield a connection that reads the state, which must already exist."""
     from notifier.store.database import Session
 
     database = database_of(setup)
@@ -32,6 +34,7 @@ def reading(setup: "Setup") -> Iterator["Connection"]:
 
 @contextmanager
 def writing(setup: "Setup") -> Iterator["Connection"]:
+    """Yield a connection that writes to the state, which must already exist."""
     from notifier.store.database import Session
 
     database = database_of(setup)
@@ -41,11 +44,15 @@ def writing(setup: "Setup") -> Iterator["Connection"]:
         yield connection
 
 
-def clock(time: str | None) -> str:
-    return time[:16].replace("T", " ") if time else tr("never")
+def short_time(iso_time: str | None) -> str:
+    """Cut an ISO time down to the minute, as in `2026-08-14 06:00`. A missing time is shown as "never"."""
+    if not iso_time:
+        return tr("never")
+    return iso_time[:16].replace("T", " ")
 
 
-def whom(row: dict[str, Any]) -> str:
+def describe_destination(row: dict[str, Any]) -> str:
+    """Name a row's destination, with a count where the row stands for many recipients."""
     if "recipients" in row:
         return tr("{channel} → {count} recipients", channel=row["destination"], count=row["recipients"])
     return str(row["destination"])

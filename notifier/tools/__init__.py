@@ -1,1 +1,1 @@
-"""What helps a user to try things out: replays, drills, rule tests, the demo and the doctor."""
+"""This package helps a user to try things out, with replays, drills, rule tests, the demo and the doctor."""

@@ -1,7 +1,8 @@
-"""Why a rule did or did not fire on a telegram, in words."""
+"""This module says in words why a rule did or did not fire on a telegram."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from notifier.areas.codes import place_code, place_name
 from notifier.base.timing import time_of_day
@@ -30,77 +31,23 @@ _OUTCOMES = {
 }
 
 
-def _failed_key(what: Criteria, key: Key, reading: Reading) -> str | None:
-    if what.within and (failed := _failed_key(what.within, key, reading)):
-        return failed
-    match what.objection(key.source, key.hazard, reading):
-        case "sources":
-            return tr("comes from the source `{source}`, which the rule does not use", source=key.source)
-        case "hazards":
-            wanted = ", ".join(map(hazard_name, sorted(what.hazards)))
-            return tr("is the hazard {hazard}; the rule wants {wanted}", hazard=hazard_name(key.hazard), wanted=wanted)
-        case "level":
-            return tr("is level {level}; the rule wants {wanted} or more", level=reading.level, wanted=what.level)
-        case "codes":
-            code, wanted = reading.code or tr("no code"), ", ".join(sorted(what.codes))
-            return tr("has {code}; the rule wants codes {wanted}", code=code, wanted=wanted)
-        case "likelihood":
-            return tr("is only 中; the rule wants 高")
-        case "kinds":
-            return tr("is not among the rule's kinds ({kinds})", kinds=", ".join(kind.label for kind in what.kinds))
-    return None
+class _Candidate(NamedTuple):
+    """This is something that the telegram has in force where the rule watches."""
 
-
-def _objection(clause: Rule, situation: Situation, key: Key, reading: Reading, now: float) -> str | None:
-    if not scope.watches_where(clause, key):
-        return tr("is outside its areas or rivers")
-    if failed := _failed_key(clause.criteria, key, reading):
-        return failed
-    if not scope.takes_this_tier(clause, situation, key, reading):
-        return tr("is for a ward that the rule does not name, or for the city of one that it does")
-    if clause.require_all and examine([clause], situation, now, now, now).result is not Result.MET:
-        return tr("matches, but `require: all` wants the others in the same area too")
-    return None
-
-
-def _objections(rule: Rule, situation: Situation, key: Key, reading: Reading, now: float) -> str | None:
-    """None where any entry takes it."""
-    found = [_objection(clause, situation, key, reading, now) for clause in rule.clauses]
-    if None in found or not rule.any_of:
-        return None if None in found else found[0]
-    return tr("fits no entry of `any_of`:") + "".join(f"\n      {number}. {why}" for number, why in enumerate(found, 1))
+    key: Key
+    reading: Reading
 
 
 def first_seen(telegram: Telegram) -> tuple[Situation, News]:
-    situation, news = Situation(telegram.status), News()
+    """Return the situation and the news that a telegram gives when nothing has come before it."""
+    situation = Situation(telegram.status)
+    news = News()
     take_in(situation, telegram, telegram.issued, news)
     return situation, news
 
 
-def _what_a_report_would_say(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
-    assert rule.schedule
-
-    def is_met(clauses: Sequence[Rule]) -> bool:
-        return examine(clauses, situation, now, now, now).result is Result.MET
-
-    override = next((one.instruction for one in rule.overrides if is_met(one.clauses)), None)
-    if override:
-        yield tr("an override holds: the next stage would say {words}, and end the day", words=override.title)
-    elif is_met(rule.clauses):
-        for stage in rule.schedule.stages:
-            words = stage.instructions[Result.MET].title if Result.MET in stage.instructions else term(Result.MET)
-            words = words if rule.schedule.sends(stage, Result.MET) else tr("(nothing is sent)")
-            yield tr("if this still held at {time}: {words}", time=time_of_day(stage.at), words=words)
-    else:
-        yield tr("this telegram alone does not meet its condition")
-
-
-def _did_not_fire(why: str) -> str:
-    return tr("did not fire: {why}", why=why)
-
-
-def explain(rule: Rule, telegram: Telegram, situation: Situation, news: News) -> list[str]:
-    """The verdict, then a line for each distinct reason."""
+def explain_telegram(rule: Rule, telegram: Telegram, situation: Situation, news: News) -> list[str]:
+    """Return the verdict, and then a line for each distinct reason. `situation` and `news` come from `first_seen`."""
     if telegram.status not in rule.statuses:
         wanted = ", ".join(sorted(rule.statuses))
         why = tr(
@@ -109,47 +56,165 @@ def explain(rule: Rule, telegram: Telegram, situation: Situation, news: News) ->
         return [_did_not_fire(why)]
     if telegram.info_type is InfoType.WITHDRAWAL:
         return [_did_not_fire(tr("a 取消 goes only where its original went (use `replay` on both)"))]
+
     now = telegram.issued
-    readings = [(key, situation.state(key, now).reading) for key in sorted(news.before)]
-    readings += [(key, event.reading) for event in situation.events.values() for key in event.keys]
-    nearby = [(key, reading) for key, reading in readings if reading.level and scope.watches_where(rule, key)]
-    nearby.sort(key=lambda pair: -pair[1].level)
+    candidates = _candidates(rule, situation, news, now)
     if rule.schedule:
-        whys = [_objections(rule, situation, *one, now) or tr("matches") for one in nearby]
-        verdict = _did_not_fire(tr("it reports at set times, never on a telegram (try `replay --until`)"))
-        return [verdict, *_what_a_report_would_say(rule, situation, now), *_counted(situation, nearby, whys)]
-    if not nearby:
-        river = telegram.river.code if telegram.river else ""
-        spoken_for = (Key(b.source, b.hazard, area, river) for b in telegram.blocks for area in b.areas)
-        if any(scope.watches_where(rule, key) for key in spoken_for):
-            return [_did_not_fire(tr("the telegram has nothing in force where the rule watches"))]
-        return [_did_not_fire(tr("the telegram is about other areas, places or rivers"))]
-    decision = decide(rule, AudienceRecord(rule.fingerprint), situation, now, news)
-    changes = {
-        (item.source, item.hazard, item.area.code if item.area else place_code(item.place or "")): item.change
-        for notification in decision.notifications
-        for item in notification.items
-    }
-    whys = []
-    for key, reading in nearby:
-        if reason := decision.reasons.get(key):
-            outcome = tr(_OUTCOMES.get(reason, "")) or tr(
-                "matches and is `{change}`", change=term(changes.get(key[:3], ""))
-            )
-            whys.append(f"{outcome} ({term(reason)})")
+        return _explain_report(rule, situation, candidates, now)
+    if candidates:
+        return _explain_alert(rule, situation, news, candidates, now)
+    if _covers_anything_watched(rule, telegram):
+        return [_did_not_fire(tr("the telegram has nothing in force where the rule watches"))]
+    return [_did_not_fire(tr("the telegram is about other areas, places or rivers"))]
+
+
+def _did_not_fire(why: str) -> str:
+    return tr("did not fire: {why}", why=why)
+
+
+def _candidates(rule: Rule, situation: Situation, news: News, now: float) -> list[_Candidate]:
+    """Return the levels and bulletins in force where the rule watches, from the highest level down."""
+    readings = [(key, situation.state(key, now).reading) for key in sorted(news.before)]
+    for event in situation.events.values():
+        for key in event.keys:
+            readings.append((key, event.reading))
+
+    candidates = []
+    for key, reading in readings:
+        if reading.level and scope.watches_where(rule, key):
+            candidates.append(_Candidate(key, reading))
+    return sorted(candidates, key=lambda candidate: -candidate.reading.level)
+
+
+def _covers_anything_watched(rule: Rule, telegram: Telegram) -> bool:
+    """Say whether a telegram speaks for anywhere that the rule watches, if only to say that it is calm."""
+    river = telegram.river.code if telegram.river else ""
+    for block in telegram.blocks:
+        for area in block.areas:
+            if scope.watches_where(rule, Key(block.source, block.hazard, area, river)):
+                return True
+    return False
+
+
+def _explain_report(rule: Rule, situation: Situation, candidates: list[_Candidate], now: float) -> list[str]:
+    """Explain a rule with a schedule, which no telegram can fire."""
+    reasons = []
+    for key, reading in candidates:
+        reasons.append(_rule_mismatch(rule, situation, key, reading, now) or tr("matches"))
+    verdict = _did_not_fire(tr("it reports at set times, never on a telegram (try `replay --until`)"))
+    return [verdict, *_what_a_report_would_say(rule, situation, now), *_summarise(situation, candidates, reasons)]
+
+
+def _what_a_report_would_say(rule: Rule, situation: Situation, now: float) -> Iterator[str]:
+    """Yield what the rule's stages would say if the situation stayed as it is."""
+    assert rule.schedule
+    for override in rule.overrides:
+        if _is_met(override.clauses, situation, now):
+            title = override.instruction.title
+            yield tr("an override holds: the next stage would say {words}, and end the day", words=title)
+            return
+    if not _is_met(rule.clauses, situation, now):
+        yield tr("this telegram alone does not meet its condition")
+        return
+    for stage in rule.schedule.stages:
+        if not rule.schedule.sends(stage, Result.MET):
+            words = tr("(nothing is sent)")
+        elif Result.MET in stage.instructions:
+            words = stage.instructions[Result.MET].title
         else:
-            whys.append(_objections(rule, situation, key, reading, now) or tr(_LEFT_OUT))
+            words = term(Result.MET)
+        yield tr("if this still held at {time}: {words}", time=time_of_day(stage.at), words=words)
+
+
+def _is_met(clauses: Sequence[Rule], situation: Situation, now: float) -> bool:
+    return examine(clauses, situation, now, now, now).result is Result.MET
+
+
+def _explain_alert(rule: Rule, situation: Situation, news: News, candidates: list[_Candidate], now: float) -> list[str]:
+    """Explain a rule without a schedule, by asking the engine what it would send to readers who know nothing yet."""
+    decision = decide(rule, AudienceRecord(rule.fingerprint), situation, now, news)
+    changes = {}
+    for notification in decision.notifications:
+        for item in notification.items:
+            area = item.area.code if item.area else place_code(item.place or "")
+            changes[item.source, item.hazard, area] = item.change
+
+    reasons = []
+    for key, reading in candidates:
+        engine_reason = decision.reasons.get(key)
+        if not engine_reason:
+            reasons.append(_rule_mismatch(rule, situation, key, reading, now) or tr(_LEFT_OUT))
+            continue
+        if engine_reason in _OUTCOMES:
+            outcome = tr(_OUTCOMES[engine_reason])
+        else:
+            change = changes.get((key.source, key.hazard, key.area), "")
+            outcome = tr("matches and is `{change}`", change=term(change))
+        reasons.append(f"{outcome} ({term(engine_reason)})")
+
     verdict = tr("FIRED with {count} item(s)", count=len(changes)) if changes else tr("did not fire")
-    return [verdict, *_counted(situation, nearby, whys)]
+    return [verdict, *_summarise(situation, candidates, reasons)]
 
 
-def _counted(situation: Situation, readings: list[tuple[Key, Reading]], whys: list[str]) -> Iterator[str]:
-    counts: Counter[tuple[str, str]] = Counter()
-    examples: dict[tuple[str, str], str] = {}
-    for (key, reading), why in zip(readings, whys, strict=True):
-        counts[reading.name, why] += 1
-        examples.setdefault((reading.name, why), place_name(area_name(situation, key.area).name))
-    for (name, why), count in counts.items():
-        where = examples[name, why]
-        where = tr("{names} and {count} more", names=where, count=count - 1) if count > 1 else where
-        yield tr("{name} in {where} {why}", name=name, where=where, why=why)
+def _rule_mismatch(rule: Rule, situation: Situation, key: Key, reading: Reading, now: float) -> str | None:
+    """Say why a reading matches none of a rule's clauses. Return None if it matches any."""
+    mismatches = [_clause_mismatch(clause, situation, key, reading, now) for clause in rule.clauses]
+    if None in mismatches:
+        return None
+    if not rule.any_of:
+        return mismatches[0]
+    text = tr("fits no entry of `any_of`:")
+    for number, mismatch in enumerate(mismatches, start=1):
+        text += f"\n      {number}. {mismatch}"
+    return text
+
+
+def _clause_mismatch(clause: Rule, situation: Situation, key: Key, reading: Reading, now: float) -> str | None:
+    """Say why a reading does not match one clause. Return None if it does."""
+    if not scope.watches_where(clause, key):
+        return tr("is outside its areas or rivers")
+    mismatch = _criteria_mismatch(clause.criteria, key, reading)
+    if mismatch:
+        return mismatch
+    if not scope.takes_this_tier(clause, situation, key, reading):
+        return tr("is for a ward that the rule does not name, or for the city of one that it does")
+    if clause.require_all and not _is_met([clause], situation, now):
+        return tr("matches, but `require: all` wants the others in the same area too")
+    return None
+
+
+def _criteria_mismatch(criteria: Criteria, key: Key, reading: Reading) -> str | None:
+    """Say which criterion a reading fails, such as the hazard or the level. Return None if it meets them all."""
+    if criteria.within:
+        mismatch = _criteria_mismatch(criteria.within, key, reading)
+        if mismatch:
+            return mismatch
+    match criteria.objection(key.source, key.hazard, reading):
+        case "sources":
+            return tr("comes from the source `{source}`, which the rule does not use", source=key.source)
+        case "hazards":
+            wanted = ", ".join(hazard_name(hazard) for hazard in sorted(criteria.hazards))
+            return tr("is the hazard {hazard}; the rule wants {wanted}", hazard=hazard_name(key.hazard), wanted=wanted)
+        case "level":
+            return tr("is level {level}; the rule wants {wanted} or more", level=reading.level, wanted=criteria.level)
+        case "codes":
+            wanted = ", ".join(sorted(criteria.codes))
+            return tr("has {code}; the rule wants codes {wanted}", code=reading.code or tr("no code"), wanted=wanted)
+        case "likelihood":
+            return tr("is only 中; the rule wants 高")
+        case "kinds":
+            wanted = ", ".join(kind.label for kind in criteria.kinds)
+            return tr("is not among the rule's kinds ({kinds})", kinds=wanted)
+    return None
+
+
+def _summarise(situation: Situation, candidates: list[_Candidate], reasons: list[str]) -> Iterator[str]:
+    """Yield one line for all the candidates that share a name and a reason. It names one area and counts the rest."""
+    areas: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for candidate, reason in zip(candidates, reasons, strict=True):
+        areas[candidate.reading.name, reason].append(candidate.key.area)
+    for (name, reason), codes in areas.items():
+        where = place_name(area_name(situation, codes[0]).name)
+        if len(codes) > 1:
+            where = tr("{names} and {count} more", names=where, count=len(codes) - 1)
+        yield tr("{name} in {where} {why}", name=name, where=where, why=reason)

@@ -1,6 +1,6 @@
-"""Telegrams made from words instead of XML, for users' rule tests and for drills."""
+"""This module makes up telegrams without any XML, for users' rule tests and for drills."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from notifier.areas.codes import place_code
 from notifier.areas.rivers import all_sections
@@ -17,25 +17,37 @@ from notifier.families.registry import (
     family_of,
 )
 from notifier.families.telegram import Telegram
-from notifier.families.vocabulary import (
-    Status,
-)
+from notifier.families.vocabulary import Status
 from notifier.model.ground import all_ground_of, ground_of
 from notifier.model.rule import Rule
 
-_FRAME_EVERY = 30 * MINUTE
+_GRID_FRAME_INTERVAL = 30 * MINUTE
+# A drill prefers the level nearest to this: a 警報 at level 3, and after it level 4 rather than level 2.
+_PREFERRED_DRILL_LEVEL = 3.1
 
 
 def _cities_along(section: str) -> tuple[str, ...]:
-    return all_sections()[section].cities if section in all_sections() else ()
+    """Return the cities along a section of a river, or none if the section is unknown."""
+    if section not in all_sections():
+        return ()
+    return all_sections()[section].cities
+
+
+def _municipalities_in(areas: Iterable[str]) -> set[str]:
+    codes: set[str] = set()
+    for area in areas:
+        codes.update(municipalities(area))
+    return codes
 
 
 def _telegrams_for(step: Step) -> list[Telegram]:
-    leaves = sorted({leaf for area in step.area for leaf in municipalities(area)})
-    scenario = Scenario({}, leaves, step.at, step.status)
+    """Return the telegrams for one step of a rule test: warnings, an outlook, a bulletin, a place or rivers."""
+    cities = sorted(_municipalities_in(step.area))
+    scenario = Scenario({}, cities, step.at, step.status)
     if step.warnings is not None:
         levels = dict.fromkeys(SNAPSHOT_FAMILY.current_hazards, 0)
-        levels |= {str(kind.hazard): kind.level for kind in step.warnings}
+        for kind in step.warnings:
+            levels[str(kind.hazard)] = kind.level
         return [SNAPSHOT_FAMILY.make_up(scenario._replace(levels=levels))]
     if step.outlook is not None:
         [forecast] = FORECAST_FAMILIES
@@ -43,68 +55,105 @@ def _telegrams_for(step: Step) -> list[Telegram]:
         return [forecast.make_up(scenario._replace(levels=levels, likelihood=step.outlook))]
     if step.bulletin:
         [source] = step.bulletin.sources
-        return [family_of(source).make_up(scenario._replace(levels={str(step.bulletin.hazard): 1}, areas=step.area))]
+        levels = {str(step.bulletin.hazard): 1}
+        return [family_of(source).make_up(scenario._replace(levels=levels, areas=step.area))]
     if step.place:
         levels = {step.hazard: step.level or 0}
         return [GRID_FAMILY.make_up(scenario._replace(levels=levels, areas=[place_code(step.place)]))]
     [source] = RIVER_SOURCES
     telegrams = []
     for river in step.river:
-        flood = scenario._replace(levels={"flood": step.level or 0}, areas=leaves or _cities_along(river), river=river)
+        flood = scenario._replace(levels={"flood": step.level or 0}, areas=cities or _cities_along(river), river=river)
         telegrams.append(family_of(source).make_up(flood))
     return telegrams
 
 
+def _next_step_time(test: RuleTest, step: Step, default: float) -> float:
+    """Return when a later step gives the same place and hazard a new level, or `default` if none does."""
+    later_times = []
+    for other in test.given:
+        is_same_subject = other.place == step.place and other.hazard == step.hazard and other.status == step.status
+        if is_same_subject and other.at > step.at:
+            later_times.append(other.at)
+    return min(later_times, default=default)
+
+
 def telegrams_of(test: RuleTest) -> Iterator[Telegram]:
-    """A place keeps its level until its next step, so frames go on coming, as JMA's do."""
-    ends = test.until or max(step.at for step in test.given)
+    """Yield the telegrams that a rule test's steps stand for.
+
+    A place keeps its level until its next step, so frames of its grid go on coming, as JMA's do.
+    """
+    test_ends = test.until or max(step.at for step in test.given)
     for step in test.given:
         yield from _telegrams_for(step)
-        alike = (
-            one.at
-            for one in test.given
-            if (one.place, one.hazard, one.status) == (step.place, step.hazard, step.status)
-        )
-        replaced = min((at for at in alike if at > step.at), default=ends)
-        for at in range(int(step.at) + _FRAME_EVERY, int(replaced), _FRAME_EVERY) if step.place else ():
-            yield from _telegrams_for(step.model_copy(update={"at": at}))
+        if step.place:
+            level_ends = _next_step_time(test, step, default=test_ends)
+            for at in range(int(step.at) + _GRID_FRAME_INTERVAL, int(level_ends), _GRID_FRAME_INTERVAL):
+                yield from _telegrams_for(step.model_copy(update={"at": at}))
 
 
-def _possible(rule: Rule) -> list[Possibility]:
-    """The mildest first, down to a 警報."""
-    order = [GRID_FAMILY.source] * bool(rule.place_codes) + [family.source for family in FAMILIES]
-    usable = [one for one in rule.criteria.possibilities if rule.watched_areas or one.source is GRID_FAMILY.source]
-    named_first = [kind.hazard for kind in rule.criteria.kinds]
+def _ranked_possibilities(rule: Rule) -> list[Possibility]:
+    """Return the readings that could match a rule, with the best for a drill first.
 
-    def mildness(one: Possibility) -> tuple[int, float, int]:
-        place = named_first.index(one.hazard) if one.hazard in named_first else len(named_first)
-        return order.index(one.source), abs(one.reading.level - 3.1), place
+    They are ranked by source, then by how near they are to a 警報, and then in the order of the rule's `kinds`.
+    """
+    sources = [family.source for family in FAMILIES]
+    if rule.place_codes:
+        sources.insert(0, GRID_FAMILY.source)
+    named_hazards = [kind.hazard for kind in rule.criteria.kinds]
 
-    return sorted(usable, key=mildness)
+    def rank(possibility: Possibility) -> tuple[int, float, int]:
+        distance = abs(possibility.reading.level - _PREFERRED_DRILL_LEVEL)
+        position = len(named_hazards)
+        if possibility.hazard in named_hazards:
+            position = named_hazards.index(possibility.hazard)
+        return sources.index(possibility.source), distance, position
+
+    usable = []
+    for possibility in rule.criteria.possibilities:
+        if rule.watched_areas or possibility.source is GRID_FAMILY.source:
+            usable.append(possibility)
+    return sorted(usable, key=rank)
 
 
-def _leaves(rule: Rule) -> list[str]:
-    return sorted({leaf for area in ground_of(rule) for leaf in municipalities(area)}, key=full_name)
+def _drill_areas(clause: Rule, family: Family, section: str) -> list[str]:
+    """Return where a drill takes place: along the river, at one of the places, or else in one municipality."""
+    if clause.rivers:
+        if _cities_along(section):
+            return list(_cities_along(section))
+    elif family.is_gridded and clause.place_codes:
+        return [min(clause.place_codes)]
+    cities = sorted(_municipalities_in(ground_of(clause)), key=full_name)
+    return cities[:1]
 
 
 def drill_for(clause: Rule, at: float, *, level: int | None = None) -> list[Telegram]:
-    """A drill that it matches; with `level`, the same hazards at that level. Empty where none can be made."""
-    possible = _possible(clause)
-    chosen = {one.hazard: one for one in reversed(possible if clause.require_all else possible[:1])}
-    telegrams, section = [], min(clause.rivers, default="0")
-    for source, hazard, reading in chosen.values():
-        family, areas = family_of(source), _leaves(clause)[:1]
-        if clause.rivers:
-            areas = list(_cities_along(section)) or areas
-        elif family.is_gridded and clause.place_codes:
-            areas = [min(clause.place_codes)]
-        if level is None or _can_be_at(family, hazard, level):
-            levels = {hazard: reading.level if level is None else level}
-            telegrams.append(family.make_up(Scenario(levels, areas, at, Status.DRILL, section)))
+    """Return drill telegrams that a clause matches, or none if none can be made.
+
+    With `level`, they put the same hazards at that level instead.
+    """
+    possibilities = _ranked_possibilities(clause)
+    if not clause.require_all:
+        possibilities = possibilities[:1]
+    best_by_hazard = {possibility.hazard: possibility for possibility in reversed(possibilities)}
+    section = min(clause.rivers, default="0")
+
+    telegrams = []
+    for hazard, possibility in best_by_hazard.items():
+        family = family_of(possibility.source)
+        if level is None:
+            levels = {hazard: possibility.reading.level}
+        elif _can_be_at(family, hazard, level):
+            levels = {hazard: level}
+        else:
+            continue
+        areas = _drill_areas(clause, family, section)
+        telegrams.append(family.make_up(Scenario(levels, areas, at, Status.DRILL, section)))
     return telegrams
 
 
 def _can_be_at(family: Family, hazard: str, level: int) -> bool:
+    """Say whether a family's telegrams can put a hazard at this level."""
     if family.is_event:
         return False
     if level == 0 or family.is_forecast:
@@ -114,12 +163,12 @@ def _can_be_at(family: Family, hazard: str, level: int) -> bool:
 
 def calm_drill(rule: Rule, at: float) -> list[Telegram]:
     """Build the drills which say that nothing is in force anywhere that the rule watches."""
-    leaves = sorted({leaf for area in all_ground_of([rule]) for leaf in municipalities(area)})
+    cities = sorted(_municipalities_in(all_ground_of([rule])))
     telegrams = []
     for family in FAMILIES:
-        is_heard_of = family.is_default or family.source in rule.sources
-        if is_heard_of and family.current_hazards and not family.is_silent_while_calm:
-            areas = [*leaves, *rule.place_codes] if family.is_gridded else leaves
+        is_received = family.is_default or family.source in rule.sources
+        if is_received and family.current_hazards and not family.is_silent_while_calm:
+            areas = [*cities, *rule.place_codes] if family.is_gridded else cities
             calm = Scenario(dict.fromkeys(family.current_hazards, 0), areas, at, Status.DRILL)
             telegrams.append(family.make_up(calm))
     return telegrams

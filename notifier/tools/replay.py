@@ -1,4 +1,4 @@
-"""Runs telegrams through the rules on their own clock, from an empty state."""
+"""This module runs telegrams through the rules on the telegrams' own clock, from an empty state."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,43 +12,63 @@ from notifier.sources.batch import Batch
 
 
 def files_in(paths: Iterable[Path]) -> list[Path]:
-    return [
-        file
-        for path in paths
-        for file in (
-            sorted(f for f in path.rglob("*") if is_candidate(f.name) and f.is_file()) if path.is_dir() else [path]
-        )
-    ]
+    """Return the paths, with each folder replaced by the files below it that may hold telegrams."""
+    files = []
+    for path in paths:
+        if path.is_dir():
+            candidates = [file for file in path.rglob("*") if is_candidate(file.name) and file.is_file()]
+            files.extend(sorted(candidates))
+        else:
+            files.append(path)
+    return files
 
 
-def _polls(telegrams: list[Telegram]) -> Iterator[list[Telegram]]:
-    """One at a time, except that a bulletin comes with its twin, as in the feed."""
+def _has_twin_in(poll: list[Telegram], telegram: Telegram) -> bool:
+    """Say whether a poll holds the telegram's twin: a bulletin of the same event, in JMA's other format."""
+    events = set()
+    for earlier in poll:
+        if earlier.type != telegram.type:
+            for bulletin in earlier.bulletins:
+                events.add(bulletin.event)
+    shares_an_event = any(bulletin.event in events for bulletin in telegram.bulletins)
+    return shares_an_event and telegram.issued - poll[0].issued < TWIN_SPREAD
+
+
+def _group_into_polls(telegrams: list[Telegram]) -> Iterator[list[Telegram]]:
+    """Yield the telegrams one at a time, except that a bulletin comes with its twin, as in the feed."""
     poll: list[Telegram] = []
     for telegram in telegrams:
-        events = {bulletin.event for one in poll for bulletin in one.bulletins if one.type != telegram.type}
-        is_twin = (
-            any(one.event in events for one in telegram.bulletins) and telegram.issued - poll[0].issued < TWIN_SPREAD
-        )
-        if poll and not is_twin:
+        if poll and not _has_twin_in(poll, telegram):
             yield poll
             poll = []
         poll.append(telegram)
     yield poll
 
 
-def _play(pipeline: Pipeline, telegrams: list[Telegram], until: float | None) -> Iterator[Notification]:
+def _run_clock(pipeline: Pipeline, telegrams: list[Telegram], until: float | None) -> Iterator[Notification]:
+    """Give the pipeline each poll in turn, and stop the clock wherever something falls due between them."""
     engine = pipeline.engine
     yield from pipeline.tick(telegrams[0].issued - 1)
-    for poll in _polls(telegrams):
-        while (due := engine.next_due()) < poll[-1].issued:
+    for poll in _group_into_polls(telegrams):
+        polled_at = poll[-1].issued
+        while (due := engine.next_due()) < polled_at:
             yield from pipeline.tick(due)
-        yield from pipeline.take(Batch("replay", poll), poll[-1].issued)
-    while (due := engine.next_due()) <= (until or telegrams[-1].issued):
+        yield from pipeline.take(Batch("replay", poll), polled_at)
+    end_time = until or telegrams[-1].issued
+    while (due := engine.next_due()) <= end_time:
         yield from pipeline.tick(due)
 
 
 def play(pipeline: Pipeline, telegrams: Iterable[Telegram], until: float | None = None) -> Iterator[Notification]:
-    """An archive is taken to be whole. An area that it does not cover is still unknown."""
-    ordered = sorted((t for t in telegrams if until is None or t.issued <= until), key=lambda telegram: telegram.order)
-    if ordered:
-        yield from (one for one in _play(pipeline, ordered, until) if one.purpose is not Purpose.REFRESH)
+    """Yield the notifications that the telegrams lead to, up to `until` or else the last telegram.
+
+    The telegrams are taken to be a whole archive, with no gaps. An area that they do not cover is still unknown.
+    """
+    if until is not None:
+        telegrams = [telegram for telegram in telegrams if telegram.issued <= until]
+    ordered = sorted(telegrams, key=lambda telegram: telegram.order)
+    if not ordered:
+        return
+    for notification in _run_clock(pipeline, ordered, until):
+        if notification.purpose is not Purpose.REFRESH:
+            yield notification

@@ -1,1 +1,1 @@
-"""The read-only status page and its health and metrics routes."""
+"""This package serves the read-only status page, and the routes for health checks and metrics."""

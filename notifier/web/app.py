@@ -1,4 +1,4 @@
-"""The read-only status page and its neighbours."""
+"""This module holds the routes: the status page, its data as JSON and CSV, the health checks and the metrics."""
 
 from functools import cache, partial
 from pathlib import Path
@@ -27,7 +27,7 @@ from notifier.service.runner import Service
 from notifier.store.database import Session
 from notifier.web.chart import Chart
 from notifier.web.metrics import ServiceCollector
-from notifier.web.ranking import as_csv, rows_of
+from notifier.web.ranking import as_csv, ranked_rows
 
 _HERE = Path(__file__).parent
 _HEADERS = {
@@ -37,50 +37,69 @@ _HEADERS = {
 }
 
 
+def _short_time(iso_time: str | None) -> str:
+    """Cut an ISO time down to the form `08/14 06:00`. A missing time is shown as a dash."""
+    if not iso_time:
+        return "—"
+    return f"{iso_time[5:7]}/{iso_time[8:10]} {iso_time[11:16]}"
+
+
 @cache
-def _page() -> Template:
+def _page_template() -> Template:
     environment = Environment(
         loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.filters["clock"] = lambda time: f"{time[5:7]}/{time[8:10]} {time[11:16]}" if time else "—"
+    environment.filters["clock"] = _short_time
     return environment.get_template("page.html.j2")
 
 
-def _own_areas(setup: Setup) -> set[str]:
-    """Those that rules name, as against those that are watched for a place's sake."""
-    clauses = (clause for rule in setup.project.rules for clause in rule.every_clause)
-    return {area for clause in clauses for area in (ground_of(clause) if clause.rivers else clause.areas)}
+def _named_areas(setup: Setup) -> set[str]:
+    """Return the areas that rules name, or whose rivers they name, but not those watched only for a place's sake."""
+    areas: set[str] = set()
+    for rule in setup.project.rules:
+        for clause in rule.every_clause:
+            if clause.rivers:
+                areas.update(ground_of(clause))
+            else:
+                areas.update(clause.areas)
+    return areas
 
 
 def make_app(service: Service) -> Starlette:
-    session, registry = Session(service.database), CollectorRegistry()
+    """Return the web application for a running service. No route changes anything."""
+    session = Session(service.database)
+    registry = CollectorRegistry()
     registry.register(ServiceCollector(service, session))
     ProcessCollector(registry=registry)
+    charts: WeakKeyDictionary[Setup, Chart] = WeakKeyDictionary()  # a reload brings a new setup, and so a new chart
 
     def read_state() -> dict[str, Any] | None:
+        """Return the service's overview, or None if the database cannot be read."""
         try:
             with session.reading() as connection:
                 return overview.overview(connection, service.setup, service.clocks.wall(), service.own_problem)
         except StoreError:
             return None
 
-    charts: WeakKeyDictionary[Setup, Chart] = WeakKeyDictionary()
-
     def language_of(request: Request) -> str:
         asked = request.query_params.get("lang", "")
-        return asked if asked in LANGUAGES else service.setup.settings.language
+        if asked in LANGUAGES:
+            return asked
+        return service.setup.settings.language
 
     def page(request: Request) -> Response:
-        setup, language, state = service.setup, language_of(request), read_state()
+        setup = service.setup
+        language = language_of(request)
+        state = read_state()
         if setup not in charts:
             charts[setup] = Chart(setup.watched_leaves, setup.places)
-        html = _page().render(
+        html = _page_template().render(
             state=state,
             language=language,
             t=phrases(language)["page"],
             colours=LEVEL_COLOURS,
             chart=charts[setup],
-            rows=rows_of(state, _own_areas(setup), language) if state else [],
+            rows=ranked_rows(state, _named_areas(setup), language) if state else [],
             outlook_lines=outlook_lines,
             mute_words=mute_words,
             trouble_name=partial(trouble_name, into=language),
@@ -88,21 +107,24 @@ def make_app(service: Service) -> Starlette:
         return HTMLResponse(html, 200 if state else 503, _HEADERS)
 
     def places_as_csv(request: Request) -> Response:
-        language, state = language_of(request), read_state()
+        language = language_of(request)
+        state = read_state()
         if state is None:
             return PlainTextResponse("store_failed", 503, _HEADERS)
-        body = as_csv(rows_of(state, _own_areas(service.setup), language), state, language)
-        saved_as = {"Content-Disposition": 'attachment; filename="places.csv"'}
-        return Response(body, media_type="text/csv; charset=utf-8", headers=_HEADERS | saved_as)
+        rows = ranked_rows(state, _named_areas(service.setup), language)
+        headers = _HEADERS | {"Content-Disposition": 'attachment; filename="places.csv"'}
+        return Response(as_csv(rows, state, language), media_type="text/csv; charset=utf-8", headers=headers)
 
     def state_as_json(_: Request) -> Response:
         state = read_state()
-        return JSONResponse(
-            state or {"health": {"fresh": False, "problem": "store_failed"}}, 200 if state else 503, _HEADERS
-        )
+        if state is None:
+            return JSONResponse({"health": {"fresh": False, "problem": "store_failed"}}, 503, _HEADERS)
+        return JSONResponse(state, 200, _HEADERS)
 
     def healthz(_: Request) -> Response:
-        return PlainTextResponse(*(("ok", 200) if service.is_alive else ("stuck", 503)))
+        if service.is_alive:
+            return PlainTextResponse("ok", 200)
+        return PlainTextResponse("stuck", 503)
 
     def readyz(_: Request) -> Response:
         try:
@@ -110,7 +132,9 @@ def make_app(service: Service) -> Starlette:
                 problem = service.health(connection)["problem"]
         except StoreError:
             problem = "store_failed"
-        return PlainTextResponse(problem or "ok", 503 if problem else 200)
+        if problem:
+            return PlainTextResponse(problem, 503)
+        return PlainTextResponse("ok", 200)
 
     def metrics(_: Request) -> Response:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
@@ -118,7 +142,14 @@ def make_app(service: Service) -> Starlette:
     def script(_: Request) -> Response:
         return Response((_HERE / "refresh.js").read_bytes(), media_type="text/javascript")
 
-    routes = {"/": page, "/state.json": state_as_json, "/healthz": healthz, "/readyz": readyz, "/metrics": metrics}
-    routes |= {"/places.csv": places_as_csv, "/refresh.js": script}
-    packing = Middleware(GZipMiddleware, minimum_size=20_000, compresslevel=3)
-    return Starlette(routes=[Route(path, view) for path, view in routes.items()], middleware=[packing])
+    routes = [
+        Route("/", page),
+        Route("/state.json", state_as_json),
+        Route("/healthz", healthz),
+        Route("/readyz", readyz),
+        Route("/metrics", metrics),
+        Route("/places.csv", places_as_csv),
+        Route("/refresh.js", script),
+    ]
+    compression = Middleware(GZipMiddleware, minimum_size=20_000, compresslevel=3)
+    return Starlette(routes=routes, middleware=[compression])

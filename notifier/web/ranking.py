@@ -1,4 +1,4 @@
-"""The page's list of places or areas, worst first, and the same as CSV."""
+"""This module builds the page's table of places and areas, worst first, and writes the same table as CSV."""
 
 import csv
 import io
@@ -10,84 +10,131 @@ from notifier.base.words import phrases
 from notifier.families.registry import HAZARDS
 from notifier.families.vocabulary import LEVELLED_HAZARDS
 from notifier.messages.names import area_words
-from notifier.web.chart import shade
+from notifier.web.chart import hazards_by_area, shade
 
-_READ_AS_MORE_THAN_TEXT = re.compile(r"\s*[=+\-@＝＋－＠]|[\d\s/:.,eE%-]+$|(?i:true|false)$|\d+[月年]")
+_MAX_UNKNOWN_CHIPS = 2  # more than this are folded into one
+_RANK_OF_UNKNOWN = 2.5  # an unknown row sorts below a warning and above an advisory
+_CSV_COLUMNS = ("name", "where", "level", "in_force", "data", "time")
+_EXCEL_WOULD_INTERPRET = re.compile(
+    r"\s*[=+\-@＝＋－＠]"  # a formula
+    r"|[\d\s/:.,eE%-]+$"  # a number, a date or a time
+    r"|(?i:true|false)$"  # a truth value
+    r"|\d+[月年]"  # a Japanese date
+)
 
 
 class Chip(NamedTuple):
-    shade: str
+    """This is the coloured label of one hazard in a row."""
+
+    shade: str  # a CSS class
     words: str
-    mark: str
+    mark: str  # the small print, such as whether it is new
 
 
 class Row(NamedTuple):
+    """This is one place or area in the table."""
+
     name: str
     where: str
-    shade: str
-    level: int
+    shade: str  # a CSS class
+    level: int  # the highest that is known
     chips: list[Chip]
 
 
+def _chip_label(hazard: str, cell: dict[str, Any], language: str) -> str:
+    words = phrases(language)["page"]
+    hazard_name: str = getattr(HAZARDS[hazard], language)
+    level = cell["level"]
+    if not level:
+        return hazard_name
+    if cell["source"] == "kikikuru":
+        return f"{hazard_name} {words['grid']} {level}"
+    if language == "ja":
+        return str(cell["name"])  # JMA's own name for it
+    label = f"{hazard_name} {words[str(level)]}"
+    if hazard in LEVELLED_HAZARDS:
+        return f"{words['level']}{level} {label}"
+    return label
+
+
 def _chip(hazard: str, cell: dict[str, Any], language: str) -> Chip:
-    words, subject, level = phrases(language)["page"], getattr(HAZARDS[hazard], language), cell["level"]
-    if level is None:
-        return Chip("unknown", subject, words["unknown"])
-    mark = words[cell["mark"]] + words["doubted"] * cell["doubted"]
-    if level and cell["source"] == "kikikuru":
-        subject = f"{subject} {words['grid']} {level}"
-    elif level and language == "ja":
-        subject = cell["name"]
-    elif level:
-        subject = f"{words['level']}{level} " * (hazard in LEVELLED_HAZARDS) + f"{subject} {words[str(level)]}"
-    return Chip(f"level-{level}", subject, mark)
+    words = phrases(language)["page"]
+    label = _chip_label(hazard, cell, language)
+    if cell["level"] is None:
+        return Chip("unknown", label, words["unknown"])
+    mark = words[cell["mark"]]
+    if cell["doubted"]:
+        mark += words["doubted"]
+    return Chip(f"level-{cell['level']}", label, mark)
 
 
 def _row(name: str, where: str, hazards: dict[str, dict[str, Any]], language: str, is_fresh: bool) -> Row:
-    cells = sorted(hazards.items(), key=lambda pair: -(pair[1]["level"] or 0))
-    chips = [_chip(hazard, cell, language) for hazard, cell in cells if cell["level"] is not None]
-    unknown = [_chip(hazard, cell, language) for hazard, cell in cells if cell["level"] is None]
-    chips += unknown if len(unknown) <= 2 else [unknown[0]._replace(words="")]
-    return Row(name, where, shade(hazards, is_fresh), (cells[0][1]["level"] or 0) if cells else 0, chips)
+    """Return a row whose chips run from the highest level down, with the unknown ones last."""
+    levels = {hazard: cell["level"] or 0 for hazard, cell in hazards.items()}
+    known_chips = []
+    unknown_chips = []
+    for hazard in sorted(hazards, key=lambda hazard: -levels[hazard]):
+        cell = hazards[hazard]
+        if cell["level"] is None:
+            unknown_chips.append(_chip(hazard, cell, language))
+        else:
+            known_chips.append(_chip(hazard, cell, language))
+    if len(unknown_chips) > _MAX_UNKNOWN_CHIPS:
+        unknown_chips = [unknown_chips[0]._replace(words="")]
+    highest = max(levels.values(), default=0)
+    return Row(name, where, shade(hazards, is_fresh), highest, known_chips + unknown_chips)
 
 
-def _where(codes: list[str], language: str) -> str:
-    return " / ".join(" ".join(filter(None, area_words(code, code, language))) for code in codes)
+def _location_of(place: dict[str, Any], language: str) -> str:
+    """Name the areas that a place lies in, each with its prefecture."""
+    names = []
+    for area in place["areas"]:
+        parts = area_words(area["code"], area["code"], language)
+        names.append(" ".join(part for part in parts if part))
+    return " / ".join(names)
 
 
-def rows_of(state: dict[str, Any], own_areas: set[str], language: str) -> list[Row]:
-    """Every place, and every area that a rule names itself."""
+def _worst_first(row: Row) -> tuple[float, bool]:
+    """Return a sort key that puts the highest level first, and rows with nothing to show last."""
+    rank: float = row.level
+    if row.shade == "unknown":
+        rank = max(rank, _RANK_OF_UNKNOWN)
+    return -rank, not row.chips
+
+
+def ranked_rows(state: dict[str, Any], named_areas: set[str], language: str) -> list[Row]:
+    """Return a row for every place, and for every municipality in the areas that rules name, worst first."""
     is_fresh = state["health"]["fresh"]
-    rows = [
-        _row(
-            place["name"],
-            _where([area["code"] for area in place["areas"]], language),
-            place["hazards"],
-            language,
-            is_fresh,
-        )
-        for place in state["places"]
-    ]
-    hazards = {row["area"]["code"]: row["hazards"] for row in state["areas"] if row["area"]}
-    for code in sorted({leaf for area in own_areas for leaf in municipalities(area)}):
+    rows = []
+    for place in state["places"]:
+        rows.append(_row(place["name"], _location_of(place, language), place["hazards"], language, is_fresh))
+
+    codes: set[str] = set()
+    for area in named_areas:
+        codes.update(municipalities(area))
+    hazards = hazards_by_area(state)
+    for code in sorted(codes):
         prefecture, name = area_words(code, code, language)
         rows.append(_row(name, prefecture, hazards.get(code, {}), language, is_fresh))
-    return sorted(rows, key=lambda row: (-max(row.level, 2.5 * (row.shade == "unknown")), not row.chips))
+    return sorted(rows, key=_worst_first)
 
 
-def _as_text(cell: str) -> str:
-    """Excel would run =…, and turn 001 or 1-2 into a number or a date."""
-    return "'" + cell if _READ_AS_MORE_THAN_TEXT.match(cell) else cell
+def _escape_for_excel(text: str) -> str:
+    """Mark a cell as text where Excel would run it, as with =…, or turn it into a number or a date, as with 1-2."""
+    if _EXCEL_WOULD_INTERPRET.match(text):
+        return "'" + text
+    return text
 
 
 def as_csv(rows: list[Row], state: dict[str, Any], language: str) -> bytes:
-    """With a BOM, by which Excel knows it for UTF-8."""
-    words, text = phrases(language)["page"], io.StringIO()
+    """Return the rows as a CSV file. It starts with a BOM, by which Excel knows it for UTF-8."""
+    words = phrases(language)["page"]
+    freshness = words["fresh"] if state["health"]["fresh"] else words["stale"]
+    text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(words[f"csv_{key}"] for key in ("name", "where", "level", "in_force", "data", "time"))
-    currency = words["fresh"] if state["health"]["fresh"] else words["stale"]
+    writer.writerow(words[f"csv_{column}"] for column in _CSV_COLUMNS)
     for row in rows:
         level = words["unknown"].strip("？? ") if row.shade == "unknown" else row.level
         in_force = "; ".join(f"{chip.words} {chip.mark}".strip() for chip in row.chips)
-        writer.writerow([_as_text(row.name), row.where, level, in_force, currency, state["time"]])
+        writer.writerow([_escape_for_excel(row.name), row.where, level, in_force, freshness, state["time"]])
     return text.getvalue().encode("utf-8-sig")

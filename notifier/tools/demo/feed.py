@@ -1,4 +1,4 @@
-"""A stand-in for JMA's feed server, on loopback."""
+"""This module is a stand-in for JMA's feed server, on loopback."""
 
 import gzip
 import threading
@@ -13,44 +13,63 @@ from notifier.families.samples import Built, tag
 
 
 class Listed(NamedTuple):
+    """This is one entry of a feed's listing."""
+
     name: str
     title: str
     updated: float
 
 
+class ServedRequest(NamedTuple):
+    """This records a request that the feed has answered."""
+
+    name: str
+    status: int
+    size: int  # of the body as it was sent, in bytes
+
+
 class _Handler(BaseHTTPRequestHandler):
+    """This serves the feed's answers over HTTP, with ETags and gzip."""
+
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
     server: "LoopbackFeed"
 
     def do_GET(self) -> None:
-        status, body = self.server.answer(self.path.rpartition("/")[2])
-        version = f'W/"{zlib.crc32(body):x}"'
-        if status == 200 and self.headers["If-None-Match"] == version:
-            status, body = 304, b""
+        _, _, name = self.path.rpartition("/")
+        status, body = self.server.answer(name)
+        etag = f'W/"{zlib.crc32(body):x}"'
+        if status == 200 and self.headers["If-None-Match"] == etag:
+            status = 304
+            body = b""
         self.send_response(status)
-        self.send_header("ETag", version)
+        self.send_header("ETag", etag)
         if body and "gzip" in self.headers.get("Accept-Encoding", ""):
             body = gzip.compress(body, self.server.compression)
             self.send_header("Content-Encoding", "gzip")
         self.send_header("Content-Length", str(len(body)))
-        self.server.requests.append((self.path.rpartition("/")[2], status, len(body)))
+        self.server.requests.append(ServedRequest(name, status, len(body)))
         self.end_headers()
         self.wfile.write(body)
 
     def date_time_string(self, timestamp: float | None = None) -> str:
-        return super().date_time_string(self.server.clock() if self.server.clock else timestamp)
+        """Return the `Date` header, by the feed's own clock if it has one."""
+        if self.server.clock:
+            timestamp = self.server.clock()
+        return super().date_time_string(timestamp)
 
     def log_message(self, *_: object) -> None:
-        """Silent: `requests` has the record."""
+        """Log nothing, since the server's `requests` has the record."""
 
 
 class LoopbackFeed(ThreadingHTTPServer):
+    """This serves whatever is published to it, at `url`, for the length of a `with` block."""
+
     request_queue_size = 128
     compression = 1
 
     def __init__(self, clock: Clock | None = None) -> None:
-        """With a clock, each listing says when it last changed, as JMA's do."""
+        """Bind a free port. With a clock, each listing says when it last changed, as JMA's do."""
         super().__init__(("127.0.0.1", 0), _Handler)
         self.clock = clock
         self.updated: dict[str, float] = {}
@@ -58,7 +77,7 @@ class LoopbackFeed(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}/feed/"
         self.files: dict[str, bytes] = {}
         self.listings: dict[str, list[Listed]] = {name: [] for name in ("extra", "regular", "extra_l", "regular_l")}
-        self.requests: list[tuple[str, int, int]] = []  # name, status, bytes
+        self.requests: list[ServedRequest] = []
 
     def __enter__(self) -> Self:
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -69,10 +88,10 @@ class LoopbackFeed(ThreadingHTTPServer):
         self.server_close()
 
     def handle_error(self, *_: object) -> None:
-        """A client that hangs up is no fault of the feed."""
+        """Ignore the error, since a client that hangs up is no fault of the feed."""
 
     def publish(self, built: Built) -> str:
-        """Returns the file's name."""
+        """Add a telegram to its feed and to that feed's long listing, and return the file's name."""
         stamp = f"{datetime.fromtimestamp(built.issued, UTC):%Y%m%d%H%M%S}"
         name = f"{stamp}_{len(self.files)}_{built.type:5<6}_{built.office}.xml"
         self.files[name] = built.data
@@ -82,17 +101,27 @@ class LoopbackFeed(ThreadingHTTPServer):
         return name
 
     def answer(self, name: str) -> tuple[int, bytes]:
+        """Return the HTTP status and the body for a listing or a file of this name."""
         listing = self.listings.get(name.removesuffix(".xml"))
-        if listing is None:
-            return (200, self.files[name]) if name in self.files else (404, b"")
-        entries = []
+        if listing is not None:
+            return 200, self._atom_feed(name, listing)
+        if name in self.files:
+            return 200, self.files[name]
+        return 404, b""
+
+    def _atom_feed(self, name: str, listing: list[Listed]) -> bytes:
+        """Return a listing as an Atom feed, newest first."""
+        elements = []
         if self.clock:
-            if self._served.get(name) != listing:
-                self._served[name], self.updated[name] = list(listing), self.clock()
-            entries.append(tag("updated", iso(self.updated[name])))
+            has_changed = self._served.get(name) != listing
+            if has_changed:
+                now = self.clock()
+                self._served[name] = list(listing)
+                self.updated[name] = now
+            elements.append(tag("updated", iso(self.updated[name])))
         for file, title, updated in reversed(listing):
             link = f"http://127.0.0.1:{self.server_port}/data/{file}"
-            entries.append(
+            elements.append(
                 tag("entry", tag("title", title), tag("id", link), tag("updated", iso(updated)), tag("link", href=link))
             )
-        return 200, tag("feed", *entries, xmlns="http://www.w3.org/2005/Atom").encode()
+        return tag("feed", *elements, xmlns="http://www.w3.org/2005/Atom").encode()
