@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from notifier.areas.place import Place
 from notifier.areas.table import municipalities
 from notifier.config.project import Project, load_project
 from notifier.config.readers import Readers
@@ -12,18 +13,29 @@ from notifier.sources.interest import Interest
 
 
 class Setup(DeliverySetup):
+    """Adds what the engine needs to what delivery needs: who reads each rule, what is watched and what to fetch."""
+
     def __init__(self, project: Project, *, label: str = "") -> None:
         super().__init__(project, label=label)
         self.running_rules = project.running_rules
         self.readers = Readers(project)
         # A rule that only routes has readers of its own if its channel has a fallback.
-        self.deciding_rules = [*(rule for rule in project.rules if self.readers.of(rule)), *project.routing.shares]
+        rules_with_readers = [rule for rule in project.rules if self.readers.of(rule)]
+        self.deciding_rules = [*rules_with_readers, *project.routing.shares]
+
         self.watched_areas = all_ground_of(project.rules)
-        self.watched_leaves = {leaf for area in self.watched_areas for leaf in municipalities(area)}
-        self.places = list(dict.fromkeys(place for rule in project.rules for place in rule.places))
+        self.watched_leaves: set[str] = set()  # the municipalities in those areas
+        for area in self.watched_areas:
+            self.watched_leaves.update(municipalities(area))
+
+        places: list[Place] = []
+        for rule in project.rules:
+            places += rule.places
+        self.places = list(dict.fromkeys(places))  # each once, in the order of the rules
         self.interest = Interest(project.rules)
         self.grids = WatchedGrids(project)
 
     @classmethod
     def load(cls, path: Path, *, label: str = "") -> "Setup":
+        """Read and check the project at `path`, and make it ready to run."""
         return cls(load_project(path), label=label)

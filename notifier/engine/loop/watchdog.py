@@ -1,6 +1,10 @@
-"""Which lasting troubles hold right now, judged from the poller's own state."""
+"""Judges which lasting troubles hold right now, from the engine loop's own state.
 
-from collections.abc import Iterator, Mapping
+The operator hears when a lasting trouble begins, and again when it is over. So one that cannot be judged just now stays
+as it was: it is neither told again nor called recovered. Every `now` here is by JMA's clock.
+"""
+
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from notifier.areas.codes import place_name
@@ -8,7 +12,13 @@ from notifier.areas.table import city_of, full_name
 from notifier.base.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, MINUTE, wall_clock
 from notifier.config.settings import Settings
 from notifier.delivery.notices import some
-from notifier.engine.loop import freshness
+from notifier.engine.loop.feed_trouble import (
+    FAILURES_BEFORE_TELLING,
+    GAP_OVERDUE_AFTER,
+    UNREACHABLE_AFTER,
+    data_last_moved,
+    data_trouble,
+)
 from notifier.engine.setup import Setup
 from notifier.engine.situation.claims import Doubt, Key
 from notifier.engine.situation.state import Situation
@@ -18,10 +28,11 @@ from notifier.model.notification import Trouble
 from notifier.sources.cursor import Cursor
 
 CLOCK_TOLERANCE = 2 * MINUTE
+_LONGEST_SUBJECT = 200  # characters
 
 
-class Signs(NamedTuple):
-    """What the poller knows beyond its stored state. An empty text is no fault."""
+class LoopStatus(NamedTuple):
+    """What the engine loop knows beyond its stored state. An empty text is no fault."""
 
     has_polled: bool
     wants_snapshots: bool
@@ -31,120 +42,214 @@ class Signs(NamedTuple):
 
 
 def no_longer_watched(settings: Settings) -> set[str]:
-    """The kinds of trouble whose source has been turned off."""
-    sources = {
-        ("feed_unreachable", "download_failed", "gap_unfilled"): settings.feed.enabled,
-        ("inbox_unreadable",): settings.inbox,
-        ("tiles_failed",): settings.kikikuru.tiles,
-    }
-    return {kind for kinds, is_on in sources.items() if not is_on for kind in kinds}
+    """Return the kinds of trouble whose source has been turned off."""
+    kinds: set[str] = set()
+    if not settings.feed.enabled:
+        kinds.update(("feed_unreachable", "download_failed", "gap_unfilled"))
+    if not settings.inbox:
+        kinds.add("inbox_unreadable")
+    if not settings.kikikuru.tiles:
+        kinds.add("tiles_failed")
+    return kinds
 
 
 class Watchdog:
-    """What cannot be judged just now stays as it was: it is neither told again nor called recovered."""
+    """Lists the lasting troubles for the operator, and sums up the bot's health for `status` and the page."""
 
     def __init__(self, setup: Setup, cursor: Cursor, told: Mapping[str, Trouble]) -> None:
-        self._setup, self._cursor = setup, cursor
-        self.told = dict(told)  # by kind
-        lists = (one for channel in setup.project.channels.values() for one in channel.lists)
-        rows = [row for one in lists for row in one.rows_left_out] + [
-            one.row for one in setup.project.routing.bad_cells
+        self._setup = setup
+        self._cursor = cursor
+        self.told = dict(told)  # the troubles that the operator has been told of, by kind
+        self._bad_rows = _rows_with_bad_addresses(setup)
+        # Two answers that are costly to work out, each with what it was worked out for.
+        self._missing_areas: list[str] = []
+        self._missing_areas_as_of: float | None = None
+        self._grid_trouble: Trouble | None = None
+        self._grid_trouble_as_of: tuple[int, float] | None = None
+
+    # The lasting troubles
+
+    def troubles(self, situation: Situation, status: LoopStatus, now: float) -> dict[str, Trouble]:
+        """Return the lasting troubles that hold now, by kind."""
+        troubles = [
+            *self._feed_troubles(situation, status, now),
+            *self._download_troubles(now),
+            *self._missing_area_troubles(situation),
+            *self._grid_troubles(situation, status, now),
+            *self._local_troubles(status),
         ]
-        self._bad_rows = list(dict.fromkeys(rows))
-        self._unseen: tuple[float | None, list[str]] = None, []
-        self._grid_trouble: tuple[object, Trouble | None] = None, None
+        # Of two of a kind the later wins, so a fresh trouble replaces one that is kept as it was told.
+        return {trouble.kind: trouble for trouble in troubles}
 
-    def troubles(self, situation: Situation, signs: Signs, now: float) -> dict[str, Trouble]:
-        found = [*self._feed(situation, signs, now), *self._downloads(now), self._unseen_areas(situation)]
-        if signs.tile_fault:
-            found += [Trouble("tiles_failed", detail=signs.tile_fault), self.told.get("grid_unknown")]
-        else:
-            found.append(self._grids(situation, now))
-        if signs.inbox_fault is None:
-            found.append(self.told.get("inbox_unreadable"))
-        elif signs.inbox_fault:
-            found.append(Trouble("inbox_unreadable", detail=signs.inbox_fault))
-        if abs(offset := self._cursor.offset) > CLOCK_TOLERANCE:
-            found.append(Trouble("clock_wrong", detail=f"{-offset / MINUTE:+.0f} min"))
-        if signs.reload_fault:
-            found.append(Trouble("reload_failed", detail=signs.reload_fault))
-        if rows := self._bad_rows:
-            found.append(Trouble("bad_addresses", f"{len(rows)} ({some(rows)})"[:200]))
-        return {trouble.kind: trouble for trouble in found if trouble}
+    def _as_told(self, *kinds: str) -> list[Trouble]:
+        """Return those of these troubles that the operator has been told of, so that they stay as they were."""
+        return [self.told[kind] for kind in kinds if kind in self.told]
 
-    def _feed(self, situation: Situation, signs: Signs, now: float) -> Iterator[Trouble | None]:
-        cursor = self._cursor
-        stale = freshness.data_trouble(self._setup, cursor, situation, now)
-        if cursor.failures:
-            yield from map(self.told.get, ("feed_unreachable", "feed_stale", "no_snapshot"))
-            yield stale
-        elif not signs.has_polled:
-            yield from map(self.told.get, ("feed_stale", "no_snapshot"))
-        elif stale:
-            yield from (stale, self.told.get("no_snapshot"))
-        elif not self._setup.settings.feed.enabled:
-            if situation.snapshot_time and now - situation.snapshot_time > GRID_STALE_AFTER:
-                yield Trouble("no_snapshot")
-        elif signs.wants_snapshots and now - (situation.snapshot_time or 0) > FEED_STALE_AFTER:
-            is_on_its_way = any(item.entry.type == SNAPSHOT and not item.failures for item in cursor.queue.values())
-            yield self.told.get("no_snapshot") if is_on_its_way else Trouble("no_snapshot")
+    def _feed_troubles(self, situation: Situation, status: LoopStatus, now: float) -> list[Trouble]:
+        """Judge whether the feed can be reached, whether it moves, and whether snapshots can be read."""
+        stale = data_trouble(self._setup, self._cursor, situation, now)
+        if self._cursor.failures:
+            troubles = self._as_told("feed_unreachable", "feed_stale", "no_snapshot")
+            if stale:
+                troubles.append(stale)
+            return troubles
+        if not status.has_polled:
+            return self._as_told("feed_stale", "no_snapshot")
+        if stale:
+            return [stale, *self._as_told("no_snapshot")]
+        return self._snapshot_troubles(situation, status, now)
 
-    def _downloads(self, now: float) -> Iterator[Trouble]:
-        cursor = self._cursor
-        if stuck := [item for item in cursor.queue.values() if item.failures >= freshness.FAILURES_BEFORE_TELLING]:
-            yield Trouble("download_failed", detail=some([f"{item.entry.name} ({item.error})" for item in stuck]))
-        if (gap := cursor.gap) and (now - gap.noticed > freshness.GAP_OVERDUE_AFTER or "gap_unfilled" in self.told):
-            yield Trouble("gap_unfilled", detail=f"{wall_clock(gap.since) * gap.is_downtime} → {wall_clock(gap.until)}")
+    def _snapshot_troubles(self, situation: Situation, status: LoopStatus, now: float) -> list[Trouble]:
+        """Judge whether the last snapshot that could be read is too old, while data as such is still arriving."""
+        snapshot_time = situation.snapshot_time
+        if not self._setup.settings.feed.enabled:
+            if snapshot_time and now - snapshot_time > GRID_STALE_AFTER:
+                return [Trouble("no_snapshot")]
+            return []
+        is_overdue = status.wants_snapshots and now - (snapshot_time or 0) > FEED_STALE_AFTER
+        if not is_overdue:
+            return []
+        downloads = self._cursor.queue.values()
+        is_on_its_way = any(download.entry.type == SNAPSHOT and not download.failures for download in downloads)
+        if is_on_its_way:
+            return self._as_told("no_snapshot")
+        return [Trouble("no_snapshot")]
 
-    def _unseen_areas(self, situation: Situation) -> Trouble | None:
-        """A snapshot lists every area, warned or not."""
-        if self._unseen[0] != situation.snapshot_time:
+    def _download_troubles(self, now: float) -> list[Trouble]:
+        """Judge whether a download keeps failing, and whether a gap in the feed has stayed unfilled."""
+        troubles = []
+        stuck = []
+        for download in self._cursor.queue.values():
+            if download.failures >= FAILURES_BEFORE_TELLING:
+                stuck.append(f"{download.entry.name} ({download.error})")
+        if stuck:
+            troubles.append(Trouble("download_failed", detail=some(stuck)))
+        gap = self._cursor.gap
+        if gap and (now - gap.noticed > GAP_OVERDUE_AFTER or "gap_unfilled" in self.told):
+            since = wall_clock(gap.since) if gap.is_downtime else ""
+            troubles.append(Trouble("gap_unfilled", detail=f"{since} → {wall_clock(gap.until)}"))
+        return troubles
+
+    def _missing_area_troubles(self, situation: Situation) -> list[Trouble]:
+        """Judge whether the snapshot leaves out a watched area. It should list every area, warned or not."""
+        if self._missing_areas_as_of != situation.snapshot_time:
             listed = situation.otherwise
             absent = sorted(self._setup.watched_leaves - listed.keys())
-            self._unseen = situation.snapshot_time, [full_name(leaf) for leaf in absent if city_of(leaf) not in listed]
-        return Trouble("area_unseen", some(self._unseen[1])[:200]) if self._unseen[1] else None
+            self._missing_areas = [full_name(leaf) for leaf in absent if city_of(leaf) not in listed]
+            self._missing_areas_as_of = situation.snapshot_time
+        if not self._missing_areas:
+            return []
+        return [Trouble("area_unseen", some(self._missing_areas)[:_LONGEST_SUBJECT])]
 
-    def _grids(self, situation: Situation, now: float) -> Trouble | None:
-        """There may be thousands of places, so they are gone through only when the answer can have changed."""
-        if self._grid_trouble[0] != (moment := (situation.revision, now // MINUTE)):
-            details = [
-                detail
-                for hazard in sorted(self._setup.grids.hazards)
-                for detail in self._unknown_on(situation, hazard, now)
-            ]
-            self._grid_trouble = moment, Trouble("grid_unknown", detail="; ".join(details)) if details else None
-        return self._grid_trouble[1]
+    def _grid_troubles(self, situation: Situation, status: LoopStatus, now: float) -> list[Trouble]:
+        """Judge whether the tiles can be read, and whether the level on a watched grid is unknown."""
+        if status.tile_fault:
+            return [Trouble("tiles_failed", detail=status.tile_fault), *self._as_told("grid_unknown")]
+        # There may be thousands of places, so they are gone through only when the answer can have changed.
+        as_of = (situation.revision, now // MINUTE)
+        if self._grid_trouble_as_of != as_of:
+            self._grid_trouble = self._find_unknown_grids(situation, now)
+            self._grid_trouble_as_of = as_of
+        return [self._grid_trouble] if self._grid_trouble else []
 
-    def _unknown_on(self, situation: Situation, hazard: str, now: float) -> Iterator[str]:
-        setup = self._setup
-        names = sorted(setup.grids.surveyor.names) if setup.grids.surveyor else []
+    def _find_unknown_grids(self, situation: Situation, now: float) -> Trouble | None:
+        """Return one trouble that names all that is unknown on the watched grids, or None if nothing is."""
+        details = []
+        for hazard in sorted(self._setup.grids.hazards):
+            detail = self._describe_unknown_grid(situation, hazard, now)
+            if detail:
+                details.append(detail)
+        if not details:
+            return None
+        return Trouble("grid_unknown", detail="; ".join(details))
+
+    def _describe_unknown_grid(self, situation: Situation, hazard: str, now: float) -> str | None:
+        """Say since when one hazard's grid is too old, or at which places it is unknown. Return None if neither."""
+        surveyor = self._setup.grids.surveyor
+        names = sorted(surveyor.names) if surveyor else []
         states = {name: situation.state(Key(GRID_FAMILY.source, hazard, name), now) for name in names}
         doubts = {state.doubt for state in states.values()}
-        if Doubt.TOO_OLD in doubts and doubts <= {Doubt.TOO_OLD, Doubt.NOT_HEARD}:
-            if not setup.settings.kikikuru.tiles:  # tiles tell of their own age
-                newest = max(state.heard_at for state in states.values())
-                yield f"{hazard}: {wall_clock(newest) if newest else '…'} →"
-        elif unknown := [name for name, state in states.items() if state.doubt not in (None, Doubt.NOT_HEARD)]:
-            yield f"{hazard}: {some([place_name(full_name(name)) for name in unknown])}"
+        is_all_too_old = Doubt.TOO_OLD in doubts and doubts <= {Doubt.TOO_OLD, Doubt.NOT_HEARD}
+        if is_all_too_old:
+            if self._setup.settings.kikikuru.tiles:
+                return None  # tiles tell of their own age
+            newest = max(state.heard_at for state in states.values())
+            since = wall_clock(newest) if newest else "…"
+            return f"{hazard}: {since} →"
+        unknown_places = []
+        for name, state in states.items():
+            if state.doubt not in (None, Doubt.NOT_HEARD):
+                unknown_places.append(place_name(full_name(name)))
+        if not unknown_places:
+            return None
+        return f"{hazard}: {some(unknown_places)}"
+
+    def _local_troubles(self, status: LoopStatus) -> list[Trouble]:
+        """Judge what is on this machine: the inbox, the clock, the last reload and the lists of addresses."""
+        troubles = []
+        if status.inbox_fault is None:
+            troubles += self._as_told("inbox_unreadable")
+        elif status.inbox_fault:
+            troubles.append(Trouble("inbox_unreadable", detail=status.inbox_fault))
+        offset = self._cursor.offset
+        if abs(offset) > CLOCK_TOLERANCE:
+            troubles.append(Trouble("clock_wrong", detail=f"{-offset / MINUTE:+.0f} min"))
+        if status.reload_fault:
+            troubles.append(Trouble("reload_failed", detail=status.reload_fault))
+        if self._bad_rows:
+            subject = f"{len(self._bad_rows)} ({some(self._bad_rows)})"
+            troubles.append(Trouble("bad_addresses", subject[:_LONGEST_SUBJECT]))
+        return troubles
+
+    # The health document
 
     def health(self, situation: Situation, troubles: Mapping[str, Trouble], now: float) -> dict[str, Any]:
-        """The document that `status` and the page read."""
-        cursor, uses_feed = self._cursor, self._setup.settings.feed.enabled
-        problem = next((kind for kind in ("feed_unreachable", "feed_stale") if kind in troubles), None)
-        if (cursor.polled if uses_feed else cursor.last_arrival) is None:
-            problem = problem or "starting"
-        elif uses_feed and now - (cursor.polled or 0) > freshness.UNREACHABLE_AFTER:
-            problem = problem or "stopped"
-        if uses_feed and len(cursor.stuck_since_the_last_read(freshness.FAILURES_BEFORE_TELLING)) > 1:
-            problem = problem or "download_failed"  # one may be JMA's slip; two in a row are something in the way
-        if not uses_feed:
-            problem = problem or next((kind for kind in ("inbox_unreadable", "tiles_failed") if kind in troubles), None)
+        """Return the document that `status` and the page read."""
+        cursor = self._cursor
         return {
             "checked": now - cursor.offset,
-            "problem": problem,
+            "problem": self._problem(troubles, now),
             "polled": cursor.polled,
             "poll_error": cursor.error,
-            "pulse": freshness.pulse(self._setup, cursor, situation),
+            "pulse": data_last_moved(self._setup, cursor, situation),
             "downloads_waiting": len(cursor.queue),
             "catching_up": cursor.gap is not None,
         }
+
+    def _problem(self, troubles: Mapping[str, Trouble], now: float) -> str | None:
+        """Return the first reason why an alert that JMA issued now would not reach the bot, or None if it would."""
+        for kind in ("feed_unreachable", "feed_stale"):
+            if kind in troubles:
+                return kind
+        if self._setup.settings.feed.enabled:
+            return self._problem_with_the_feed(now)
+        return self._problem_without_the_feed(troubles)
+
+    def _problem_with_the_feed(self, now: float) -> str | None:
+        cursor = self._cursor
+        if cursor.polled is None:
+            return "starting"
+        if now - cursor.polled > UNREACHABLE_AFTER:
+            return "stopped"
+        if len(cursor.stuck_since_the_last_read(FAILURES_BEFORE_TELLING)) > 1:
+            return "download_failed"  # one may be JMA's slip; two in a row are something in the way
+        return None
+
+    def _problem_without_the_feed(self, troubles: Mapping[str, Trouble]) -> str | None:
+        if self._cursor.last_arrival is None:
+            return "starting"
+        for kind in ("inbox_unreadable", "tiles_failed"):
+            if kind in troubles:
+                return kind
+        return None
+
+
+def _rows_with_bad_addresses(setup: Setup) -> list[str]:
+    """List the rows of mailing lists and of routes that were left out for a bad address, each once."""
+    rows: list[str] = []
+    for channel in setup.project.channels.values():
+        for mailing_list in channel.lists:
+            rows += mailing_list.rows_left_out
+    for cell in setup.project.routing.bad_cells:
+        rows.append(cell.row)
+    return list(dict.fromkeys(rows))
