@@ -1,4 +1,7 @@
-"""Where we are in the feeds. Stored as one JSON document: add fields only with a default."""
+"""Defines the cursor, which records where the bot is in the feeds.
+
+It is stored as one JSON document, so add fields only with a default. The named tuples in it are stored by position.
+"""
 
 from collections.abc import Iterable
 from copy import copy
@@ -10,6 +13,7 @@ from notifier.sources.atom import Entry
 from notifier.sources.clock import Sighting
 
 _LOST_KEPT_FOR = DAY + HOUR  # as far as a report can look back
+_FIELDS_NOT_OF_THE_FEED = {"last_arrival", "arriving_since", "lost"}  # the inbox and the tiles write these
 
 
 class Queued(NamedTuple):
@@ -32,18 +36,21 @@ class Gap(NamedTuple):
 
     @property
     def is_downtime(self) -> bool:
+        """Say whether the bot was away in this span, and is not merely waiting for the long feed after a start."""
         return self.since < self.until or not self.at_start
 
 
 @dataclass(slots=True)
 class Cursor:
-    interest: str = ""  # for which the picture was last put together
-    validators: dict[str, dict[str, str]] = field(default_factory=dict)
-    landmarks: list[str] = field(default_factory=list)  # the newest entries of the last listing
-    newest: float = 0
+    """The bot's place in the feeds, with the telegrams that it has yet to read and those that it has lost."""
+
+    interest: str = ""  # the digest of the `Interest` for which the picture was last put together
+    validators: dict[str, dict[str, str]] = field(default_factory=dict)  # by feed: a conditional GET's headers
+    landmarks: list[str] = field(default_factory=list)  # the ids of the newest entries of the last listing
+    newest: float = 0  # when the newest of those was listed
     first_tried: float | None = None
-    polled: float | None = None
-    failures: int = 0
+    polled: float | None = None  # when a poll last succeeded
+    failures: int = 0  # of polls, in a row
     error: str = ""
     snapshot_listed: float | None = None
     is_snapshot_relisted: bool = False  # the last that was read was an old one under a new entry
@@ -62,36 +69,50 @@ class Cursor:
     offset: float = 0  # from this machine's clock to JMA's, by which every other time here goes
 
     def stuck_since_the_last_read(self, failures: int) -> list[Entry]:
-        stuck = (item.entry for item in self.queue.values() if item.failures >= failures)
-        return [entry for entry in stuck if entry.updated >= self.last_read]
+        """Return the queued entries that have failed this often, and are no older than the last that was read."""
+        stuck = []
+        for queued in self.queue.values():
+            if queued.failures >= failures and queued.entry.updated >= self.last_read:
+                stuck.append(queued.entry)
+        return stuck
 
     def note_arrivals(self, times: Iterable[float]) -> None:
-        for at in sorted(times):
-            if self.arriving_since is None or at - (self.last_arrival or 0) > GRID_STALE_AFTER:
-                self.arriving_since = at
-            self.last_arrival = max(at, self.last_arrival or 0)
+        """Note that data of these times has come through the inbox or the tiles."""
+        for time in sorted(times):
+            last_arrival = self.last_arrival or 0
+            if self.arriving_since is None or time - last_arrival > GRID_STALE_AFTER:
+                self.arriving_since = time
+            self.last_arrival = max(time, last_arrival)
 
     def lose(self, entries: Iterable[Entry], now: float) -> None:
+        """Add entries to those that are given up on, and forget any that are too old to matter."""
         self.lost = [entry for entry in (*self.lost, *entries) if entry.updated > now - _LOST_KEPT_FOR]
 
     def follow(self, feeds: "Cursor") -> None:
         """Take over the feed's place from the copy that it works on, and keep what the inbox and the tiles noted."""
-        for name in set(self.__slots__) - {"last_arrival", "arriving_since", "lost"}:
-            setattr(self, name, getattr(feeds, name))
+        for name in self.__slots__:
+            if name not in _FIELDS_NOT_OF_THE_FEED:
+                setattr(self, name, getattr(feeds, name))
         self.lost = list(dict.fromkeys([*self.lost, *feeds.lost]))
 
     def copy(self) -> Self:
-        return replace(self, **{name: copy(getattr(self, name)) for name in self.__slots__})
+        """Return a copy that has lists and dicts of its own."""
+        copied_fields = {name: copy(getattr(self, name)) for name in self.__slots__}
+        return replace(self, **copied_fields)
 
     def to_document(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> Self:
+        """Build a cursor from its stored document, in which JSON has turned every tuple into a list."""
         cursor = cls(**document)
         cursor.gap = Gap(*document["gap"]) if document.get("gap") else None
-        cursor.queue = {key: Queued(Entry(*row[0]), *row[1:]) for key, row in document.get("queue", {}).items()}
+        cursor.queue = {}
+        for entry_id, (entry_fields, *other_fields) in document.get("queue", {}).items():
+            cursor.queue[entry_id] = Queued(Entry(*entry_fields), *other_fields)
         cursor.lost = [Entry(*row) for row in cursor.lost]
-        cursor.loss = (cursor.loss[0], cursor.loss[1], cursor.loss[2])
+        noticed, warnings_until, rivers_until = cursor.loss
+        cursor.loss = (noticed, warnings_until, rivers_until)
         cursor.sightings = {name: Sighting(*row) for name, row in cursor.sightings.items()}
         return cursor

@@ -17,9 +17,16 @@ WORKERS = 8
 
 
 class Arrival(NamedTuple):
+    """The outcome of one download: a telegram, or an error."""
+
     telegram: Telegram | None = None
     error: str = ""
-    undecodable: bytes | None = None
+    undecodable: bytes | None = None  # the file, if it came but could not be decoded
+
+
+class _Request(NamedTuple):
+    entry_id: str
+    url: str  # without any login, since messages show it
 
 
 def _decoded(data: bytes, url: str) -> Arrival:
@@ -27,55 +34,77 @@ def _decoded(data: bytes, url: str) -> Arrival:
         telegram = decode(data, url=url)
     except DecodeError as error:
         return Arrival(error=str(error), undecodable=data)
-    # Only types that we handle are fetched, so this one has been given a title that we do not know.
-    return Arrival(telegram) if telegram else Arrival(error="an unknown title; update jma-notifier", undecodable=data)
+    if telegram is None:
+        # Only types that we handle are fetched, so this one has been given a title that we do not know.
+        return Arrival(error="an unknown title; update jma-notifier", undecodable=data)
+    return Arrival(telegram)
 
 
 class Downloads:
-    """Results stay until `forget`, so that a failed commit costs no second download."""
+    """A pool of downloads. `fetch` starts them, and `collect` decodes those that have ended into `arrived`.
+
+    Results stay until `forget`, so that a failed commit costs no second download.
+    """
 
     def __init__(self) -> None:
-        self.arrived: dict[str, Arrival] = {}
-        self._running: dict[Future[bytes], tuple[str, str]] = {}
+        self.arrived: dict[str, Arrival] = {}  # by entry id
+        self._running: dict[Future[bytes], _Request] = {}
         self._pool = ThreadPoolExecutor(WORKERS, thread_name_prefix="download")
 
     @property
     def busy_with(self) -> set[str]:
-        return {identity for identity, _ in self._running.values()}
+        """Return the ids of the entries that have been started and not yet collected."""
+        return {request.entry_id for request in self._running.values()}
 
     def collect_stragglers(self, *, wait: bool) -> None:
-        self.collect(list(self._running), TIMEOUT + 1 if wait else 0)
+        """Collect the downloads that an earlier `collect` left running."""
+        patience = TIMEOUT + 1 if wait else 0
+        self.collect(list(self._running), patience)
 
     def fetch(self, feed_url: str, entries: Iterable[Entry]) -> list[Future[bytes]]:
-        started, busy = [], self.busy_with
+        """Start to download each entry that has neither arrived nor been started, and return the new downloads."""
+        started = []
+        busy = self.busy_with
         for entry in entries:
             if entry.id in self.arrived or entry.id in busy:
                 continue
-            if url := own_link(feed_url, entry.link):
-                started.append(self._pool.submit(http.download, url, timeout=TIMEOUT, limit=MAX_BYTES))
-                self._running[started[-1]] = entry.id, without_login(url)
-            else:
+            url = own_link(feed_url, entry.link)
+            if not url:
                 self.arrived[entry.id] = Arrival(error="its link leaves the feed's host, so it is not followed")
+                continue
+            future = self._pool.submit(http.download, url, timeout=TIMEOUT, limit=MAX_BYTES)
+            self._running[future] = _Request(entry.id, without_login(url))
+            started.append(future)
         return started
 
     def collect(self, awaited: list[Future[bytes]], patience: float) -> None:
-        """Waits for as long as downloads keep succeeding. Stragglers are picked up by a later call."""
-        failures_in_a_row = 0
+        """Move finished downloads into `arrived`, and wait for the `awaited` ones for as long as they keep coming.
+
+        The wait ends once none has finished for `patience` seconds, or once as many have timed out in a row as there
+        are workers. Stragglers are picked up by a later call.
+        """
+        timeouts_in_a_row = 0
         while True:
-            for future in [future for future in self._running if future.done()]:
-                identity, url = self._running.pop(future)
+            finished = [future for future in self._running if future.done()]
+            for future in finished:
+                request = self._running.pop(future)
                 try:
-                    self.arrived[identity], failures_in_a_row = _decoded(future.result(), url), 0
+                    self.arrived[request.entry_id] = _decoded(future.result(), request.url)
+                    timeouts_in_a_row = 0
                 except http.NetError as error:
-                    self.arrived[identity] = Arrival(error=str(error))
-                    failures_in_a_row += str(error) == "timed out"
-            awaited[:] = [future for future in awaited if future in self._running]
-            if not awaited or failures_in_a_row >= WORKERS or not wait(awaited, patience, FIRST_COMPLETED).done:
+                    self.arrived[request.entry_id] = Arrival(error=str(error))
+                    if str(error) == "timed out":
+                        timeouts_in_a_row += 1
+            awaited = [future for future in awaited if future in self._running]
+            if not awaited or timeouts_in_a_row >= WORKERS:
+                return
+            if not wait(awaited, patience, FIRST_COMPLETED).done:
                 return
 
     def forget(self, ids: Collection[str]) -> None:
-        for identity in ids:
-            self.arrived.pop(identity, None)
+        """Drop the results for these entries."""
+        for entry_id in ids:
+            self.arrived.pop(entry_id, None)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -1,8 +1,10 @@
 """Works out where the rules watch the risk grids, and turns each grid into a telegram for those places."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from notifier.areas.codes import place_code
+from notifier.areas.place import Place
 from notifier.areas.table import municipalities, overlap
 from notifier.base.errors import ConfigError
 from notifier.base.translation import tr
@@ -24,39 +26,54 @@ class WatchedGrids:
     """The hazards, places and areas that one config watches on the grids."""
 
     def __init__(self, project: Project) -> None:
-        self.project, self.settings = project, project.settings
+        self.project = project
+        self.settings = project.settings
         self.hazards: set[str] = set()
         self.surveyor: Surveyor | None = None
         self.has_dropped_whole_areas = False
         clauses = []
         for rule in project.rules:
-            clauses += [clause for clause in rule.every_clause if GRID_FAMILY.source in clause.criteria.sources]
+            for clause in rule.every_clause:
+                if GRID_FAMILY.source in clause.criteria.sources:
+                    clauses.append(clause)
         for clause in clauses:
-            self.hazards.update(hazard for _, hazard in clause.criteria.topics.intersection(GRID_TOPICS))
-        self._prepare(clauses)
+            for _, hazard in clause.criteria.topics.intersection(GRID_TOPICS):
+                self.hazards.add(hazard)
+        self._make_surveyor(clauses)
 
-    def _prepare(self, rules: list[Rule]) -> None:
-        places = list(dict.fromkeys(place for rule in rules for place in rule.places if place.has_position))
-        areas, file = {area for rule in rules for area in rule.grid_areas}, self.settings.kikikuru.boundaries
-        drawn = load_boundaries(file) if file and self.project.rules else {}
-        shapes = {code: shape for code, shape in drawn.items() if any(overlap(area, code) for area in areas)}
-        covered = {leaf for code in shapes for leaf in municipalities(code)}
-        leaves = sorted({leaf for area in areas for leaf in municipalities(area)} - covered)
-        if not (places or shapes or leaves):
+    def _make_surveyor(self, clauses: list[Rule]) -> None:
+        """Set `surveyor` to one for the places and areas of these clauses, if they have any."""
+        places = _places_with_a_position(clauses)
+        areas: set[str] = set()
+        for clause in clauses:
+            areas.update(clause.grid_areas)
+
+        # An area goes by its shape in the user's file of boundaries, or else municipality by municipality.
+        shapes = {}
+        boundaries_file = self.settings.kikikuru.boundaries
+        if boundaries_file and self.project.rules:
+            for code, shape in load_boundaries(boundaries_file).items():
+                if any(overlap(area, code) for area in areas):
+                    shapes[code] = shape
+        whole_areas = sorted(_municipalities_in(areas) - _municipalities_in(shapes))
+        if not (places or shapes or whole_areas):
             return
         from notifier.families.grids import survey  # brings in numpy
 
-        self.surveyor = survey.Surveyor(places, shapes, leaves)
+        self.surveyor = survey.Surveyor(places, shapes, whole_areas)
         try:
             self.tile_source()  # so that too many tiles is an error of the config, not of the first storm
         except ConfigError:
-            if not (leaves and (places or shapes)):
+            can_do_without_whole_areas = whole_areas and (places or shapes)
+            if not can_do_without_whole_areas:
                 raise
             # The first release ran such a config, without those areas, and it must go on running.
-            self.surveyor, self.has_dropped_whole_areas = survey.Surveyor(places, shapes), True
+            self.surveyor = survey.Surveyor(places, shapes)
+            self.has_dropped_whole_areas = True
             self.tile_source()
 
     def tile_source(self) -> "TileSource | None":
+        """Return a new reader of the tiles, or None if none is needed. Raise `ConfigError` if it takes too many."""
         settings = self.settings.kikikuru
         if not (settings.tiles and self.surveyor and self.hazards):
             return None
@@ -77,6 +94,21 @@ class WatchedGrids:
         return source
 
 
+def _places_with_a_position(clauses: list[Rule]) -> list[Place]:
+    """Return each of the clauses' places that has coordinates, once, in the order in which they are first named."""
+    places = []
+    for clause in clauses:
+        places += [place for place in clause.places if place.has_position]
+    return list(dict.fromkeys(places))
+
+
+def _municipalities_in(areas: Iterable[str]) -> set[str]:
+    codes: set[str] = set()
+    for area in areas:
+        codes.update(municipalities(area))
+    return codes
+
+
 class GridReader:
     """Turns grids into telegrams, and keeps the newest of each hazard for pictures."""
 
@@ -92,6 +124,7 @@ class GridReader:
         return self.survey(grid) if grid else None
 
     def survey(self, grid: "Grid") -> Telegram:
+        """Return a telegram with a grid's levels at the watched places. It is empty if nothing is watched."""
         if self._surveyor is None:
             return Telegram(Heading(grid.type, "", "", "", grid.time), grid.time, grid.status)
         newest = self._newest.get((grid.status, grid.hazard))
@@ -102,8 +135,10 @@ class GridReader:
     def sketch(self, notification: Notification) -> dict[str, Any] | None:
         """Return the cells around a notification's first item on the grids, if they are as new as it is."""
         item = next((item for item in notification.items if item.family.is_gridded), None)
-        grid = item and self._newest.get((notification.status, item.hazard))
-        if not (item and grid and self._surveyor):
+        if item is None or self._surveyor is None:
+            return None
+        grid = self._newest.get((notification.status, item.hazard))
+        if grid is None:
             return None
         if notification.heading and notification.heading.reported > grid.time:
             return None
@@ -113,4 +148,5 @@ class GridReader:
         footprint = self._surveyor.footprints(grid.geometry).of(code)
         if footprint is None:
             return None
-        return sketch(grid, footprint) | {"place": item.place, "area": item.area and item.area.code}
+        area_code = item.area.code if item.area else None
+        return sketch(grid, footprint) | {"place": item.place, "area": area_code}

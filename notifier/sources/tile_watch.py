@@ -9,26 +9,43 @@ if TYPE_CHECKING:
 
 
 class TileWatch:
+    """Polls a tile source on a thread, once in `every` seconds.
+
+    `document` is what to store between runs: the frames that were read in full, and the last fault. `started` is when
+    the last poll began, by the steady clock.
+    """
+
     def __init__(self, source: "TileSource", document: dict[str, Any], every: float, started: float) -> None:
-        self._source, self._every = source, every
-        if document.get("digest") == source.digest:
+        self._source = source
+        self._every = every
+        watches_the_same_cells = document.get("digest") == source.digest
+        if watches_the_same_cells:
             source.complete = dict(document["complete"])
         self.document = {"digest": source.digest, "complete": dict(source.complete), "fault": document.get("fault", "")}
-        self.started, self.has_looked = started, False
+        self.started = started
+        self.has_looked = False
         self._running: Future[tuple[list[Grid], str]] | None = None
 
     @property
     def fault(self) -> str:
+        """Return what was wrong at the last poll, or an empty string."""
         return str(self.document["fault"])
 
     def grids(self, now: float, steady: float, *, wait: bool) -> list["Grid"]:
+        """Start a poll if one is due, and return the grids of one that has ended. With `wait`, wait for it to end."""
         if self._running is None and steady - self.started >= self._every:
             pool = ThreadPoolExecutor(1, thread_name_prefix="tiles")
-            self.started, self._running = steady, pool.submit(self._source.poll, now)
+            self._running = pool.submit(self._source.poll, now)
+            self.started = steady
             pool.shutdown(wait=False)
-        if self._running is None or not (wait or self._running.done()):
+
+        poll = self._running
+        if poll is None:
             return []
-        running, self._running, self.has_looked = self._running, None, True
-        grids, fault = running.result()
+        if not wait and not poll.done():
+            return []
+        self._running = None
+        self.has_looked = True
+        grids, fault = poll.result()
         self.document |= {"complete": dict(self._source.complete), "fault": fault}
         return grids

@@ -1,18 +1,22 @@
-"""The memory as the first release stored it.
+"""Reads the memory as the first release stored it.
 
-Format 1 kept, under `engine/`, the last fact and stamp for each area, and for each rule a ledger of what it had told
-and what it was holding. Facts become claims and ledgers words. Holds need no place: they are worked out anew.
+Format 1 kept three parts for each status, under `engine/`:
+
+- The *world* had the names, bulletins and withdrawals.
+- A *track*, for each format of telegram and each hazard, had each area's last *fact* (the reading that held) and its
+  last *stamp* (when and by whom it was last spoken of). These become claims.
+- A *ledger*, for each rule, had what the rule had told and what it was holding back. What it had told becomes
+  `LastNotified` records. Holds need no place: they are worked out anew.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from notifier.engine.decide.memory import Memory, Stream
 from notifier.engine.decide.told import AudienceRecord, LastNotified
 from notifier.engine.migrations.format_2 import Ledger
-from notifier.engine.situation.claims import Claim, Doubt, Key, Topic
-from notifier.engine.situation.intake import SNAPSHOT_LAG
+from notifier.engine.situation.claims import SNAPSHOT_LAG, Claim, Doubt, Key, Topic
 from notifier.engine.situation.state import Situation
 from notifier.engine.situation.stored import load_event, load_reading
 from notifier.engine.situation.timeline import Timeline
@@ -20,13 +24,26 @@ from notifier.families.catalog import SNAPSHOT
 from notifier.families.telegram import CALM
 from notifier.families.vocabulary import Source, Status
 
+# The layer that each old type of telegram has on a timeline.
 _LEGACY = {"VPWW50": "warnings", "VPWW53": "warnings", "VXWW50": "landslide"}
+# The number in the type of each hazard's telegram, in the current format, which format 1 called "r06".
 _R06_TYPES = {"heavy_rain": 55, "landslide": 56, "storm_surge": 57, "wind": 58, "snowstorm": 58, "wave": 59, "snow": 60}
+
+
+class _Told(NamedTuple):
+    """What a ledger says that its rule had told of one key."""
+
+    reading: Any  # as it was stored
+    since: float
+    floor: int  # zero unless the rule was following the level
+    sent: bool
+    sent_at: float
 
 
 def memory_of_format_1(documents: dict[str, Any]) -> tuple[Memory, dict[Stream, Ledger]]:
     """Return the situation, and what each rule had told."""
-    memory, ledgers = Memory(), {}
+    memory = Memory()
+    ledgers = {}
     for status in Status:
         parts: dict[str, dict[str, Any]] = defaultdict(dict)
         for path, document in documents.items():
@@ -37,52 +54,73 @@ def memory_of_format_1(documents: dict[str, Any]) -> tuple[Memory, dict[Stream, 
         _restore_world(situation, parts["world"])
         _restore_tracks(situation, parts["track"])
         for name, ledger in parts["ledger"].items():
-            ledgers[Stream(status, name)] = Ledger(_told(situation, ledger), tuple(ledger["channels"]))
+            ledgers[Stream(status, name)] = Ledger(_audience_record(situation, ledger), tuple(ledger["channels"]))
     return memory, ledgers
 
 
 def _ungrouped(groups: list[Any]) -> Iterator[tuple[Any, Any]]:
-    return ((name, record) for record, names in groups for name in names)
+    """Yield each name with its record. Format 1 wrote a record once, with all the names that shared it."""
+    for record, names in groups:
+        for name in names:
+            yield name, record
 
 
 def _restore_world(situation: Situation, world: dict[str, Any]) -> None:
-    situation.names, situation.reformed = world.get("names", {}), set(world.get("reformed", ()))
+    situation.names = world.get("names", {})
+    situation.reformed = set(world.get("reformed", ()))
     situation.events = {name: load_event(record) for name, record in world.get("events", {}).items()}
     for sender, time in world.get("withdrawals", {}).items():
-        situation.withdrawals[sender] = Claim(CALM, time, 0, time, sender, Doubt.WITHDRAWN, 0)
+        situation.withdrawals[sender] = Claim(
+            CALM, time, reported=0, received=time, sender=sender, doubt=Doubt.WITHDRAWN, amends=0
+        )
     situation.unsaved |= world.keys()
 
 
 def _restore_tracks(situation: Situation, tracks: dict[str, Any]) -> None:
-    for (_, taken, _), areas in tracks.pop(f"{SNAPSHOT}/all", {"stamps": []})["stamps"]:
-        situation.snapshot_time = taken
-        situation.otherwise |= dict.fromkeys(areas, Timeline([Claim(CALM, taken - SNAPSHOT_LAG, 0, taken)]))
+    """Give the situation its snapshot and its timelines."""
+    snapshot_track = tracks.pop(f"{SNAPSHOT}/all", {"stamps": []})
+    for (_, taken_at, _), areas in snapshot_track["stamps"]:
+        situation.snapshot_time = taken_at
+        calm = Claim(CALM, taken_at - SNAPSHOT_LAG, reported=0, received=taken_at)
+        situation.otherwise |= dict.fromkeys(areas, Timeline([calm]))
         situation.unsaved.add("snapshot")
+
+    withdrawal_times = {claim.time for claim in situation.withdrawals.values()}
+    areas_by_history = defaultdict(list)
+    for (topic, area), claims in _claims_of_tracks(tracks, withdrawal_times).items():
+        areas_by_history[topic, tuple(claims)].append(area)
+    for (topic, shared_claims), areas in areas_by_history.items():
+        situation.put(topic, areas, Timeline(shared_claims))
+
+
+def _claims_of_tracks(tracks: dict[str, Any], withdrawal_times: set[float]) -> dict[tuple[Topic, str], list[Claim]]:
+    """Return the claims that the tracks come to, for each topic and area."""
     claims: dict[tuple[Topic, str], list[Claim]] = defaultdict(list)
-    withdrawn_at = {claim.time for claim in situation.withdrawals.values()}
     # The current format comes last, since format 1 let an old one stand only until the current one spoke.
-    for name, track in sorted(tracks.items(), key=lambda pair: pair[0].startswith("r06/")):
+    for name in sorted(tracks, key=lambda name: name.startswith("r06/")):
+        track = tracks[name]
         layer, hazard = name.rsplit("/", 1)
-        topic, sender = _series(layer, hazard)
-        facts, stamps = dict(_ungrouped(track["facts"])), dict(_ungrouped(track["stamps"]))
+        topic, telegram_type = _topic_and_type(layer, hazard)
+        legacy = _LEGACY.get(layer, "")
+        facts = dict(_ungrouped(track["facts"]))
+        stamps = dict(_ungrouped(track["stamps"]))
         for area in {*facts, *stamps, *track["doubts"]}:
             issued, reported, editor = stamps.get(area, (0, 0, ""))
-            stamp = Claim(CALM, issued, reported, 0, f"{sender}/{editor}", legacy=_LEGACY.get(layer, ""))
-            doubt = Doubt.WITHDRAWN if issued in withdrawn_at else Doubt.UNREADABLE
-            own = _claims(facts.get(area), stamp, doubt if area in track["doubts"] else None)
-            is_outranked = not stamp.legacy and any(
-                one.reading.rank > own[-1].reading.rank for one in claims[topic, area][-1:]
-            )
-            claims[topic, area] += [] if is_outranked else own
-    alike = defaultdict(list)
-    for (topic, area), own in claims.items():
-        alike[topic, tuple(own)].append(area)
-    for (topic, shared), areas in alike.items():
-        situation.put(topic, areas, Timeline(shared))
+            stamp = Claim(CALM, issued, reported, sender=f"{telegram_type}/{editor}", legacy=legacy)
+            doubt = None
+            if area in track["doubts"]:
+                doubt = Doubt.WITHDRAWN if issued in withdrawal_times else Doubt.UNREADABLE
+            new_claims = _claims_of_area(facts.get(area), stamp, doubt)
+
+            so_far = claims[topic, area]
+            is_outranked = not legacy and so_far and so_far[-1].reading.rank > new_claims[-1].reading.rank
+            if not is_outranked:
+                so_far.extend(new_claims)
+    return claims
 
 
-def _series(layer: str, hazard: str) -> tuple[Topic, str]:
-    """The topic, and the type of telegram that speaks of it."""
+def _topic_and_type(layer: str, hazard: str) -> tuple[Topic, str]:
+    """Return a track's topic, and the type of telegram that speaks of it."""
     if layer.startswith("river:"):
         return Topic(Source.RIVER, hazard, layer.removeprefix("river:")), "VXKO"
     if layer in _LEGACY:
@@ -92,42 +130,45 @@ def _series(layer: str, hazard: str) -> tuple[Topic, str]:
     return Topic(Source(layer), hazard), "VPRN50"
 
 
-def _claims(fact: list[Any] | None, stamp: Claim, doubt: Doubt | None) -> list[Claim]:
+def _claims_of_area(fact: list[Any] | None, stamp: Claim, doubt: Doubt | None) -> list[Claim]:
+    """Return an area's claims on one track: the reading before its fact, the fact's beginning, and the last word."""
     claims = []
-    was_restored = fact and doubt is Doubt.WITHDRAWN and fact[1] == stamp.time  # by the 取消, so it is not JMA's word
-    if fact and not was_restored:
+    last = stamp
+    if fact:
         reading, since, before, issued, reported, _ = fact
-        opening = stamp._replace(reading=load_reading(reading), time=min(since, issued), reported=since, received=since)
-        if before:
-            claims.append(stamp._replace(reading=load_reading(before), time=0, reported=0))
-        stamp = opening._replace(time=max(issued, stamp.time), reported=max(reported, stamp.reported))
-        claims.append(opening)
-    if doubt:
-        amends = stamp.reported if doubt is Doubt.WITHDRAWN else None
-        stamp = stamp._replace(reading=CALM, time=stamp.time + 0.001, doubt=doubt, amends=amends)
-    return [*claims, stamp._replace(received=stamp.time)]
-
-
-def _told(situation: Situation, ledger: dict[str, Any]) -> AudienceRecord:
-    held = {tuple(key): record for key, record in _ungrouped(ledger["held"])}
-    words, began = {}, 0.0
-    for (source, *where), (record, since, floor, sent, sent_at) in _ungrouped(ledger["told"]):
-        key, reading = Key(Source(source), *where), load_reading(record)
-        if timeline := situation.timelines.get(key.topic, {}).get(key.area):
-            has_lapsed = (hold := held.get(key)) and len(hold) > 3 and hold[3]  # it ended behind a closed window
-            was_withdrawn = timeline.last.doubt is Doubt.WITHDRAWN and sent
-            as_of = -1 if has_lapsed else timeline.last.time
-            if hold and not has_lapsed and len(timeline.spells) > 1:
-                as_of = timeline.spells[-1].start - 0.001  # readers have yet to hear of the present spell
-            known = 0 if was_withdrawn or not floor else reading.rank
-            shown = sent and not was_withdrawn
-            words[key] = LastNotified(
-                reading, None, since, as_of, bool(floor), shown, known, sent_at, False, was_withdrawn
+        was_restored = doubt is Doubt.WITHDRAWN and since == stamp.time  # by the 取消, so it is not JMA's word
+        if not was_restored:
+            if before:
+                claims.append(stamp._replace(reading=load_reading(before), time=0, reported=0))
+            opening = stamp._replace(
+                reading=load_reading(reading), time=min(since, issued), reported=since, received=since
             )
-    for (source, *where), (_, is_introduction, *_) in held.items():
-        key = Key(Source(source), *where)
-        if is_introduction and (timeline := situation.timelines.get(key.topic, {}).get(key.area)):
+            claims.append(opening)
+            last = opening._replace(time=max(issued, stamp.time), reported=max(reported, stamp.reported))
+    if doubt:
+        amends = last.reported if doubt is Doubt.WITHDRAWN else None
+        last = last._replace(reading=CALM, time=last.time + 0.001, doubt=doubt, amends=amends)
+    claims.append(last._replace(received=last.time))
+    return claims
+
+
+def _audience_record(situation: Situation, ledger: dict[str, Any]) -> AudienceRecord:
+    """Turn a rule's ledger into the record of what its readers were told."""
+    holds = {_load_key(key_fields): hold for key_fields, hold in _ungrouped(ledger["held"])}
+
+    words = {}
+    for key_fields, told_fields in _ungrouped(ledger["told"]):
+        key = _load_key(key_fields)
+        timeline = _timeline_of(situation, key)
+        if timeline:
+            words[key] = _last_notified(_Told(*told_fields), holds.get(key), timeline)
+
+    began = 0.0
+    for key, (_, is_introduction, *_) in holds.items():
+        timeline = _timeline_of(situation, key)
+        if is_introduction and timeline:
             began = max(began, timeline.spells[-1].opening.received)
+
     return AudienceRecord(
         fingerprint=ledger["fingerprint"],
         began=began,
@@ -139,3 +180,42 @@ def _told(situation: Situation, ledger: dict[str, Any]) -> AudienceRecord:
         reported_until=ledger["reported_until"],
         removed_at=ledger["removed_at"],
     )
+
+
+def _load_key(fields: list[str]) -> Key:
+    source, *other_fields = fields
+    return Key(Source(source), *other_fields)
+
+
+def _timeline_of(situation: Situation, key: Key) -> Timeline | None:
+    return situation.timelines.get(key.topic, {}).get(key.area)
+
+
+def _last_notified(told: _Told, hold: list[Any] | None, timeline: Timeline) -> LastNotified:
+    """Return what readers last heard of one key, given what the rule had told of it and what it was holding back."""
+    reading = load_reading(told.reading)
+    was_withdrawn = timeline.last.doubt is Doubt.WITHDRAWN and told.sent
+    is_following = bool(told.floor)
+    return LastNotified(
+        reading=reading,
+        before=None,
+        since=told.since,
+        as_of=_told_as_of(hold, timeline),
+        following=is_following,
+        shown=told.sent and not was_withdrawn,
+        known_rank=reading.rank if is_following and not was_withdrawn else 0,
+        sent_at=told.sent_at,
+        heard_unknown=was_withdrawn,
+    )
+
+
+def _told_as_of(hold: list[Any] | None, timeline: Timeline) -> float:
+    """Return JMA's time up to which readers have heard of a key."""
+    if not hold:
+        return timeline.last.time
+    has_lapsed = len(hold) > 3 and hold[3]  # an optional fourth field says that it ended behind a closed window
+    if has_lapsed:
+        return -1
+    if len(timeline.spells) > 1:
+        return timeline.spells[-1].start - 0.001  # readers have yet to hear of the present spell
+    return timeline.last.time

@@ -14,32 +14,46 @@ _FORMAT_1 = "engine/"
 
 
 def load_memory(connection: Connection, setup: Setup, *, with_told: bool = True) -> Memory:
-    """Read the memory, whatever its format. Nothing is changed."""
-    if old := records.load_documents(connection, _FORMAT_1):
-        memory, ledgers = memory_of_format_1(old)
+    """Read the memory, whatever its format, and change nothing.
+
+    Without `with_told`, only the situation is needed, and what the rules have told may be left out.
+    """
+    format_1_documents = records.load_documents(connection, _FORMAT_1)
+    if format_1_documents:
+        memory, ledgers = memory_of_format_1(format_1_documents)
     elif not with_told:
         return Memory(records.load_documents(connection, SITUATION))
     else:
+        # Only format 2 has dips and ledgers, so for the present format these are empty.
         memory = Memory(records.load_documents(connection, SITUATION) | records.load_documents(connection, AUDIENCES))
         dips = records.load_document(connection, "dips").get("dips", [])
         ledgers = ledgers_of_format_2(records.load_documents(connection, TOLD), dips)
-    rules, roster = {rule.key: rule for rule in setup.deciding_rules}, records.load_document(connection, "roster")
+
+    rules = {rule.key: rule for rule in setup.deciding_rules}
+    roster = records.load_document(connection, "roster")
     for stream, ledger in ledgers.items():
         memory.keep(stream, audiences_of(ledger, stream, rules.get(stream.rule), setup, roster))
     return memory
 
 
 def upgrade(lock: PollerLock, setup: Setup, now: float) -> None:
-    """Only the engine may: until it holds the lock, an instance of the last release may still be writing."""
+    """Rewrite a state of an earlier format in the present one, in one transaction.
+
+    Only the engine may call this: until it holds the lock, an instance of the last release may still be writing.
+    """
     with lock.session.reading() as connection:
         if records.is_up_to_date(connection):
             return
     with lock.writing(lock.term) as connection:
         memory = load_memory(connection, setup)
         OldOutbox(connection, setup, memory, now).migrate()
-        format_1 = records.load_documents(connection, _FORMAT_1)
-        outdated = [*format_1, *records.load_documents(connection, TOLD), "dips"]
-        records.save_documents(connection, dict.fromkeys(outdated) | memory.take_changes())
-        if format_1 and (checked := records.load_document(connection, "health").get("checked")):
-            records.save_documents(connection, {"waits": {"stored": checked}})
+
+        format_1_documents = records.load_documents(connection, _FORMAT_1)
+        outdated_names = [*format_1_documents, *records.load_documents(connection, TOLD), "dips"]
+        deletions = dict.fromkeys(outdated_names)  # a document that is saved as None is deleted
+        records.save_documents(connection, deletions | memory.take_changes())
+        if format_1_documents:
+            last_checked = records.load_document(connection, "health").get("checked")
+            if last_checked:
+                records.save_documents(connection, {"waits": {"stored": last_checked}})
         records.mark_up_to_date(connection)

@@ -1,11 +1,13 @@
-"""What holds now. Alerts, reminders, reports, `status` and the page all ask `Situation.state`, and nothing else.
+"""Keeps track of what holds now.
 
+Alerts, reminders, reports, `status` and the page all ask `Situation.state`, and nothing else.
 For one hazard in one area according to one source (a **key**) the answer is a level, calm, or unknown and why.
 
 1. `gate` judges a telegram's times. `intake` then turns it into dated **claims**, which have the same form whatever
    the telegram's type.
-2. A key's claims are kept in JMA's order on a **timeline**. Its history is worked out from them afresh each time one
-   is added, so it is the same whatever the order of arrival, and a repeat or a twin adds nothing.
+2. `recorder` adds each claim to its key's **timeline**, which keeps them in JMA's order. The key's history is worked
+   out from them afresh each time one is added, so it is the same whatever the order of arrival. A repeat adds
+   nothing, and nor does a **twin**, which is the same news in another format.
 3. That history is a row of **spells**, in each of which one reading held. A run of spells above calm is an
    **episode**; a spell of unknown does not end it.
 4. Calm needs evidence, and nothing holds for ever. `Situation.state` weighs the last claim against the clock and

@@ -1,4 +1,7 @@
-"""Bulletins: events, not states. Twins, repeats, a 訂正 and a 取消 all come to one record of the event."""
+"""Keeps one record for each bulletin, which is an event and not a state.
+
+Repeats, a 訂正 (correction), a 取消 (withdrawal) and twins (the same event in two formats) all come to that one record.
+"""
 
 from typing import NamedTuple
 
@@ -40,6 +43,7 @@ class Event(NamedTuple):
 
     @property
     def ends(self) -> float:
+        """Return when the event is over: at its own stated time, but no later than `FRESH_FOR` after its report."""
         latest = self.heading.reported + FRESH_FOR
         return min(self.bulletin.valid_until or latest, latest)
 
@@ -48,43 +52,55 @@ class Event(NamedTuple):
 
 
 def name_of(events: dict[str, Event], telegram: Telegram, bulletin: Bulletin) -> str:
+    """Return the name under which a bulletin's record is kept in `events`, or is to be kept."""
     name = f"{bulletin.hazard}/{bulletin.event}"
-    if name in events or telegram.info_type is InfoType.ISSUE or telegram.event_id:
+    if name in events or telegram.info_type is InfoType.ISSUE or telegram.event_id or telegram.amends:
         return name
     # A tornado advisory has no EventID, so an amendment that names no original concerns the office's latest.
-    earlier = [
-        (event.issued, known)
-        for known, event in events.items()
-        if event.editor == telegram.editor
-        and event.bulletin.hazard == bulletin.hazard
-        and telegram.reported - FRESH_FOR < event.heading.reported <= telegram.reported
-    ]
-    return max(earlier)[1] if earlier and not telegram.amends else name
-
-
-def _says_something_else(known: Event, event: Event) -> bool:
-    if known.heading.headline.split() != event.heading.headline.split():
-        return True
-    # Twins give the same event at different grains, so only like formats can be compared in detail.
-    return known.heading.type == event.heading.type and known.bulletin[1:] != event.bulletin[1:]
+    candidates = []
+    for known_name, event in events.items():
+        is_same_series = event.editor == telegram.editor and event.bulletin.hazard == bulletin.hazard
+        if is_same_series and telegram.reported - FRESH_FOR < event.heading.reported <= telegram.reported:
+            candidates.append((event.issued, known_name))
+    if not candidates:
+        return name
+    _, latest_name = max(candidates)
+    return latest_name
 
 
 def revised(known: Event | None, telegram: Telegram, bulletin: Bulletin, now: float) -> Event | None:
-    """The record after this telegram, or None where it adds nothing."""
+    """Return an event's record as it stands after this telegram, or None if the telegram adds nothing."""
     event = Event(bulletin, telegram.heading, telegram.issued, telegram.editor, received=now)
+    is_withdrawal = telegram.info_type is InfoType.WITHDRAWAL
     if known is None:
         # A 取消 is remembered even so, in case its original is still on its way.
-        return event._replace(withdrawn=telegram.info_type is InfoType.WITHDRAWAL)
+        return event._replace(withdrawn=is_withdrawal)
+
     if known.withdrawn:
-        is_issued_anew = telegram.info_type is not InfoType.WITHDRAWAL and event.issued > known.issued + TWIN_SPREAD
+        is_issued_anew = not is_withdrawal and event.issued > known.issued + TWIN_SPREAD
         return event if is_issued_anew else None
-    if telegram.info_type is InfoType.WITHDRAWAL:
-        return event._replace(bulletin=known.bulletin, withdrawn=True) if event.issued >= known.issued else None
+
+    if is_withdrawal:
+        if event.issued < known.issued:
+            return None
+        return event._replace(bulletin=known.bulletin, withdrawn=True)
+
     if telegram.info_type is InfoType.CORRECTION and event.issued >= known.issued:
         if _says_something_else(known, event):
             return event._replace(revision=known.revision + 1)
         return None
+
     is_better_twin = traits_of(known.heading.type).is_lesser_twin and not telegram.is_lesser_twin
     if is_better_twin and event.issued >= known.issued - TWIN_SPREAD:
         return event._replace(revision=known.revision)
     return None
+
+
+def _says_something_else(known: Event, correction: Event) -> bool:
+    """Say whether a correction changes the headline or any detail. The event's id does not count."""
+    if known.heading.headline.split() != correction.heading.headline.split():
+        return True
+    # Twins give the same event at different grains, so only like formats can be compared in detail.
+    if known.heading.type != correction.heading.type:
+        return False
+    return known.bulletin != correction.bulletin._replace(event=known.bulletin.event)

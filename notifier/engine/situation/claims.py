@@ -1,16 +1,26 @@
-"""The one form that every telegram takes."""
+"""Defines the claim, which is the one form that every telegram takes, and the key that a claim is about."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
-from notifier.base.timing import DAY, HOUR
+from notifier.base.timing import DAY, HOUR, MINUTE
 from notifier.families.family import Family
 from notifier.families.registry import family_of
 from notifier.families.telegram import Reading
 from notifier.families.vocabulary import Source
 
+DRILL_LASTS = 3 * HOUR
+UNLISTED_LASTS = DAY  # a warning for an area that the snapshots have stopped listing
+FORGOTTEN_AFTER = DAY  # of being unknown
+# A snapshot can lack a telegram from shortly before it. A late release is harmless, and a false one is not.
+SNAPSHOT_LAG = 15 * MINUTE
+# Stands in place of an area. Its timeline has every claim on the river, for a city that is listed late.
+WHOLE_RIVER = ""
+
 
 class Topic(NamedTuple):
+    """One hazard according to one source, in any area. Each river is a topic of its own."""
+
     source: Source
     hazard: str
     river: str = ""
@@ -21,6 +31,8 @@ class Topic(NamedTuple):
 
 
 class Key(NamedTuple):
+    """One hazard in one area according to one source."""
+
     source: Source
     hazard: str
     area: str
@@ -32,11 +44,12 @@ class Key(NamedTuple):
 
     @property
     def topic(self) -> tuple[Source, str, str]:
+        """Return the key's topic as a plain tuple, which equals the `Topic` and is quicker to make."""
         return self.source, self.hazard, self.river
 
 
 class Doubt(StrEnum):
-    """Why something is unknown."""
+    """A reason why the state of a key is unknown."""
 
     # JMA's last word was sound, but there may be a newer one.
     NOT_FETCHED = "not_fetched"
@@ -70,10 +83,5 @@ class Claim(NamedTuple):
 
     @property
     def counts_from(self) -> float:
-        """An amendment counts from its original's time."""
+        """Return the time from which the claim counts. An amendment counts from its original's time."""
         return min(self.amends or self.time, self.time) + self.leeway
-
-
-DRILL_LASTS = 3 * HOUR
-UNLISTED_LASTS = DAY  # a warning for an area that the snapshots have stopped listing
-FORGOTTEN_AFTER = DAY  # of being unknown

@@ -1,4 +1,4 @@
-"""What the bot fetches, and what it has failed to read. The default is an archive that is taken to be whole."""
+"""Describes what the bot fetches and what it has failed to read, so that silence is not mistaken for calm."""
 
 from math import inf
 from typing import NamedTuple
@@ -20,15 +20,18 @@ class Unread(NamedTuple):
     until: float
 
     def concerns(self, key: Key) -> bool:
-        if key[:2] not in self.topics:
+        """Say whether what is unread may speak of a key."""
+        if (key.source, key.hazard) not in self.topics:
             return False
         if key.area == NATIONWIDE or self.office in offices_of(key.area):
             return True
         if not key.family.follows_rivers:
             return self.office == NATIONWIDE
         # A river floods cities outside the area that reports it.
-        reporting = river_offices(key.area)
-        return self.office in reporting or (self.office == NATIONWIDE and bool(reporting))
+        reporting_offices = river_offices(key.area)
+        if self.office == NATIONWIDE:
+            return bool(reporting_offices)
+        return self.office in reporting_offices
 
 
 class Loss(NamedTuple):
@@ -39,13 +42,18 @@ class Loss(NamedTuple):
     rivers: float = 0
 
     def until(self, family: Family) -> float:
+        """Return the time up to which a family's telegrams are lost, or 0 if none are."""
         if family.is_in_snapshots:
             return self.warnings
-        return self.rivers if family.follows_rivers else 0
+        if family.follows_rivers:
+            return self.rivers
+        return 0
 
 
 class Coverage(NamedTuple):
-    stale: bool = False
+    """How complete the bot's knowledge is. The defaults describe an archive that is taken to be whole."""
+
+    stale: bool = False  # the feed is not current
     settled: bool = True  # what is in force has been put together for the present rules
     offices: frozenset[str] | None = None  # those whose telegrams are fetched, unless all are
     unread: tuple[Unread, ...] = ()
@@ -56,13 +64,19 @@ class Coverage(NamedTuple):
     unseen: tuple[Unread, ...] = ()  # stretches of the past that the present no longer depends on
 
     def hides(self, key: Key, start: float, end: float) -> bool:
-        """Whether something may have come and gone in a stretch without our knowing."""
-        return any(one.since <= end and start < one.until and one.concerns(key) for one in (*self.unread, *self.unseen))
+        """Say whether a level may have come and gone between two times without our knowing."""
+        for stretch in (*self.unread, *self.unseen):
+            overlaps = stretch.since <= end and start < stretch.until
+            if overlaps and stretch.concerns(key):
+                return True
+        return False
 
     def blind_spot(self, key: Key, evidence: float, moment: float) -> Doubt | None:
-        """Why calm, last vouched for at `evidence`, cannot be relied on at `moment`."""
+        """Return why calm, last vouched for at the time `evidence`, cannot be relied on at `moment`. None if it can."""
         if self.offices is not None and key.area != NATIONWIDE and not offices_of(key.area) <= self.offices:
             return Doubt.NOT_FETCHED
-        if any(one.since <= moment and evidence < one.until and one.concerns(key) for one in self.unread):
-            return Doubt.UNREAD
+        for stretch in self.unread:
+            may_be_newer = stretch.since <= moment and evidence < stretch.until
+            if may_be_newer and stretch.concerns(key):
+                return Doubt.UNREAD
         return None

@@ -1,4 +1,11 @@
-"""The situation: every key's timeline, and the one answer to "what holds?"."""
+"""Holds every key's timeline, and gives the one answer to "what holds?".
+
+A timeline says only what JMA last said. `Situation.state` adds the passing of time and the bot's coverage:
+
+- JMA's word *lapses* after its family's lifetime, and the key is then unknown.
+- After a day of being unknown while the feed is current, the key is *forgotten*, as if JMA had never spoken of it.
+- Calm is given only where nothing that the bot has failed to read may say otherwise.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -22,7 +29,7 @@ _WORD_IS_SOUND = (None, Doubt.NOT_FETCHED, Doubt.UNREAD, Doubt.STALE, Doubt.ABOL
 
 
 class State(NamedTuple):
-    """At a level, calm, or unknown. Under a doubt, `reading` is the last that was heard."""
+    """The state of one key: at a level, calm, or unknown. Under a doubt, `reading` is the last that was heard."""
 
     reading: Reading = CALM
     doubt: Doubt | None = None
@@ -32,15 +39,16 @@ class State(NamedTuple):
 
     @property
     def has_a_word(self) -> bool:
-        """Whether `reading` is JMA's last word, whether or not that is still current."""
+        """Say whether `reading` is JMA's last word, whether or not that is still current."""
         return bool(self.spells) and self.doubt in _WORD_IS_SOUND
 
     @property
     def since(self) -> float:
+        """Return when JMA reported the present spell, or 0 if there is none."""
         return self.spells[-1].since if self.spells else 0
 
     def past(self) -> Iterator[tuple[Spell, float]]:
-        """Each earlier spell that truly held, with its end, newest first."""
+        """Yield each earlier spell with its end, newest first, but none that was in doubt or was later amended."""
         amended = set()
         for following, spell in pairwise(reversed(self.spells)):
             amended.add(following.amends)
@@ -49,9 +57,12 @@ class State(NamedTuple):
 
 
 class Situation:
+    """All that JMA has said under one status: normal, drill or test."""
+
     def __init__(self, status: Status = Status.NORMAL) -> None:
-        self.status, self.coverage = status, Coverage()
-        self.timelines: dict[tuple[Source, str, str], dict[str, Timeline]] = {}
+        self.status = status
+        self.coverage = Coverage()
+        self.timelines: dict[tuple[Source, str, str], dict[str, Timeline]] = {}  # by topic, then by area
         # The newest snapshot's word on every warning that it does not name, for each area that it lists.
         self.otherwise: dict[str, Timeline] = {}
         self.snapshot_time: float | None = None
@@ -62,44 +73,62 @@ class Situation:
         self.events: dict[str, Event] = {}
         # The names above that differ from what is stored, and for timelines each topic and prefecture.
         self.unsaved: set[str | tuple[Topic, str]] = set()
-        self.revision = 0
+        self.revision = 0  # goes up whenever timelines are put
+        # The keys whose timelines are eventful: all of them, and by each patch of ground that they touch.
         self._eventful: set[Key] = set()
         self._eventful_on: dict[str, set[Key]] = defaultdict(set)
 
     def state(self, key: Key, now: float, *, as_of: float | None = None) -> State:
-        """`as_of` counts only what had been issued by then."""
+        """Return what holds for a key. With `as_of`, count only what had been issued by that time."""
         moment = now if as_of is None else as_of
         timeline = self.timelines.get(key.topic, {}).get(key.area)
         if timeline and as_of is not None:
             timeline = timeline.as_of(as_of)
         if timeline is None:
-            return self._unspoken(key, moment, Doubt.NOT_HEARD)
+            return self._state_without_a_timeline(key, moment, Doubt.NOT_HEARD)
         if self._is_forgotten(key, timeline, moment):
-            return self._unspoken(key, moment, Doubt.TOO_OLD)
-        last, lapses = timeline.last, self._lapses(key, timeline)
-        doubt = Doubt.TOO_OLD if moment >= lapses and last.doubt is not Doubt.WITHDRAWN else last.doubt
-        if doubt:
-            lapses = min(lapses if moment < lapses else inf, self._forgotten_at(key, timeline))
+            return self._state_without_a_timeline(key, moment, Doubt.TOO_OLD)
+
+        last = timeline.last
+        doubt = last.doubt
+        lapses = self._lapses_at(key, timeline)
+        if moment >= lapses:
+            if doubt is not Doubt.WITHDRAWN:
+                doubt = Doubt.TOO_OLD
+            lapses = self._forgotten_at(key, timeline)
+        elif doubt:
+            lapses = min(lapses, self._forgotten_at(key, timeline))
+
         if self.coverage.stale and key.family.lifetime.on_change:
             lapses = min(lapses, last.time + FEED_STALE_AFTER)  # a telegram vouches for itself a while
-            doubt = doubt or (Doubt.STALE if now >= lapses else None)
+            if not doubt and now >= lapses:
+                doubt = Doubt.STALE
+
         reading = key.family.as_of(last.reading, moment)
-        if not (doubt or reading.level):
+        if not doubt and not reading.level:
             doubt = self._doubt_of_calm(key, last.time, moment)
         return State(reading, doubt, timeline.spells, last.time, lapses)
 
-    def _unspoken(self, key: Key, moment: float, why: Doubt) -> State:
-        """Rivers and bulletins say nothing while calm, so for them a whole feed is all the evidence there is."""
-        is_listed = key.family.is_in_snapshots and key.area in self.otherwise
-        if not (is_listed or key.family.is_silent_while_calm):
-            return State(doubt=Doubt.ABOLISHED if self._is_abolished(key) else why)
-        return State(doubt=Doubt.STALE if self.coverage.stale else self._doubt_of_calm(key, 0, moment))
+    def _state_without_a_timeline(self, key: Key, moment: float, doubt: Doubt) -> State:
+        """Return the state of a key of which JMA has not spoken. It has this `doubt`, unless silence means calm.
+
+        Rivers and bulletins say nothing while calm, so for them a whole feed is all the evidence there is.
+        """
+        is_in_the_snapshot = key.family.is_in_snapshots and key.area in self.otherwise
+        if is_in_the_snapshot or key.family.is_silent_while_calm:
+            if self.coverage.stale:
+                return State(doubt=Doubt.STALE)
+            return State(doubt=self._doubt_of_calm(key, 0, moment))
+        if self._is_abolished(key):
+            return State(doubt=Doubt.ABOLISHED)
+        return State(doubt=doubt)
 
     def _is_abolished(self, key: Key) -> bool:
         is_old_kind = key.hazard in key.family.abolished_hazards
         return is_old_kind and city_of(key.area) in self.reformed
 
     def _doubt_of_calm(self, key: Key, evidence: float, moment: float) -> Doubt | None:
+        """Return why calm, last vouched for at the time `evidence`, cannot be relied on at `moment`. None if it can."""
         if key.family.states_its_calm:
             return None  # each frame speaks for itself
         if self._is_abolished(key):
@@ -108,80 +137,114 @@ class Situation:
         if snapshot and snapshot.last.time > evidence:
             if snapshot.last.doubt:
                 return snapshot.last.doubt
-            evidence = snapshot.last.time if snapshot.last.time <= moment else evidence
+            if snapshot.last.time <= moment:
+                evidence = snapshot.last.time
         return self.coverage.blind_spot(key, evidence, moment)
 
-    def _lapses(self, key: Key, timeline: Timeline) -> float:
-        life, heard = key.family.lifetime, timeline.known_at
+    def _lapses_at(self, key: Key, timeline: Timeline) -> float:
+        """Return when JMA's last readable word on a key stops standing."""
+        family = key.family
+        heard_at = timeline.known_at
         if timeline.is_calm:
-            return heard + life.calm
-        ends = [heard + (life.level if self.status is Status.NORMAL else min(life.level, DRILL_LASTS))]
-        if key.family.follows_rivers and heard < self.coverage.loss.rivers:
-            ends.append(self.coverage.loss.noticed)  # no snapshot repairs a river
-        if key.family.is_in_snapshots and (self.snapshot_time or 0) > heard and key.area not in self.otherwise:
-            ends.append(heard + UNLISTED_LASTS)
-        return min(ends)
+            return heard_at + family.lifetime.calm
+
+        lapses = heard_at + family.lifetime.level
+        if self.status is not Status.NORMAL:
+            lapses = min(lapses, heard_at + DRILL_LASTS)
+        if family.follows_rivers and heard_at < self.coverage.loss.rivers:
+            lapses = min(lapses, self.coverage.loss.noticed)  # no snapshot repairs a river
+        has_newer_snapshot = family.is_in_snapshots and (self.snapshot_time or 0) > heard_at
+        if has_newer_snapshot and key.area not in self.otherwise:
+            lapses = min(lapses, heard_at + UNLISTED_LASTS)
+        return lapses
 
     def _forgotten_at(self, key: Key, timeline: Timeline) -> float:
-        """The day is counted only from when the bot was there to say that it is unknown."""
-        unknown_from = timeline.spells[-1].start if timeline.last.doubt else self._lapses(key, timeline)
+        """Return when a key is forgotten, which is a day after it became unknown.
+
+        The day is counted only from when the bot was there to say that it is unknown.
+        """
+        unknown_from = timeline.spells[-1].start if timeline.last.doubt else self._lapses_at(key, timeline)
         return max(unknown_from, self.coverage.loss.noticed) + FORGOTTEN_AFTER
 
     def _is_forgotten(self, key: Key, timeline: Timeline, now: float) -> bool:
         is_recent = now < timeline.known_at + FORGOTTEN_AFTER
-        return not (is_recent or self.coverage.stale) and now >= self._forgotten_at(key, timeline)
+        if is_recent or self.coverage.stale:
+            return False
+        return now >= self._forgotten_at(key, timeline)
 
     def doubt_about(
         self, source: Source, hazard: str, area: str, now: float, as_of: float | None = None
     ) -> Doubt | None:
-        """For a municipal area, of which an old format may have spoken only as part of its city."""
+        """Return why a hazard is unknown in a municipal area, or None if it is known.
+
+        An old format may have spoken of the area only as part of its city, so the city is asked next.
+        """
         doubt = self.state(Key(source, hazard, area), now, as_of=as_of).doubt
         if doubt is Doubt.NOT_HEARD and city_of(area) != area:
             return self.state(Key(source, hazard, city_of(area)), now, as_of=as_of).doubt
         return doubt
 
     def is_covered(self, area: str) -> bool:
-        """A quick way to know that whatever is not eventful in a municipal area is calm."""
-        snapshot, coverage = self.otherwise.get(area), self.coverage
-        if snapshot is None or snapshot.last.doubt or coverage.stale or coverage.unread:
+        """Say whether all that is not eventful in a municipal area is surely calm. This saves asking key by key."""
+        snapshot = self.otherwise.get(area)
+        if snapshot is None or snapshot.last.doubt:
             return False
-        return coverage.blind_spot(Key(SNAPSHOT_FAMILY.source, "", area), 0, 0) is None
+        if self.coverage.stale or self.coverage.unread:
+            return False
+        return self.coverage.blind_spot(Key(SNAPSHOT_FAMILY.source, "", area), 0, 0) is None
 
     def eventful(self, areas: Iterable[str] = (NATIONWIDE,)) -> set[Key]:
-        """The keys that touch these areas or places, and are not calm or lately were not."""
-        found: set[Key] = set()
+        """Return the keys that touch these areas or places, and are not calm or lately were not."""
+        keys: set[Key] = set()
         for area in areas:
             if area == NATIONWIDE:
                 return set(self._eventful)
             for patch in ground(area):
-                found.update(self._eventful_on.get(patch, ()))
-        return found
+                keys.update(self._eventful_on.get(patch, ()))
+        return keys
 
     def put(self, topic: Topic, areas: Iterable[str], timeline: Timeline | None) -> None:
-        timelines, areas = self.timelines.setdefault(topic, {}), list(areas)
+        """Give these areas one shared timeline for a topic. With None, remove the timelines that they have."""
+        timelines = self.timelines.setdefault(topic, {})
+        areas = list(areas)
         self.revision += 1
-        self.unsaved.update((topic, prefecture) for prefecture in {area[:2] for area in areas})
+        for prefecture in {area[:2] for area in areas}:
+            self.unsaved.add((topic, prefecture))
+
         is_eventful = timeline is not None and timeline.is_eventful
         for area in areas:
             old = timelines.pop(area, None) if timeline is None else timelines.get(area)
-            if is_eventful != (old is not None and old.is_eventful):
+            was_eventful = old is not None and old.is_eventful
+            if is_eventful != was_eventful:
                 self._index(Key(topic.source, topic.hazard, area, topic.river), is_eventful)
         if timeline is not None:
             timelines.update(dict.fromkeys(areas, timeline))
 
     def _index(self, key: Key, is_eventful: bool) -> None:
-        for keys in (self._eventful, *(self._eventful_on[patch] for patch in ground(key.area))):
-            keys.add(key) if is_eventful else keys.discard(key)
+        """Add a key to the indexes of eventful keys, or take it out of them."""
+        if is_eventful:
+            self._eventful.add(key)
+            for patch in ground(key.area):
+                self._eventful_on[patch].add(key)
+        else:
+            self._eventful.discard(key)
+            for patch in ground(key.area):
+                self._eventful_on[patch].discard(key)
 
     def prune(self, now: float) -> None:
-        """Changes no answer; it only keeps the state small."""
+        """Drop forgotten keys, old episodes and old bulletins. This changes no answer, but keeps the state small."""
         for key in list(self._eventful):
             timeline = self.timelines[key.topic][key.area]
             # A grid that has stopped stays on record, or the operator would hear that it has recovered.
-            if key.family.lifetime.on_change and not timeline.is_calm and self._is_forgotten(key, timeline, now):
+            may_be_dropped = key.family.lifetime.on_change and not timeline.is_calm
+            if may_be_dropped and self._is_forgotten(key, timeline, now):
                 self.put(Topic(*key.topic), [key.area], None)
-            elif (shorter := timeline.without_episodes_before(now - _HISTORY_KEPT_FOR)) is not timeline:
+                continue
+            shorter = timeline.without_episodes_before(now - _HISTORY_KEPT_FOR)
+            if shorter is not timeline:
                 self.put(Topic(*key.topic), [key.area], shorter)
-        for name in [name for name, event in self.events.items() if event.issued < now - REMEMBERED_FOR]:
-            del self.events[name]
-            self.unsaved.add("events")
+
+        for name, event in list(self.events.items()):
+            if event.issued < now - REMEMBERED_FOR:
+                del self.events[name]
+                self.unsaved.add("events")

@@ -1,7 +1,11 @@
-"""A situation, to and from JSON documents. Their layout is a stored format."""
+"""Turns a situation into JSON documents and back. Their layout is a stored format.
+
+Five documents have fixed names: `snapshot`, `events`, `withdrawals`, `reformed` and `names`. The timelines have one
+document, a shard, for each topic and prefecture, so that a local telegram rewrites little.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -14,11 +18,12 @@ from notifier.families.telegram import CALM, Reading
 
 
 def load_reading(record: Any) -> Reading:
+    """Build a reading from its record. Every plain calm becomes the one shared `CALM`."""
     reading = from_document(Reading, record)
     return CALM if reading == CALM else reading
 
 
-def _claim(record: Any) -> Claim:
+def _load_claim(record: Any) -> Claim:
     claim = from_document(Claim, record)
     return claim._replace(reading=CALM) if claim.reading == CALM else claim
 
@@ -32,79 +37,114 @@ def dump_by_key(values: Mapping[Key, Any]) -> list[Any]:
     areas_of = defaultdict(list)
     for key, value in values.items():
         areas_of[key.topic, value].append(key.area)
-    return [
-        {"topic": to_document(Topic(*topic)), "value": to_document(value), "areas": areas}
-        for (topic, value), areas in areas_of.items()
-    ]
+    groups = []
+    for (topic, value), areas in areas_of.items():
+        groups.append({"topic": to_document(Topic(*topic)), "value": to_document(value), "areas": areas})
+    return groups
 
 
 def load_by_key(value_type: type[Record], groups: Iterable[Any]) -> dict[Key, Record]:
+    """Read what `dump_by_key` wrote."""
     values = {}
     for group in groups:
-        topic, value = from_document(Topic, group["topic"]), from_document(value_type, group["value"])
+        topic = from_document(Topic, group["topic"])
+        value = from_document(value_type, group["value"])
         for area in group["areas"]:
             values[Key(topic.source, topic.hazard, area, topic.river)] = value
     return values
 
 
 @lru_cache(maxsize=4096)
-def _document_of(claim: Claim) -> Any:
-    """A timeline is written whole at each change, and nearly all of its claims were written last time too."""
+def _dump_claim(claim: Claim) -> Any:
+    """Return a claim's document.
+
+    It is cached because a timeline is written whole at each change, and nearly all of its claims were written last
+    time too.
+    """
     return to_document(claim)
 
 
-def _dump_timelines(timelines: Iterable[tuple[str, Timeline]]) -> list[Any]:
-    """One telegram says the same of many areas, so each timeline is written once."""
+def _dump_timelines(timelines: Mapping[str, Timeline]) -> list[Any]:
+    """Write each timeline once, with the areas that share it, since one telegram says the same of many areas."""
     areas_of = defaultdict(list)
-    for area, timeline in timelines:
+    for area, timeline in timelines.items():
         areas_of[timeline].append(area)
-    return [(list(map(_document_of, timeline.claims)), areas) for timeline, areas in areas_of.items()]
+    records = []
+    for timeline, areas in areas_of.items():
+        claims = [_dump_claim(claim) for claim in timeline.claims]
+        records.append((claims, areas))
+    return records
 
 
-def _load_timelines(records: list[Any]) -> Iterator[tuple[Timeline, list[str]]]:
-    return ((Timeline(map(_claim, claims)), areas) for claims, areas in records)
+def _load_timeline(claim_records: list[Any]) -> Timeline:
+    return Timeline(_load_claim(record) for record in claim_records)
 
 
 def load(situation: Situation, name: str, document: Any) -> None:
+    """Put one stored document back into a situation."""
     if name == "snapshot":
-        situation.snapshot_time, situation.snapshot_news = document["time"], document["news"]
-        for timeline, areas in _load_timelines(document["otherwise"]):
-            situation.otherwise.update(dict.fromkeys(areas, timeline))
+        situation.snapshot_time = document["time"]
+        situation.snapshot_news = document["news"]
+        for claim_records, areas in document["otherwise"]:
+            situation.otherwise.update(dict.fromkeys(areas, _load_timeline(claim_records)))
     elif name == "events":
         situation.events = {event: load_event(record) for event, record in document.items()}
     elif name == "withdrawals":
-        situation.withdrawals = {sender: _claim(record) for sender, record in document.items()}
+        situation.withdrawals = {sender: _load_claim(record) for sender, record in document.items()}
     elif name == "reformed":
         situation.reformed = set(document)
     elif name == "names":
         situation.names = document
     else:
         topic = from_document(Topic, document["topic"])
-        for timeline, areas in _load_timelines(document["timelines"]):
-            situation.put(topic, areas, timeline)
+        for claim_records, areas in document["timelines"]:
+            situation.put(topic, areas, _load_timeline(claim_records))
     situation.unsaved.clear()
 
 
 def take_changes(situation: Situation) -> dict[str, Any]:
-    """The documents that differ since the last call. Timelines have one for each topic and prefecture."""
+    """Return the documents that have changed since the last call, by name. One that is to be deleted is None."""
     changes: dict[str, Any] = {}
-    shards: dict[Topic, dict[str, list[tuple[str, Timeline]]]] = defaultdict(dict)
-    for name in situation.unsaved:
-        if name == "snapshot":
-            otherwise = _dump_timelines(situation.otherwise.items())
-            changes[name] = {"time": situation.snapshot_time, "news": situation.snapshot_news, "otherwise": otherwise}
-        elif name in ("events", "withdrawals"):
-            changes[name] = {key: to_document(record) for key, record in getattr(situation, name).items()}
-        elif isinstance(name, str):
-            changes[name] = sorted(situation.reformed) if name == "reformed" else getattr(situation, name)
+    changed_prefectures: dict[Topic, list[str]] = defaultdict(list)
+    for part in situation.unsaved:
+        if isinstance(part, str):
+            changes[part] = _dump_named(situation, part)
         else:
-            shards[name[0]][name[1]] = []
-    for topic, by_prefecture in shards.items():
-        for entry in situation.timelines[topic].items():
-            if (shard := by_prefecture.get(entry[0][:2])) is not None:
-                shard.append(entry)
-        for prefecture, shard in by_prefecture.items():
-            document = {"topic": to_document(topic), "timelines": _dump_timelines(shard)}
-            changes["/".join((*topic, prefecture))] = document if shard else None
+            topic, prefecture = part
+            changed_prefectures[topic].append(prefecture)
+    for topic, prefectures in changed_prefectures.items():
+        changes.update(_dump_shards(situation, topic, prefectures))
     situation.unsaved.clear()
     return changes
+
+
+def _dump_named(situation: Situation, name: str) -> Any:
+    """Return one of the documents that have fixed names."""
+    if name == "snapshot":
+        otherwise = _dump_timelines(situation.otherwise)
+        return {"time": situation.snapshot_time, "news": situation.snapshot_news, "otherwise": otherwise}
+    if name == "events":
+        return {event_name: to_document(event) for event_name, event in situation.events.items()}
+    if name == "withdrawals":
+        return {sender: to_document(claim) for sender, claim in situation.withdrawals.items()}
+    if name == "reformed":
+        return sorted(situation.reformed)
+    return getattr(situation, name)  # `names` is plain JSON already
+
+
+def _dump_shards(situation: Situation, topic: Topic, prefectures: list[str]) -> dict[str, Any]:
+    """Return a topic's document for each of these prefectures, by name. One with no timelines left is None."""
+    shards: dict[str, dict[str, Timeline]] = {prefecture: {} for prefecture in prefectures}
+    for area, timeline in situation.timelines[topic].items():
+        shard = shards.get(area[:2])  # an area's code begins with its prefecture's
+        if shard is not None:
+            shard[area] = timeline
+
+    documents: dict[str, Any] = {}
+    for prefecture, shard in shards.items():
+        name = "/".join((*topic, prefecture))
+        if shard:
+            documents[name] = {"topic": to_document(topic), "timelines": _dump_timelines(shard)}
+        else:
+            documents[name] = None
+    return documents
