@@ -1,4 +1,9 @@
-"""One channel's traffic: what goes next, to whom, and when. No I/O."""
+"""Decides, for one channel, what goes next, to whom, and when. It does no I/O.
+
+When the dispatcher has read the outbox, it *lines up* a lane's next sends. Queues whose next message is the same form
+a *batch*, which can share a send, as a mail does with several recipients. The dispatcher then calls `start` each time
+that the lane *opens*: when a connection is free, and neither the channel's pace nor a wait after a failure holds it.
+"""
 
 from collections import deque
 from collections.abc import Collection, Sequence
@@ -6,135 +11,180 @@ from math import ceil, inf
 
 from notifier.base.timing import MINUTE
 from notifier.channels.settings import ChannelSettings
-from notifier.store.outbox import DestinationHealth, Queue
+from notifier.store.destination_health import DestinationHealth
+from notifier.store.outbox import Queue
 
-BEHIND_AFTER = 10  # seconds
+_BEHIND_AFTER = 10  # seconds
 _LEVEL_5_BEHIND_AFTER = 0.2
-_LINED_UP_SHARE = 8  # an eighth
+_LINES_UP_ONE_BATCH_IN = 8
 
 
-def _turn(queue: Queue) -> tuple[int, bool, int]:
-    return -queue.urgency, bool(queue.standing.failures), queue.place or queue.seq
+def _sending_order(queue: Queue) -> tuple[int, bool, int]:
+    """Return a sort key: the most urgent first, then destinations that have not failed, then the oldest."""
+    return -queue.urgency, bool(queue.health.failures), queue.place or queue.seq
 
 
-def _envelope(queue: Queue) -> object:
-    """A recipient who has been refused shares none with the others."""
-    return queue.message, queue.plain, bool(queue.standing.failures)
+def _batch_key(queue: Queue) -> object:
+    """Return a key that is equal for queues that can share a send.
+
+    A recipient who has been refused shares none with the others.
+    """
+    return queue.message, queue.plain, bool(queue.health.failures)
+
+
+def _highest_urgency_not_ready(ready: Sequence[Queue], waiting: Sequence[Queue]) -> int:
+    """Return the highest urgency of the queues that may be ready at the next look, or -1 if there are none.
+
+    Those are the queues that are not ready now, but that have not failed and are not in flight.
+    """
+    ready_seqs = {queue.seq for queue in ready}
+    highest = -1
+    for queue in waiting:
+        if queue.seq not in ready_seqs and not queue.health.failures and not queue.claimed:
+            highest = max(highest, queue.urgency)
+    return highest
 
 
 class Lane:
-    """`standing` is the stored one, except while sends are in flight."""
+    """One channel's traffic: its health, its sends in flight, and those that are lined up."""
 
     def __init__(self, name: str, settings: ChannelSettings) -> None:
-        self.name, self.settings = name, settings
-        self.standing = DestinationHealth(name)
+        self.name = name
+        self.settings = settings
+        self.health = DestinationHealth(name)  # the same as the stored one, except while sends are in flight
         self.in_flight = 0
-        self.busy: set[str] = set()  # destinations
+        self.busy_destinations: set[str] = set()
         self.failed_at = -inf
-        self.took = 0.0  # by the last send
-        self.recent: deque[float] = deque()  # when each send of the last minute began
-        self.lined_up: deque[list[Queue]] = deque()  # the next sends; each list has the queues that can share one
+        self.last_send_took = 0.0  # seconds
+        self.recent_starts: deque[float] = deque()  # when each send of the last minute began
+        self.lined_up: deque[list[Queue]] = deque()  # the next batches
         self._recipients_ready = 0
-        self.level_5_tried = 0  # the newest that has met a failure, by its place in the outbox
-        self.last_level_5 = 0  # of all that waited when it was last lined up
+        self.level_5_tried = 0  # the `seq` of the newest level 5 that has met a failure
+        self.last_level_5 = 0  # the `seq` of the newest level 5 that waited when the lane was last lined up
 
     def shift(self, seconds: float) -> None:
-        standing = self.standing
-        self.standing = standing._replace(
-            paced_until=standing.paced_until + seconds, not_before=standing.not_before + seconds
-        )
+        """Move every time that the lane remembers by a jump of the wall clock."""
+        health = self.health
+        self.health = health._replace(paced_until=health.paced_until + seconds, not_before=health.not_before + seconds)
         self.failed_at += seconds
-        self.recent = deque(at + seconds for at in self.recent)
+        self.recent_starts = deque(started + seconds for started in self.recent_starts)
 
-    def firsts(self, queues: Sequence[Queue]) -> list[Queue]:
-        """The queue whose turn it is at each destination that is free, most urgent first."""
-        found: dict[str, Queue] = {}
-        for queue in sorted(queues, key=_turn):
-            if queue.destination not in self.busy:
-                found.setdefault(queue.destination, queue)
-        return list(found.values())
+    def first_at_each_destination(self, queues: Sequence[Queue]) -> list[Queue]:
+        """Return the queue whose turn it is at each destination that is not busy, most urgent first."""
+        by_destination: dict[str, Queue] = {}
+        for queue in sorted(queues, key=_sending_order):
+            if queue.destination not in self.busy_destinations:
+                by_destination.setdefault(queue.destination, queue)
+        return list(by_destination.values())
 
     def line_up(self, ready: Sequence[Queue], waiting: Sequence[Queue]) -> None:
-        """Choose the next sends from the queues that may go, which are in the order of their turns.
+        """Choose the next sends from the `ready` queues, which are in sending order. `waiting` has all the channel's.
 
         Reading the whole outbox before each of 2,000 routed mails would cost more than sending them. So a fixed
         share is lined up at each reading, and each mail bears the same part of that however many there are.
         """
-        is_ready = {queue.seq for queue in ready}
-        behind_another = (queue for queue in waiting if queue.seq not in is_ready and not queue.standing.failures)
-        least_urgency = max((queue.urgency for queue in behind_another if not queue.claimed), default=-1)
-        envelopes: dict[object, list[Queue]] = {}
+        urgency_not_ready = _highest_urgency_not_ready(ready, waiting)
+        batches: dict[object, list[Queue]] = {}
         for queue in ready:
-            envelopes.setdefault(_envelope(queue), []).append(queue)
+            batches.setdefault(_batch_key(queue), []).append(queue)
         self.lined_up = deque()
-        for alike in envelopes.values():
-            has_enough = len(self.lined_up) >= self.settings.connections
-            is_past_its_share = len(self.lined_up) >= len(envelopes) // _LINED_UP_SHARE
-            if has_enough and (is_past_its_share or alike[0].urgency < least_urgency):
+        for batch in batches.values():
+            fills_every_connection = len(self.lined_up) >= self.settings.connections
+            has_its_share = len(self.lined_up) >= len(batches) // _LINES_UP_ONE_BATCH_IN
+            if fills_every_connection and (has_its_share or batch[0].urgency < urgency_not_ready):
                 break
-            self.lined_up.append(alike)
+            self.lined_up.append(batch)
         self._recipients_ready = len(ready)
 
+    @property
+    def next_queue(self) -> Queue:
+        """Return the first queue of the first batch. Something must be lined up."""
+        return self.lined_up[0][0]
+
     def next_opens(self, now: float) -> float:
-        return self.opens_for(self.lined_up[0][0], now) if self.lined_up else inf
+        """Return when the next send that is lined up may start, or infinity if there is none."""
+        if not self.lined_up:
+            return inf
+        return self.opens_for(self.next_queue, now)
 
     def opens_for(self, queue: Queue, now: float) -> float:
-        """Never while every connection is in use. A channel that has failed is tried with one."""
-        if self.in_flight >= (1 if self.standing.failures else self.settings.connections):
+        """Return when a queue's next message may be sent, or infinity while every connection is in use.
+
+        A channel that has failed is tried with one connection.
+        """
+        connections = 1 if self.health.failures else self.settings.connections
+        if self.in_flight >= connections:
             return inf
         gap, burst = self.settings.rate
-        waits = [self.standing.paced_until - (burst - 1) * gap]
-        if queue.destination != self.name:
-            waits.append(queue.standing.not_before)
+        waits = [self.health.paced_until - (burst - 1) * gap]
+        if queue.destination != self.name:  # it is one recipient of a list
+            waits.append(queue.health.not_before)
         # A new level 5 is tried at once, in case the channel is back. The service may refuse it, but we do not.
-        if queue.last_level_5 <= self.level_5_tried:
-            waits.append(self.standing.not_before)
+        has_new_level_5 = queue.last_level_5 > self.level_5_tried
+        if not has_new_level_5:
+            waits.append(self.health.not_before)
         if not queue.last_level_5 and self._room_this_minute(now) <= 0:
-            waits.append(self.recent[0] + MINUTE)
+            waits.append(self.recent_starts[0] + MINUTE)
         return max(waits)
 
     def _room_this_minute(self, now: float) -> float:
-        while self.recent and self.recent[0] <= now - MINUTE:
-            self.recent.popleft()
-        return (self.settings.most_a_minute or inf) - len(self.recent)
+        """Return how many more sends the channel's limit for a minute allows, and forget those over a minute old."""
+        while self.recent_starts and self.recent_starts[0] <= now - MINUTE:
+            self.recent_starts.popleft()
+        return (self.settings.most_a_minute or inf) - len(self.recent_starts)
 
-    def is_behind(self, queue: Queue, destinations: int, now: float) -> bool:
-        """Whether the last of a queue has waited, or would come too late if all that are before it went first."""
-        if queue.length == 1 or queue.true_until is None or queue.has_a_report:
+    def is_behind(self, queue: Queue, destination_count: int, now: float) -> bool:
+        """Say whether a queue's messages should give way to one recap.
+
+        They should if they have already been kept waiting, or if the last would come too late after all the others.
+        """
+        is_for_a_program = queue.true_until is None
+        if queue.length == 1 or is_for_a_program or queue.has_a_report:
             return False
-        met_a_failure = self.standing.failures or queue.standing.failures or queue.created <= self.failed_at
-        if met_a_failure or now - queue.created > BEHIND_AFTER:
+        met_a_failure = self.health.failures or queue.health.failures or queue.created <= self.failed_at
+        if met_a_failure or now - queue.created > _BEHIND_AFTER:
             return True
+
+        sends_per_message = ceil(destination_count / self.settings.most_at_once())
+        sends_ahead = (queue.length - 1) * sends_per_message
+        level_5_must_wait = queue.last_level_5 > queue.seq
+        longest_delay = _LEVEL_5_BEHIND_AFTER if level_5_must_wait else _BEHIND_AFTER
+        if self._delay_after(sends_ahead, now) > longest_delay:
+            return True
+        return sends_ahead + sends_per_message > self._room_this_minute(now)
+
+    def _delay_after(self, sends_ahead: int, now: float) -> float:
+        """Estimate how many seconds a send would wait if so many others went first."""
         gap, burst = self.settings.rate
-        sends_each = ceil(destinations / self.settings.most_at_once())
-        ahead = (queue.length - 1) * sends_each
-        for_the_pace = max(self.standing.paced_until - now, 0) + (ahead + 1 - burst) * gap
-        delay = max(for_the_pace, ahead * self.took / self.settings.connections)
-        patience = _LEVEL_5_BEHIND_AFTER if queue.last_level_5 > queue.seq else BEHIND_AFTER
-        return delay > patience or ahead + sends_each > self._room_this_minute(now)
+        for_the_pace = max(self.health.paced_until - now, 0) + (sends_ahead + 1 - burst) * gap
+        for_a_connection = sends_ahead * self.last_send_took / self.settings.connections
+        return max(for_the_pace, for_a_connection)
 
     def start(self, now: float) -> list[Queue]:
-        """Take the first queue that is lined up, and those that can share its send."""
-        alike, (gap, _) = self.lined_up[0], self.settings.rate
-        is_pressed = bool(alike[0].last_level_5) and self._room_this_minute(now) < self._recipients_ready
+        """Take as many queues of the first batch as can share a send, count that send as in flight, and return them."""
+        batch = self.lined_up[0]
+        gap, _ = self.settings.rate
+        # A channel may put more recipients in one send when level 5 could not otherwise reach them all this minute.
+        is_pressed = bool(batch[0].last_level_5) and self._room_this_minute(now) < self._recipients_ready
         count = self.settings.most_at_once(is_pressed=is_pressed)
-        sharing, alike[:] = alike[:count], alike[count:]
-        if not alike:
+        started = batch[:count]
+        del batch[:count]
+        if not batch:
             self.lined_up.popleft()
-        self._recipients_ready -= len(sharing)
-        self.busy.update(queue.destination for queue in sharing)
+        self._recipients_ready -= len(started)
+        self.busy_destinations.update(queue.destination for queue in started)
         self.in_flight += 1
         if gap:
-            self.standing = self.standing._replace(paced_until=max(self.standing.paced_until, now) + gap)
+            self.health = self.health._replace(paced_until=max(self.health.paced_until, now) + gap)
         if self.settings.most_a_minute:
-            self.recent.append(now)
-        return sharing
+            self.recent_starts.append(now)
+        return started
 
     def keep_only(self, started: Sequence[Queue], claimed: Collection[int]) -> None:
         """Undo `start` for the queues whose rows could not be claimed."""
-        lost = [queue for queue in started if queue.seq not in claimed]
-        self.busy.difference_update(queue.destination for queue in lost)
-        if len(lost) == len(started):
+        unclaimed = [queue for queue in started if queue.seq not in claimed]
+        self.busy_destinations.difference_update(queue.destination for queue in unclaimed)
+        if len(unclaimed) == len(started):
             self.in_flight -= 1
-            if self.recent:
-                self.recent.pop()
+            if self.recent_starts:
+                self.recent_starts.pop()

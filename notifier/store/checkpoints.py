@@ -1,4 +1,9 @@
-"""What is kept with each waiting message so that the engine can check it, and take it back."""
+"""Stores what the engine needs to check a waiting message, and to take it back.
+
+A message's *checkpoint* is its audience's record from before the message, and its *basis* is a digest of all that it
+shows. While the basis still matches the situation, the engine *vouches* for the message, by moving the `true_until` of
+its rows forward. Once it does not, the engine *supersedes* the message, and goes back to the checkpoint.
+"""
 
 import json
 from collections.abc import Collection, Mapping
@@ -6,19 +11,22 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select, update
 
-from notifier.store.database import in_chunks, put
+from notifier.store.statements import in_chunks, put
 from notifier.store.tables import WAITING, checkpoints, outbox
 
-_FOR_PEOPLE = WAITING, outbox.c.true_until.is_not(None), outbox.c.superseded.is_(None)
-_OF_A_MESSAGE = update(outbox).where(outbox.c.id == bindparam("message_id"), *_FOR_PEOPLE)
-_VOUCHED_FOR = (
+# A row for a program, such as a webhook, has no `true_until`.
+_WAITING_FOR_PEOPLE = (WAITING, outbox.c.true_until.is_not(None), outbox.c.superseded.is_(None))
+_UPDATE_ROWS_OF_MESSAGE = update(outbox).where(outbox.c.id == bindparam("message_id"), *_WAITING_FOR_PEOPLE)
+_SELECT_VOUCHED = (
     select(outbox.c.id, outbox.c.stream, func.min(outbox.c.true_until))
-    .where(*_FOR_PEOPLE)
+    .where(*_WAITING_FOR_PEOPLE)
     .group_by(outbox.c.id, outbox.c.stream)
 )
 
 
-class Vouched(NamedTuple):
+class VouchedMessage(NamedTuple):
+    """A message that waits for people, and the time until which it may be sent without another check."""
+
     id: str
     stream: str
     true_until: float
@@ -28,39 +36,48 @@ def save(connection: Connection, documents: Mapping[str, tuple[Any, Any]]) -> No
     """Store a checkpoint and a basis, which may be None, for each message id."""
     rows = []
     for message_id, (checkpoint, basis) in documents.items():
-        rows.append({"id": message_id, "body": json.dumps(checkpoint), "basis": basis and json.dumps(basis)})
+        row = {"id": message_id, "body": json.dumps(checkpoint), "basis": basis}
+        if basis:
+            row["basis"] = json.dumps(basis)
+        rows.append(row)
     put(connection, checkpoints, rows, replace=True)
 
 
-def _load(connection: Connection, column: Any, ids: Collection[str]) -> dict[str, Any]:
-    found = {}
+def _load_column(connection: Connection, column: Any, ids: Collection[str]) -> dict[str, Any]:
+    """Return the JSON in one column, by message id. A message that has none is left out."""
+    documents = {}
     for chunk in in_chunks(list(ids)):
-        for message_id, text in connection.execute(select(checkpoints.c.id, column).where(checkpoints.c.id.in_(chunk))):
+        query = select(checkpoints.c.id, column).where(checkpoints.c.id.in_(chunk))
+        for message_id, text in connection.execute(query):
             if text:
-                found[message_id] = json.loads(text)
-    return found
+                documents[message_id] = json.loads(text)
+    return documents
 
 
 def load(connection: Connection, ids: Collection[str]) -> dict[str, Any]:
-    return _load(connection, checkpoints.c.body, ids)
+    """Return the checkpoints of these messages, by message id."""
+    return _load_column(connection, checkpoints.c.body, ids)
 
 
 def load_bases(connection: Connection, ids: Collection[str]) -> dict[str, Any]:
-    return _load(connection, checkpoints.c.basis, ids)
+    """Return the basis of each of these messages that has one, by message id."""
+    return _load_column(connection, checkpoints.c.basis, ids)
 
 
-def vouched_for(connection: Connection) -> list[Vouched]:
+def vouched_for(connection: Connection) -> list[VouchedMessage]:
     """List the messages that wait for people and that may still be sent."""
-    return [Vouched._make(row) for row in connection.execute(_VOUCHED_FOR)]
+    return [VouchedMessage._make(row) for row in connection.execute(_SELECT_VOUCHED)]
 
 
 def vouch_for(connection: Connection, true_until: Mapping[str, float]) -> None:
+    """Set the time until which each message may be sent to people. `true_until` is by message id."""
     if true_until:
         rows = [{"message_id": message_id, "true_until": until} for message_id, until in true_until.items()]
-        connection.execute(_OF_A_MESSAGE, rows)
+        connection.execute(_UPDATE_ROWS_OF_MESSAGE, rows)
 
 
 def supersede(connection: Connection, ids: Collection[str]) -> None:
     """Keep messages from going to people. A row that is in flight is taken back only if its send fails."""
     if ids:
-        connection.execute(_OF_A_MESSAGE, [{"message_id": message_id, "superseded": "merged"} for message_id in ids])
+        rows = [{"message_id": message_id, "superseded": "merged"} for message_id in ids]
+        connection.execute(_UPDATE_ROWS_OF_MESSAGE, rows)

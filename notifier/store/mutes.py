@@ -1,4 +1,8 @@
-"""The mutes. A command counts from when it is given, so that it shows and is obeyed before the engine has stored it."""
+"""Loads and stores the mutes.
+
+Only the engine changes the stored mutes; other processes give it commands. Every reader applies the pending commands
+to what is stored, so a command shows and is obeyed from when it is given, before the engine has carried it out.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -11,66 +15,97 @@ from notifier.store import commands, journal, records
 from notifier.store.commands import Command, StartMute
 
 
-def _stored(connection: Connection) -> list[Mute]:
-    return [from_document(Mute, record) for record in records.load_document(connection, "mutes").get("mutes", ())]
+def _load_stored(connection: Connection) -> list[Mute]:
+    document = records.load_document(connection, "mutes")
+    return [from_document(Mute, record) for record in document.get("mutes", ())]
 
 
-def _after(mutes: list[Mute], given: Iterable[Command]) -> list[Mute]:
-    """Apply commands. A mute that is ended early is kept with no time left, until the engine drops it."""
+def _apply(mutes: list[Mute], given: Iterable[Command]) -> list[Mute]:
+    """Return the mutes as they are after some commands.
+
+    A mute that is ended early is kept with no time left, until the engine drops it.
+    """
     for command in given:
+        updated = []
         if isinstance(command, StartMute):
-            new = command.mute
-            others = [old for old in mutes if (old.rule, old.channel) != (new.rule, new.channel)]
-            mutes = [*others, new]
+            for mute in mutes:
+                is_replaced = mute.rule == command.mute.rule and mute.channel == command.mute.channel
+                if not is_replaced:
+                    updated.append(mute)
+            updated.append(command.mute)
         else:
-            mutes = [old._replace(until=0) if command.ends(old) else old for old in mutes]
+            for mute in mutes:
+                if command.ends(mute):
+                    updated.append(mute._replace(until=0))
+                else:
+                    updated.append(mute)
+        mutes = updated
     return mutes
 
 
-def load(connection: Connection) -> list[Mute]:
+def _load_with_commands(connection: Connection) -> tuple[list[Mute], list[int]]:
+    """Return the mutes with the pending commands applied, and the numbers of those commands."""
     # The commands are read first: one that is carried out meanwhile is then applied twice, which changes nothing.
-    given = commands.pending(connection)
-    return _after(_stored(connection), given.values())
+    pending = commands.pending(connection)
+    mutes = _apply(_load_stored(connection), pending.values())
+    return mutes, list(pending)
+
+
+def load(connection: Connection) -> list[Mute]:
+    """Return all the mutes, including any that have ended and that the engine has yet to drop."""
+    mutes, _ = _load_with_commands(connection)
+    return mutes
 
 
 def in_force(connection: Connection, now: float) -> list[Mute]:
+    """Return the mutes that are in force."""
     return [mute for mute in load(connection) if mute.is_on(now)]
 
 
 def save(connection: Connection, mutes: Iterable[Mute]) -> None:
-    kept = to_document(list(mutes))
-    records.save_documents(connection, {"mutes": {"mutes": kept} if kept else None})
+    """Store these mutes in place of all others."""
+    stored = to_document(list(mutes))
+    document = {"mutes": stored} if stored else None
+    records.save_documents(connection, {"mutes": document})
 
 
 def ask(connection: Connection, command: Command) -> None:
+    """Ask the engine to start or end mutes."""
     if records.is_up_to_date(connection):
         commands.give(connection, command)
     else:
         # An older release may still be running on this state. It knows no commands, and reads mutes by position.
-        records.save_documents(connection, {"mutes": {"mutes": _after(_stored(connection), [command])}})
+        mutes = _apply(_load_stored(connection), [command])
+        records.save_documents(connection, {"mutes": {"mutes": mutes}})
 
 
 def look(connection: Connection, now: float) -> tuple[list[Mute], bool]:
     """Return the mutes in force, and whether `carry_out` has nothing to do."""
-    given = commands.pending(connection)
-    mutes = _after(_stored(connection), given.values())
-    lasting = [mute for mute in mutes if mute.is_on(now)]
-    return lasting, not given and lasting == mutes
+    mutes, command_numbers = _load_with_commands(connection)
+    active = [mute for mute in mutes if mute.is_on(now)]
+    has_nothing_to_do = not command_numbers and active == mutes
+    return active, has_nothing_to_do
 
 
 def carry_out(connection: Connection, now: float) -> None:
     """Store what the commands ask, and drop the mutes that have ended. Only the engine calls this."""
-    given = commands.pending(connection)
-    mutes = _after(_stored(connection), given.values())
+    mutes, command_numbers = _load_with_commands(connection)
     save(connection, [mute for mute in mutes if mute.is_on(now)])
-    commands.mark_done(connection, list(given))
-    run_out = [mute for mute in mutes if mute.until and not mute.is_on(now)]  # `unmute` writes its own note
-    journal.write(connection, [Note(min(mute.until, now), UNMUTE, mute.channel or "", mute.rule) for mute in run_out])
+    commands.mark_done(connection, command_numbers)
+    notes = []
+    for mute in mutes:
+        was_ended_early = not mute.until  # by `unmute`, which writes its own note
+        if not was_ended_early and not mute.is_on(now):
+            notes.append(Note(min(mute.until, now), UNMUTE, mute.channel or "", mute.rule))
+    journal.write(connection, notes)
 
 
 def carry_over(connection: Connection, new_names: Mapping[str, str]) -> None:
-    """Keep the mutes of channels that have been renamed."""
-    given = commands.pending(connection)
-    mutes = _after(_stored(connection), given.values())
-    save(connection, [mute._replace(channel=new_names.get(mute.channel or "", mute.channel)) for mute in mutes])
-    commands.mark_done(connection, list(given))
+    """Keep the mutes of channels that have been renamed. `new_names` is by the old name."""
+    mutes, command_numbers = _load_with_commands(connection)
+    renamed = []
+    for mute in mutes:
+        channel = new_names.get(mute.channel or "", mute.channel)
+        renamed.append(mute._replace(channel=channel))
+    save(connection, renamed)
+    commands.mark_done(connection, command_numbers)

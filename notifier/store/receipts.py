@@ -1,27 +1,41 @@
-"""An empty file for each send whose result the database could not take. It needs no room on a full disk."""
+"""Notes on disk that a message was sent, when the database could not store that result.
 
+A receipt is an empty file beside the SQLite file, named for the outbox row, so it needs no room on a full disk. After
+a restart it keeps the message from being sent again. A PostgreSQL state has no receipts.
+"""
+
+import glob
 from collections.abc import Iterable
 from contextlib import suppress
-from glob import escape
 from pathlib import Path
 
 from notifier.store.database import Database
 
 
 def leave(database: Database, sent: Iterable[tuple[int, str]]) -> None:
-    """Each by its place in the outbox and its id."""
+    """Leave a receipt for each row that was sent, given as its `seq` in the outbox and its message's id."""
+    if database.path is None:
+        return
     with suppress(OSError):
-        for seq, identity in sent if database.path else ():
-            Path(f"{database.path}.sent-{seq}-{identity}").touch()
+        for seq, message_id in sent:
+            Path(f"{database.path}.sent-{seq}-{message_id}").touch()
 
 
-def found(database: Database) -> dict[Path, tuple[int, str]]:
-    files = database.path.parent.glob(f"{escape(database.path.name)}.sent-*-*") if database.path else ()
-    parts = {file: file.name.rpartition(".sent-")[2].partition("-") for file in files}
-    return {file: (int(seq), identity) for file, (seq, _, identity) in parts.items() if seq.isdecimal()}
+def find(database: Database) -> dict[Path, tuple[int, str]]:
+    """Return the `seq` and the message id that each receipt names, by its file."""
+    if database.path is None:
+        return {}
+    receipts = {}
+    for file in database.path.parent.glob(f"{glob.escape(database.path.name)}.sent-*-*"):
+        _, _, ending = file.name.rpartition(".sent-")
+        seq, _, message_id = ending.partition("-")
+        if seq.isdecimal():
+            receipts[file] = (int(seq), message_id)
+    return receipts
 
 
 def discard(database: Database) -> None:
+    """Delete the receipts. Call this once the database holds what they say."""
     with suppress(OSError):
-        for file in found(database):
+        for file in find(database):
             file.unlink()

@@ -1,4 +1,8 @@
-"""Moves all that is stored under some destinations' names to their new ones."""
+"""Moves all that is stored under some destinations' names to their new ones.
+
+Two destinations may swap names. So each value is changed in two steps: first to a temporary name that nothing else
+can have, and then to the new one.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,30 +11,49 @@ from sqlalchemy import Connection, bindparam, delete, select, update
 
 from notifier.store.tables import WAITING, destinations, outbox, threads, troubles
 
-_ASIDE = "\n"  # which no name holds
+_TEMPORARY_PREFIX = "\n"  # no real name holds one
 
 
-def _move(connection: Connection, column: Any, names: Mapping[str, str], *conditions: Any) -> None:
+def _to_temporary(new_names: Mapping[str, str]) -> dict[str, str]:
+    """Return the first step of a renaming: the temporary name for each old one."""
+    return {old: _TEMPORARY_PREFIX + new for old, new in new_names.items()}
+
+
+def _from_temporary(new_names: Mapping[str, str]) -> dict[str, str]:
+    """Return the second step of a renaming: the new name for each temporary one."""
+    return {_TEMPORARY_PREFIX + new: new for new in new_names.values()}
+
+
+def _replace_values(connection: Connection, column: Any, new_values: Mapping[str, str], *conditions: Any) -> None:
+    """Change each old value in a column to its new one, in the rows that meet the conditions."""
     statement = update(column.table).where(column == bindparam("old"), *conditions).values({column: bindparam("new")})
-    if names:
-        connection.execute(statement, [{"old": old, "new": new} for old, new in names.items()])
+    if new_values:
+        connection.execute(statement, [{"old": old, "new": new} for old, new in new_values.items()])
+
+
+def _delete_clashing_rows(connection: Connection, names: Mapping[str, str]) -> None:
+    """Delete the outbox rows under each new name whose messages are also under its temporary name.
+
+    An earlier channel of the new name may have had the same messages, and a destination can have each only once.
+    """
+    moved = outbox.alias()
+    moved_ids = select(moved.c.id).where(moved.c.destination == bindparam("temporary"))
+    statement = delete(outbox).where(outbox.c.destination == bindparam("new"), outbox.c.id.in_(moved_ids))
+    parameters = [{"temporary": temporary, "new": new} for temporary, new in _from_temporary(names).items()]
+    connection.execute(statement, parameters)
 
 
 def rename(connection: Connection, names: Mapping[str, str], streams: Mapping[str, str]) -> None:
-    """Rename destinations and streams. Two may swap names, so each is first moved aside."""
-    aside = {old: _ASIDE + new for old, new in names.items()}
-    back = {_ASIDE + new: new for new in names.values()}
-    targets = [{"new": new} for new in names.values()]
+    """Rename destinations, and the streams of the rows that wait. Both mappings give the new name by the old."""
     for column in (destinations.c.name, threads.c.destination, troubles.c.subject):
-        _move(connection, column, aside)
-        connection.execute(delete(column.table).where(column == bindparam("new")), targets)
-        _move(connection, column, back)
-    _move(connection, outbox.c.destination, aside)
-    # An earlier channel of the new name may have had the same messages, and a destination can have each only once.
-    moved = outbox.alias()
-    of_the_moved = select(moved.c.id).where(moved.c.destination == bindparam("aside"))
-    clashes = delete(outbox).where(outbox.c.destination == bindparam("new"), outbox.c.id.in_(of_the_moved))
-    connection.execute(clashes, [{"aside": name, "new": new} for name, new in back.items()])
-    _move(connection, outbox.c.destination, back)
-    _move(connection, outbox.c.stream, {old: _ASIDE + new for old, new in streams.items()}, WAITING)
-    _move(connection, outbox.c.stream, {_ASIDE + new: new for new in streams.values()}, WAITING)
+        _replace_values(connection, column, _to_temporary(names))
+        delete_leftovers = delete(column.table).where(column == bindparam("new"))
+        connection.execute(delete_leftovers, [{"new": new} for new in names.values()])
+        _replace_values(connection, column, _from_temporary(names))
+
+    _replace_values(connection, outbox.c.destination, _to_temporary(names))
+    _delete_clashing_rows(connection, names)
+    _replace_values(connection, outbox.c.destination, _from_temporary(names))
+
+    _replace_values(connection, outbox.c.stream, _to_temporary(streams), WAITING)
+    _replace_values(connection, outbox.c.stream, _from_temporary(streams), WAITING)

@@ -5,7 +5,7 @@ from sqlalchemy import Connection, inspect, text
 from notifier.base.translation import tr
 from notifier.store.tables import metadata
 
-_WHO_AND_WHERE = text("SELECT quote_ident(current_user), quote_ident(coalesce(current_schema(), 'public'))")
+_USER_AND_SCHEMA = text("SELECT quote_ident(current_user), quote_ident(coalesce(current_schema(), 'public'))")
 _MAY_CREATE = text("SELECT coalesce(has_schema_privilege(current_schema(), 'CREATE'), false)")
 _MAY_USE_TABLE = text(
     "SELECT bool_and(has_table_privilege(CAST(:name AS text), privilege))"
@@ -15,24 +15,30 @@ _MAY_USE_SEQUENCE = text("SELECT has_sequence_privilege(pg_get_serial_sequence(:
 
 
 def _may_use(connection: Connection, table: str) -> bool:
+    """Say whether this user may read and write a table, and use the sequence that numbers its rows, if any."""
     if not connection.scalar(_MAY_USE_TABLE, {"name": table}):
         return False
-    is_numbered = "seq" in metadata.tables[table].c
-    return not is_numbered or connection.scalar(_MAY_USE_SEQUENCE, {"name": table}) is not False
+    if "seq" not in metadata.tables[table].c:
+        return True
+    return connection.scalar(_MAY_USE_SEQUENCE, {"name": table}) is not False
 
 
 def missing_right(connection: Connection) -> tuple[str, str] | None:
-    """Return what this user may not do, and the mend. Return None if they may do all that is needed."""
+    """Return what this user may not do, and how to fix it. Return None if they may do all that is needed."""
     if connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "on":
         return tr("its server is read-only for this user"), tr("point `state` at the primary server")
-    user, schema = connection.execute(_WHO_AND_WHERE).one()
+    user, schema = connection.execute(_USER_AND_SCHEMA).one()
     present = metadata.tables.keys() & set(inspect(connection).get_table_names())
-    if present != metadata.tables.keys() and not connection.scalar(_MAY_CREATE):
+    must_create_tables = present != metadata.tables.keys()
+    if must_create_tables and not connection.scalar(_MAY_CREATE):
         fault = tr("this user may not create tables")
         grants = f"GRANT USAGE, CREATE ON SCHEMA {schema} TO {user};"
     elif not all(_may_use(connection, table) for table in present):
         fault = tr("this user may not change its tables")
-        grants = " ".join(f"GRANT ALL ON ALL {kind} IN SCHEMA {schema} TO {user};" for kind in ("TABLES", "SEQUENCES"))
+        grants = (
+            f"GRANT ALL ON ALL TABLES IN SCHEMA {schema} TO {user}; "
+            f"GRANT ALL ON ALL SEQUENCES IN SCHEMA {schema} TO {user};"
+        )
     else:
         return None
     return fault, tr("as the database's owner, run: {grants}", grants=grants)

@@ -1,4 +1,4 @@
-"""The stored format. A change here needs a new VERSION and a migration from the last one."""
+"""Defines the stored format. A change here needs a new VERSION and a migration from the last one."""
 
 from sqlalchemy import (
     BigInteger,
@@ -49,27 +49,28 @@ messages = Table(
     Column("body", Text, nullable=False),
 )
 
+# One row for each message and destination. It stays as history once it is finished.
 outbox = Table(
     "outbox",
     metadata,
     Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
     Column("id", Text, nullable=False),
     Column("destination", Text, nullable=False),
-    Column("message", Text, nullable=False),
+    Column("message", Text, nullable=False),  # the key of its wording in `messages`
     Column("episode", Text),
     Column("created", Double, nullable=False),
     Column("state", Text, nullable=False, server_default="pending"),  # or sent, refused, expired, merged, muted
-    Column("finished", Double),
+    Column("finished", Double),  # None while it waits
     Column("attempts", Integer, nullable=False, server_default="0"),
-    Column("plain", Boolean, nullable=False, server_default="0"),
-    Column("diverted", Boolean, nullable=False, server_default="0"),
+    Column("plain", Boolean, nullable=False, server_default="0"),  # its rich form was refused
+    Column("diverted", Boolean, nullable=False, server_default="0"),  # the fallback has been given it
     Column("error", Text),
     # The rule and status whose record it changed. None for a notice or a replay, which cannot be taken back.
     Column("stream", Text),
     Column("place", BigInteger),  # in the queue, where it stands in for an earlier row
-    Column("true_until", Double),  # after which the engine must look at it again; None for a program's
+    Column("true_until", Double),  # after which the engine must look at it again; None if it is for a program
     Column("claimed", Boolean, nullable=False, server_default="0"),  # it is in flight, or was at a crash
-    Column("perhaps_heard", Boolean, nullable=False, server_default="0"),
+    Column("perhaps_heard", Boolean, nullable=False, server_default="0"),  # an attempt got no clear answer
     Column("superseded", Text),  # it must not be sent; the state that it gets once the engine has taken it back
     UniqueConstraint("id", "destination"),
     sqlite_autoincrement=True,
@@ -99,6 +100,7 @@ commands = Table(
     Column("body", Text, nullable=False),
 )
 
+# How each channel, and each recipient of a list, is doing. `DestinationHealth` explains the columns.
 destinations = Table(
     "destinations",
     metadata,
@@ -111,6 +113,7 @@ destinations = Table(
     Column("last_sent", Double),
 )
 
+# What a channel returned for an episode, as JSON, so that later messages can join the same thread.
 threads = Table(
     "threads",
     metadata,
@@ -131,6 +134,7 @@ troubles = Table(
     Column("lasting", Boolean, nullable=False),
 )
 
+# What arrived, and what each rule made of it, for people to read.
 journal = Table(
     "journal",
     metadata,

@@ -4,7 +4,7 @@ import os
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from sqlalchemy import func, inspect, select
+from sqlalchemy import Connection, func, inspect, select
 
 from notifier.base.errors import NoStateYet, NotifierError, StoreError, cause_of
 from notifier.base.translation import tr
@@ -12,18 +12,24 @@ from notifier.store.database import Database, Session
 from notifier.store.locks import sole_use
 from notifier.store.tables import commands, journal, metadata, outbox, schema_version
 
-_BACKUP_MARK = 1  # in SQLite's user_version
+_BACKUP_MARK = 1  # SQLite's user_version has this value in a backup that has never been run
+_ROWS_AT_ONCE = 1000
 
 
-def _not_empty(target: Database) -> NotifierError:
+def _not_empty_error(target: Database) -> NotifierError:
     if target.is_shared:
         return NotifierError(tr("{name}: already holds a state; copy into an empty database", name=target.name))
     return NotifierError(tr("{name}: already holds a state; add --replace, or name a new file", name=target.name))
 
 
 def _remove(file: Path, *endings: str) -> None:
+    """Delete the files that are named as this one with each ending added. An empty ending means the file itself."""
     for ending in endings:
         Path(f"{file}{ending}").unlink(missing_ok=True)
+
+
+def _has_backup_mark(connection: Connection) -> bool:
+    return connection.exec_driver_sql("PRAGMA user_version").scalar() == _BACKUP_MARK
 
 
 def _refuse_a_foreign_file(target: Database) -> None:
@@ -42,14 +48,14 @@ def _may_be_replaced(target: Database) -> bool:
         return True
     with Session(target) as session, session.reading() as connection:
         is_empty = not inspect(connection).get_table_names()
-        return is_empty or connection.exec_driver_sql("PRAGMA user_version").scalar() == _BACKUP_MARK
+        return is_empty or _has_backup_mark(connection)
 
 
 def mark_as_in_use(database: Database) -> None:
     """Note that a restored backup has become a service's state, which `--replace` must not overwrite."""
     if database.path:
         with Session(database) as session, session.reading() as connection:
-            if connection.exec_driver_sql("PRAGMA user_version").scalar() == _BACKUP_MARK:
+            if _has_backup_mark(connection):
                 connection.exec_driver_sql("PRAGMA user_version = 0")
 
 
@@ -59,7 +65,8 @@ def replace_backup(source: Database, target: Database) -> dict[str, int]:
         raise NotifierError(tr("--replace is for a backup file; a PostgreSQL database must be empty"))
     source.prepare(create=False)
     backup = target.path.resolve()
-    if source.path and backup.exists() and backup.samefile(source.path):
+    is_the_source = source.path is not None and backup.exists() and backup.samefile(source.path)
+    if is_the_source:
         raise NotifierError(tr("{name}: is the state itself; name another file", name=target.name))
     draft = backup.with_name(f".{backup.name}.draft")
     _refuse_a_foreign_file(target)
@@ -85,23 +92,41 @@ def replace_backup(source: Database, target: Database) -> dict[str, int]:
 def copy_state(source: Database, target: Database) -> dict[str, int]:
     """Copy all or nothing into an empty state, and return the number of rows copied from each table."""
     source.prepare(create=False)
-    tables = [table for table in metadata.sorted_tables if table is not schema_version]
-    copied = dict.fromkeys((table.name for table in tables), 0)
     _refuse_a_foreign_file(target)
     # A copy to PostgreSQL is a move, after which the old service must not go on. A copy to a file is a backup.
-    with sole_use(source) if target.is_shared else nullcontext(), sole_use(target):
+    source_lock = sole_use(source) if target.is_shared else nullcontext()
+    with source_lock, sole_use(target):
         target.prepare()
         with Session(source) as reader, Session(target) as writer, reader.reading() as old, writer.writing() as new:
-            old.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ" if source.is_shared else "BEGIN")
-            if any(new.scalar(select(func.count()).select_from(table)) for table in tables):
-                raise _not_empty(target)
-            new.execute(schema_version.update().values(version=old.scalar(select(schema_version.c.version))))
-            if target.path:
-                new.exec_driver_sql(f"PRAGMA user_version = {_BACKUP_MARK}")
-            for table in tables:
-                for rows in old.execute(select(table)).mappings().partitions(1000):
-                    new.execute(table.insert(), [dict(row) for row in rows])
-                    copied[table.name] += len(rows)
-            for table in (outbox, journal, commands) if target.is_shared else ():
-                new.execute(select(func.setval(func.pg_get_serial_sequence(table.name, "seq"), func.max(table.c.seq))))
+            # One transaction reads every table as it was at the same moment.
+            if source.is_shared:
+                old.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ")
+            else:
+                old.exec_driver_sql("BEGIN")
+            return _copy_tables(old, new, target)
+
+
+def _copy_tables(old: Connection, new: Connection, target: Database) -> dict[str, int]:
+    """Copy every table from `old` to `new`, which is connected to the target. Return the rows copied, by table."""
+    tables = [table for table in metadata.sorted_tables if table is not schema_version]
+    for table in tables:
+        if new.scalar(select(func.count()).select_from(table)):
+            raise _not_empty_error(target)
+
+    version = old.scalar(select(schema_version.c.version))
+    new.execute(schema_version.update().values(version=version))
+    if target.path:
+        new.exec_driver_sql(f"PRAGMA user_version = {_BACKUP_MARK}")
+
+    copied = {table.name: 0 for table in tables}
+    for table in tables:
+        for rows in old.execute(select(table)).mappings().partitions(_ROWS_AT_ONCE):
+            new.execute(table.insert(), [dict(row) for row in rows])
+            copied[table.name] += len(rows)
+
+    if target.is_shared:
+        # PostgreSQL does not move a sequence past the numbers that are inserted by hand.
+        for table in (outbox, journal, commands):
+            sequence = func.pg_get_serial_sequence(table.name, "seq")
+            new.execute(select(func.setval(sequence, func.max(table.c.seq))))
     return copied
