@@ -266,7 +266,8 @@ class Dispatcher:
             self._mutes = mutes.in_force(connection, now)
             self._outbox_stamp = (outbox.last_seq(connection), self._mutes)
             waiting, muted = self._read_queues(connection, setup)
-            self._must_look |= self._maintenance.divert_muted(connection, setup, muted)
+            if self._maintenance.divert_muted(connection, setup, muted):
+                self._must_look = True
 
             due = [channel for channel, queues in waiting.items() if self._due_at(channel, queues, setup, now) <= now]
             newly_locked = self._claims.take(connection, due)

@@ -18,7 +18,7 @@ from tests.support.bot import CHIBA, MOBARA, NOON, cli, write_project
 from tests.support.data import ROOT
 
 SHOWN = {"ValueError", "ConfigError", "KeyFault", "NotifierError", "StoreError", "TemplateFault", "print", "_ask"}
-NOT_YET = ("jma", "grids", "sources", "demo", "contents.py")  # they speak of JMA's files, not of the user's
+NOT_YET = ("families", "sources", "demo", "contents.py")  # they speak of JMA's files, not of the user's
 SENTENCE = re.compile(r"(?<![\w`./-])[A-Za-z][a-z]+,? [a-z]+ [a-z]{2,}")
 
 

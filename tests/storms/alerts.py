@@ -48,7 +48,8 @@ class AlertJudge:
         replaces_an_end = has_begun and data["reason"] == "recap"
         if reader.stands_in_for and not ("standby" in reader.may_have_passed or replaces_an_end):
             endings = [item for item in data["items"] if item["change"] != "rising" and not data["reminder"]]
-            followed = {spot for spot, old in reader.beliefs.items() if old.follows}
+            # A level that an edit has put below the rule is still followed to its end.
+            followed = {spot for spot, old in (reader.before_an_edit | reader.beliefs).items() if old.follows}
             endings += [item for spot, item in shown(data["items"]) if spot in followed and self._has_fallen(spot)]
             endings += [item for spot, item in shown(data.get("unwatched", ())) if spot in reader.before_an_edit]
             require(endings, "fallback", reader, "speaks while its channel is well:", data["title"])

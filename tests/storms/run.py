@@ -194,6 +194,7 @@ class Storm:
 
 def play(folder, seed):
     """Raise Broken, with the story so far, or return how often each promise was put to the test."""
+    random.seed(seed)  # for the jitter of retries, so that a storm can be played again
     with Bot(folder) as bot:
         storm = Storm(bot, seed)
         try:
