@@ -1,21 +1,32 @@
-"""One look at a rule: gathers what is due into a message, adds what it would show anyway, and notes all as told."""
+"""Decides what an alert rule says to one audience, and notes all of that as told.
 
-from collections.abc import Collection, Iterator
+`why`, `bulletins`, `peaks` and `reminders` each say what is due. This module gathers their answers into messages, in
+the steps of `_AlertEvaluation.decide`. Changes of level share one message, the draft. A bulletin has a headline of its
+own, and so a message of its own, except in a digest or a recap.
+
+A key is *settled* once its verdict has been acted on: put into the draft if it is wanted, and noted in the record
+either way. A key that is held stays unsettled and its record is untouched, so the next evaluation finds the same
+difference. But a message must not show a level that readers are later told of as news. So any held key that the message
+would show anyway is settled along with it.
+"""
+
+from collections.abc import Collection
 from math import inf
 
-from notifier.base.timing import DAY
-from notifier.engine.decide import scope, why
+from notifier.engine.decide import peaks, record_updates, reminders, scope
+from notifier.engine.decide.bulletins import BulletinVerdict, weigh_bulletin
 from notifier.engine.decide.context import RuleContext
 from notifier.engine.decide.draft import Draft
+from notifier.engine.decide.edits import adapt_to_edit
 from notifier.engine.decide.holds import NO_HOLDS, Holds
 from notifier.engine.decide.items import event_items, make_item, standing_item
 from notifier.engine.decide.told import AudienceRecord, DecidedMessage, Decision, LastNotified, Subjects
-from notifier.engine.situation.claims import Doubt, Key
+from notifier.engine.decide.why import Comparison, Difference, Verdict
+from notifier.engine.situation.claims import Key
 from notifier.engine.situation.intake import News
-from notifier.engine.situation.state import Situation, State
+from notifier.engine.situation.state import Situation
 from notifier.engine.situation.timeline import Spell
 from notifier.families.registry import forecast_family_of
-from notifier.families.telegram import CALM
 from notifier.families.vocabulary import Change
 from notifier.model.notification import Item, Reason
 from notifier.model.rule import Rule
@@ -23,371 +34,482 @@ from notifier.model.rule import Rule
 
 def decide_alert(
     rule: Rule,
-    told: AudienceRecord,
+    record: AudienceRecord,
     situation: Situation,
     now: float,
     news: News | None = None,
     holds: Holds = NO_HOLDS,
 ) -> Decision:
-    """`news` narrows the look to what some telegrams touched, and gives their headings."""
-    return _AlertEvaluation(rule, told, situation, now, news, holds).decide()
-
-
-def _word_after(compared: why.Comparison, verdict: why.Verdict) -> LastNotified:
-    (change, reason, reading, before, *_), last, state = verdict.difference, compared.last, compared.state
-    if last and reason is Reason.UNKNOWN:
-        return last._replace(heard_unknown=True)
-    if last and change is Change.WITHDRAWN:
-        # Readers are back at the word before, which is now in doubt.
-        earlier = last.before or CALM
-        following = scope.stays_within(compared.rule, compared.key, earlier)
-        return LastNotified(earlier, None if following else last.reading, 0, last.as_of, following, heard_unknown=True)
-    following = scope.stays_within(compared.rule, compared.key, reading)
-    word = LastNotified(reading, before, state.since, state.heard_at, following, heard_unknown=bool(state.doubt))
-    if verdict.is_wanted:
-        return word._replace(shown=True, known_rank=reading.rank if following else 0, sent_at=compared.context.now)
-    lowest = min(compared.known_rank, reading.rank, (before or CALM).rank)
-    known_rank = reading.rank if reason is Reason.CONTINUED else lowest
-    if last and reason is Reason.LOWER:
-        word = word._replace(as_of=last.as_of)  # a telegram that comes late may yet show that it had ended
-    return word._replace(known_rank=known_rank if following else 0, sent_at=last.sent_at if last else 0)
-
-
-def _as_it_stands(word: LastNotified, compared: why.Comparison) -> LastNotified | None:
-    """With any doubt noted on it. None once it is of no further use."""
-    state = compared.state
-    has_run_out = not word.following and max(word.as_of, word.sent_at) < compared.context.now - DAY
-    if has_run_out or not state.spells or state.doubt is Doubt.REDRAWN:
-        return None
-    if word.following and state.doubt is Doubt.WITHDRAWN:
-        return word._replace(unconfirmed=True, known_rank=0)  # so that any level restated is told
-    if word.following and compared.key.family.is_forecast and state.has_a_word:
-        # Hours that shift are no news, but the next change is measured from them.
-        is_known = word.known_rank or Change.RISING in compared.rule.changes
-        rank = state.reading.rank if compared.matches and is_known else 0
-        word = word._replace(reading=state.reading, following=compared.matches, known_rank=rank, as_of=state.heard_at)
-    if word.following and word.unconfirmed != compared.has_lapsed:
-        return word._replace(unconfirmed=compared.has_lapsed)
-    return word
+    """Decide what an alert rule says now. `news` narrows that to what some telegrams touched, with their headings."""
+    return _AlertEvaluation(rule, record, situation, now, news, holds).decide()
 
 
 class _AlertEvaluation:
+    """The working state of one call of `decide_alert`."""
+
     def __init__(
-        self, rule: Rule, told: AudienceRecord, situation: Situation, now: float, news: News | None, holds: Holds
+        self, rule: Rule, record: AudienceRecord, situation: Situation, now: float, news: News | None, holds: Holds
     ) -> None:
-        self.rule, self.situation, self.now, self.news = rule, situation, now, news or News()
-        self.is_new = told.fingerprint != rule.fingerprint
-        # Under `require: all`, news of one key can make another match.
-        needs_all = any(clause.require_all for clause in rule.clauses)
-        is_catching_up = bool(told.next_reason) or not told.owed.is_empty
-        self.is_whole = news is None or self.is_new or is_catching_up or needs_all or bool(rule.digest)
-        self.before = told
-        self.told = told._replace(began=now if self.is_new else min(told.began, now), removed_at=None)
-        self.context = RuleContext(rule, situation, now, self.told.began, told, holds)
-        self.words, self.bulletins = dict(told.words), dict(told.bulletins)
-        self.unwatched = dict(told.unwatched)
+        self.rule = rule
+        self.situation = situation
+        self.now = now
+        self.news = news or News()
+        self.is_new_or_edited = record.fingerprint != rule.fingerprint
+        self.looks_at_everything = news is None or self.is_new_or_edited or _news_is_not_enough(rule, record)
+
+        self.old_record = record
+        began = now if self.is_new_or_edited else min(record.began, now)
+        self.record = record._replace(began=began, removed_at=None)
+        self.context = RuleContext(rule, self.record, situation, now, holds)
+
+        # These are working copies of parts of the record. `_new_record` puts them back.
+        self.last_notified = dict(record.words)
+        self.told_bulletins = dict(record.bulletins)
+        self.unwatched = dict(record.unwatched)
+
+        self.draft = Draft(rule, situation, now, self.news.headings)
+        self.settled: set[Key] = set()
         self.reasons: dict[Key | None, Reason] = {}
         self.held_until: dict[Key, float] = {}
-        self.settled: set[Key] = set()
         self.look_again = inf
 
     def decide(self) -> Decision:
-        rule = self.rule
-        draft = Draft(rule, self.situation, self.now, self.news.headings)
-        if self.is_new:
-            self._follow_what_is_watched_again()
-            self._drop_what_is_no_longer_watched()
-            self._owe_new_places_their_levels()
-        keys = {*self.words, *scope.eventful_for(rule, self.situation)} if self.is_whole else self.news.before.keys()
-        self._settle(draft, keys, take_held=False)
-        self._add_missed_peaks(draft)
-        self._add_unsent_peaks(draft)
-        bulletins = [] if rule.digest else list(self._settle_bulletins(draft))
-        if rule.digest:
-            self._fill_the_digest(draft, keys)
-        elif draft.speaks or self.context.window_opens <= self.now:
-            self._add_unwatched(draft)
-        elif self.unwatched:
-            self._look_again_at(self.context.window_opens)
-        if self.told.next_reason is Reason.RECAP and len(bulletins) + draft.speaks > 1:
-            # Those who are behind get one message.
-            while bulletins:
-                draft.fold_in(bulletins.pop(0))
+        if self.is_new_or_edited:
+            adapt_to_edit(self.context, self.last_notified, self.unwatched, self.record.places)
+            self.record = self.record._replace(places=tuple(place.identity for place in self.rule.places))
 
-        is_a_recap = bool(bulletins) and self.told.next_reason is Reason.RECAP
-        is_reminding = not (draft.speaks or is_a_recap) and self._reminder_due() <= self.now
-        if rule.digest and (draft.speaks or is_reminding):
-            draft.listed = list(self._listed_before())
-        self._take_along(draft, shows_all=is_reminding)
-        if is_reminding and (standing := self._standing_items()):
-            draft.items, draft.is_reminder = standing | draft.items, True
-            self.reasons[None] = Reason.REMINDER
-            self._take_along(draft, shows_all=False)
-        is_a_digest = rule.digest and draft.speaks
-        self._note_shown((self._standing_items() if is_a_digest else {}) | draft.remaining() | draft.items)
+        # Gather what is due.
+        keys = self._keys_to_compare()
+        self._settle(keys, even_if_held=False)
+        self._add_missed_peaks()
+        self._add_unsent_peaks()
+        bulletin_drafts = []
+        if self.rule.digest:
+            self._fill_the_digest(keys)
+        else:
+            bulletin_drafts = self._settle_bulletins()
+            self._add_unwatched_unless_held()
 
-        said = self._finish(draft, self.before, has_moved=self.words != self.told.words)
-        for position, bulletin in enumerate(bulletins):
-            said += self._finish(bulletin, self._told_before(bulletins[position:]))
+        # Those who are behind get one message.
+        is_a_recap = self.record.next_reason is Reason.RECAP
+        message_count = len(bulletin_drafts) + int(self.draft.has_content)
+        if is_a_recap and message_count > 1:
+            for bulletin_draft in bulletin_drafts:
+                self.draft.fold_in(bulletin_draft)
+            bulletin_drafts = []
+
+        # A reminder goes only in place of silence.
+        is_a_bulletin_the_recap = is_a_recap and bool(bulletin_drafts)
+        may_remind = not (self.draft.has_content or is_a_bulletin_the_recap)
+        is_reminding = may_remind and self._reminder_due() <= self.now
+
+        # Add what the message would show anyway.
+        if self.rule.digest and (self.draft.has_content or is_reminding):
+            self.draft.listed = self._listed_in_earlier_digests()
+        self._settle_what_is_shown(shows_all_followed=is_reminding)
+        if is_reminding:
+            self._add_reminder()
+        self._note_listed_levels_as_told()
+
+        messages = self._finish_messages(bulletin_drafts)
         self._look_again_at(self._reminder_due())
-        return Decision(self._new_told(), said, self.look_again, self.reasons, self.held_until)
-
-    def _told_before(self, bulletins: list[Draft]) -> AudienceRecord:
-        """Return the record as it stands while these bulletins' own messages have yet to go."""
-        told = self._new_told()
-        revisions = dict(told.bulletins)
-        for name in (name for bulletin in bulletins for name in bulletin.bulletin_names):
-            revisions.pop(name, None)
-            if name in self.before.bulletins:
-                revisions[name] = self.before.bulletins[name]
-        return told._replace(bulletins=revisions)
+        if self.context.is_muted and not self.record.owed.is_empty:
+            self._look_again_at(self.context.holds.muted_until)
+        return Decision(self._new_record(), messages, self.look_again, self.reasons, self.held_until)
 
     def _look_again_at(self, when: float) -> None:
         self.look_again = min(self.look_again, when)
 
-    def _hold(self, keys: Collection[Key], reason: Reason, until: float) -> None:
-        self.reasons |= dict.fromkeys(keys, reason)
-        self.held_until |= dict.fromkeys(keys, until)
+    def _note_hold(self, keys: Collection[Key], reason: Reason, until: float) -> None:
+        for key in keys:
+            self.reasons[key] = reason
+            self.held_until[key] = until
         self._look_again_at(until)
 
-    def _follow_what_is_watched_again(self) -> None:
-        """Pick up each level that an edit has brought back before readers heard that it had been dropped."""
-        for key in list(self.unwatched):
-            if scope.can_match(self.rule, key):
-                self.words[key] = self.unwatched.pop(key)
+    # Changes of level
 
-    def _drop_what_is_no_longer_watched(self) -> None:
-        """A level that an edit has put below the rule is still followed, so that its readers hear its end."""
-        for key, word in list(self.words.items()):
-            may_be_believed = word.following and (word.shown or word.heard_unknown)
-            is_watched = scope.can_match(self.rule, key)
-            if is_watched and (word.known_rank or may_be_believed or scope.stays_within(self.rule, key, word.reading)):
-                continue
-            # A digest is read as the whole picture, and a routed recipient may never see the edit that moved a place.
-            would_be_misled = self.rule.digest or self.rule.recipient
-            del self.words[key]
-            if would_be_misled and word.following and not is_watched and not key.family.is_forecast:
-                self.unwatched[key] = word
+    def _keys_to_compare(self) -> Collection[Key]:
+        if self.looks_at_everything:
+            return {*self.last_notified, *scope.eventful_for(self.rule, self.situation)}
+        return self.news.before.keys()
 
-    def _owe_new_places_their_levels(self) -> None:
-        """Even where readers have heard of the area for the sake of another place."""
-        known = set(self.told.places)
-        new = {place for place in self.rule.places if known and place.identity not in known}
-        for key, word in self.words.items() if new else ():
-            if not new.isdisjoint(scope.places_at(self.rule, key.area)) and self.context.matches(key, word.reading):
-                is_unchanged = self.situation.state(key, self.now).reading.rank == word.reading.rank
-                self.words[key] = word._replace(known_rank=0) if is_unchanged else word
-        self.told = self.told._replace(places=tuple(place.identity for place in self.rule.places))
-
-    def _listed_before(self) -> Iterator[tuple[Key, Item]]:
-        for key, word in self.words.items():
-            if reading := word.last_listed:
-                yield key, make_item(self.situation, self.rule, key, Change.ONGOING, reading, None, word.since)
-
-    def _settle(self, draft: Draft, keys: Collection[Key], *, take_held: bool) -> None:
+    def _settle(self, keys: Collection[Key], *, even_if_held: bool) -> None:
+        """Compare each key with the record, and act on the verdict unless it must wait."""
         for key in keys:
-            compared = why.Comparison(self.context, key, self.words.get(key))
-            verdict = compared.verdict()
-            if verdict and verdict.held_by and not take_held:
-                self._hold([key], verdict.held_by, verdict.until)
+            comparison = Comparison(self.context, key, self.last_notified.get(key))
+            verdict = comparison.verdict()
+            if verdict and verdict.held_by and not even_if_held:
+                self._note_hold([key], verdict.held_by, verdict.until)
             else:
-                self._note(draft, compared, verdict)
-            if self.now < compared.state.lapses < self.look_again and key in self.words and self.words[key].following:
-                self.look_again = compared.state.lapses
+                self._act_on(comparison, verdict)
 
-    def _note(self, draft: Draft, compared: why.Comparison, verdict: why.Verdict | None) -> None:
-        key, word = compared.key, compared.last
+            # A level that is followed can become unknown by time alone.
+            lapses = comparison.state.lapses
+            if self.now < lapses < self.look_again and self._is_following(key):
+                self.look_again = lapses
+
+    def _is_following(self, key: Key) -> bool:
+        return key in self.last_notified and self.last_notified[key].following
+
+    def _act_on(self, comparison: Comparison, verdict: Verdict | None) -> None:
+        """Settle one key: note the reason, put any wanted change into the draft, and update the record."""
+        key = comparison.key
         self.settled.add(key)
-        if verdict:
-            self.reasons[key] = verdict.difference.reason if verdict.is_wanted else Reason.NOT_THIS_CONDITION
-            word = _word_after(compared, verdict)
-        elif compared.was_undone(self.news.before.get(key)):
-            self.reasons[key] = Reason.UNDONE
-        if verdict and verdict.is_wanted:
-            item = draft.items[key] = self._item(compared, verdict.difference)
-            for period in verdict.difference.also_dropped:
-                told = compared.last.reading if compared.last else None
-                ending = why.Difference(Change.CLEARED, Reason.ENDED, compared.state.reading, told, period)
-                draft.dropped_periods.append(self._item(compared, ending))
-            if item.is_news_of_danger:
-                draft.peaks_from[key] = compared.state.spells[-1].start
-        if word and (word := _as_it_stands(word, compared)):
-            self.words[key] = word
-        else:
-            self.words.pop(key, None)
 
-    def _item(self, compared: why.Comparison, difference: why.Difference) -> Item:
-        (change, reason, reading, before, spell, _), state, last = difference, compared.state, compared.last
-        is_old_word = reason is Reason.UNKNOWN or change is Change.WITHDRAWN
-        since = last.since if last and is_old_word else state.since
-        doubted = is_old_word or bool(state.doubt and reading.level)
-        item = make_item(self.situation, self.rule, compared.key, change, reading, before, since, unconfirmed=doubted)
-        if spell is None:
-            return item
-        name, level = forecast_family_of(compared.key.source).reading_of([spell]).name, int(change is Change.RISING)
-        return item._replace(
-            name=name, kind=spell.text, level=level, previous_name="", details=reading.details, spell=spell
+        entry = comparison.last_notified
+        if verdict:
+            entry = record_updates.after_verdict(comparison, verdict)
+            if verdict.is_wanted:
+                self.reasons[key] = verdict.difference.reason
+                self._add_change(comparison, verdict.difference)
+            else:
+                self.reasons[key] = Reason.NOT_THIS_CONDITION
+        elif comparison.was_undone(self.news.before.get(key)):
+            self.reasons[key] = Reason.UNDONE
+
+        if entry:
+            entry = record_updates.brought_up_to_date(entry, comparison)
+        if entry:
+            self.last_notified[key] = entry
+        else:
+            self.last_notified.pop(key, None)
+
+    def _add_change(self, comparison: Comparison, difference: Difference) -> None:
+        item = self._item_for(comparison, difference)
+        self.draft.items[comparison.key] = item
+        for period in difference.also_dropped:
+            last = comparison.last_notified
+            before = last.reading if last else None
+            ending = Difference(Change.CLEARED, Reason.ENDED, comparison.state.reading, before, period)
+            self.draft.dropped_periods.append(self._item_for(comparison, ending))
+        if item.is_news_of_danger:
+            self.draft.peaks_from[comparison.key] = comparison.state.spells[-1].start
+
+    def _item_for(self, comparison: Comparison, difference: Difference) -> Item:
+        """Return the entry of a notification that tells of a difference."""
+        key = comparison.key
+        state = comparison.state
+        last = comparison.last_notified
+        reading = difference.reading
+
+        repeats_the_last_reading = difference.reason is Reason.UNKNOWN or difference.change is Change.WITHDRAWN
+        since = last.since if last and repeats_the_last_reading else state.since
+        unconfirmed = repeats_the_last_reading or bool(state.doubt and reading.level)
+        item = make_item(
+            self.situation,
+            self.rule,
+            key,
+            difference.change,
+            reading,
+            difference.before,
+            since,
+            unconfirmed=unconfirmed,
         )
 
-    def _take_along(self, draft: Draft, *, shows_all: bool) -> None:
-        """A change that the message would show anyway is told in it, whatever holds it."""
-        while True:
-            shown = set(draft.remaining())
-            if shows_all or draft.eases:
-                shown.update(key for key, word in self.words.items() if word.following)
-            if draft.eases:
-                # A fallback's good news must not hide what has begun elsewhere since its channel came back.
-                held = (key for key, _ in draft.states_in_the_rule()) if self.context.holds.is_standing_by else ()
-                shown.update(held)
-            if shown <= self.settled:
-                return
-            self._settle(draft, shown - self.settled, take_held=True)
+        period = difference.period
+        if period is None:
+            return item
+        return item._replace(
+            name=forecast_family_of(key.source).reading_of([period]).name,
+            kind=period.text,
+            level=1 if difference.change is Change.RISING else 0,
+            previous_name="",
+            details=reading.details,
+            spell=period,
+        )
 
-    def _note_shown(self, items: dict[Key, Item]) -> None:
-        for key, item in items.items():
-            word = self.words.get(key)
-            if word and word.following and not item.unconfirmed and item.change is Change.ONGOING:
-                was_known = word.shown and not word.heard_unknown
-                as_of = word.as_of if was_known else max(word.as_of, self.situation.state(key, self.now).heard_at)
-                self.words[key] = word._replace(
-                    as_of=as_of, shown=True, known_rank=word.reading.rank, heard_unknown=False
-                )
+    # What came and went
 
-    def _standing(self) -> Iterator[tuple[Key, State]]:
-        """What the rule follows, and is known to hold."""
-        states = ((key, self.situation.state(key, self.now)) for key, word in self.words.items() if word.following)
-        return ((key, one) for key, one in states if not one.doubt and scope.stays_within(self.rule, key, one.reading))
-
-    def _standing_items(self) -> dict[Key, Item]:
-        return {key: standing_item(self.situation, self.rule, key, state) for key, state in self._standing()}
-
-    def _reminder_due(self) -> float:
-        return why.reminder_due(self.context, self.told, (self.words[key] for key, _ in self._standing()))
-
-    def _add_missed_peaks(self, draft: Draft) -> None:
+    def _add_missed_peaks(self) -> None:
+        """Add what came and went while the bot was away, if the rule may speak now."""
         if not self.news.is_backlog or self.context.opens > self.now or self.context.waits_for_the_digest():
             return
         for key, before in self.news.before.items():
-            if peak := why.missed_peak(self.context, key, before):
-                self._add_peak(draft, key, peak)
+            if peak := peaks.missed_peak(self.context, key, before):
+                self._add_peak(key, peak)
 
-    def _add_unsent_peaks(self, draft: Draft) -> None:
-        if self.context.holds.muted_until > self.now:
+    def _add_unsent_peaks(self) -> None:
+        """Add what came and went in the messages that this audience never got."""
+        if self.context.is_muted:
             return
-        listed = {key for key, _ in draft.missed}
-        for key in self.told.owed.keys.keys() - listed:
-            last = self.told.words.get(key)
-            peak = why.unsent_peak(self.context, key, last) if scope.can_match(self.rule, key) else None
-            is_named_by_its_end = peak and last and key in draft.items and last.reading.rank >= peak.reading.rank
-            if peak and not is_named_by_its_end:
-                self._add_peak(draft, key, peak)
+        for key in self.record.owed.keys.keys() - self.draft.missed_keys:
+            if not scope.can_match(self.rule, key):
+                continue
+            last = self.old_record.words.get(key)
+            peak = peaks.unsent_peak(self.context, key, last)
+            if peak is None:
+                continue
+            is_named_by_its_end = (
+                key in self.draft.items and last is not None and last.reading.rank >= peak.reading.rank
+            )
+            if not is_named_by_its_end:
+                self._add_peak(key, peak)
 
-    def _add_peak(self, draft: Draft, key: Key, peak: Spell) -> None:
+    def _add_peak(self, key: Key, peak: Spell) -> None:
         item = make_item(self.situation, self.rule, key, Change.CLEARED, peak.reading, None, peak.since)
-        draft.missed.append((key, item))
-        draft.peaks_from[key] = peak.start
-        if key in self.settled:
-            state = self.situation.state(key, self.now)
-            word = self.words.get(key) or LastNotified(state.reading, None, state.since, 0, following=False)
-            self.words[key] = word._replace(as_of=state.heard_at)
-
-    def _fill_the_digest(self, draft: Draft, keys: Collection[Key]) -> None:
-        """Once anything goes, all that was waiting goes with it, bulletins included."""
-        context = self.context
-        peaks = {}
-        for key in keys:
-            if peak := why.peak_within_the_period(context, key, self.told.words.get(key)):
-                peaks[key] = peak
-        own = list(self._settle_bulletins(draft, may_wait=not draft.speaks))
-        waits_until = min(context.opens if peaks else inf, context.window_opens if self.unwatched else inf)
-        waits_until = max(waits_until, context.period_ends)
-        if not (draft.speaks or own or min(waits_until, self._reminder_due()) <= self.now):
-            self._look_again_at(waits_until)
+        self.draft.missed.append((key, item))
+        self.draft.peaks_from[key] = peak.start
+        if key not in self.settled:
             return
-        self._settle(draft, set(keys) - self.settled, take_held=True)
-        for bulletin in (*own, *self._settle_bulletins(draft)):
-            draft.fold_in(bulletin)
-        for key in peaks.keys() - {key for key, _ in draft.missed}:
-            self._add_peak(draft, key, peaks[key])
-        self._add_unwatched(draft)
+        # Move the record past the peak, so that it is not told again.
+        state = self.situation.state(key, self.now)
+        entry = self.last_notified.get(key)
+        if entry is None:
+            entry = LastNotified(state.reading, before=None, since=state.since, as_of=0, following=False)
+        self.last_notified[key] = entry._replace(as_of=state.heard_at)
 
-    def _add_unwatched(self, draft: Draft) -> None:
-        for key, word in self.unwatched.items():
+    # Bulletins
+
+    def _settle_bulletins(self, *, may_wait_for_the_digest: bool = False) -> list[Draft]:
+        """Return a draft for each bulletin that is due. One that is over is only a line in the main draft."""
+        names = self.situation.events if self.looks_at_everything else self.news.bulletins
+        drafts = []
+        for name in names:
+            verdict = weigh_bulletin(self.context, name, self.told_bulletins.get(name))
+            if verdict is None:
+                continue
+            if verdict.reason is Reason.MISSED and not self._is_worth_a_line(name):
+                continue
+            if verdict.reason is Reason.HELD_BY_MUTE:
+                self._note_hold(verdict.keys, verdict.reason, self.context.holds.muted_until)
+            elif verdict.reason in (Reason.HELD_BY_WINDOW, Reason.STANDING_BY):
+                self._note_hold(verdict.keys, verdict.reason, self.context.opens)
+            elif may_wait_for_the_digest and self._bulletin_waits_for_the_digest(name, verdict.reason):
+                self._note_hold(verdict.keys, Reason.HELD_BY_DIGEST, self.context.period_ends)
+            elif bulletin_draft := self._act_on_bulletin(name, verdict):
+                drafts.append(bulletin_draft)
+        return drafts
+
+    def _is_worth_a_line(self, name: str) -> bool:
+        """Say whether a bulletin that is over is still told: it is owed, has just been read, or waited for a digest."""
+        if name in self.record.owed.bulletins or name in self.news.bulletins:
+            return True
+        received = self.situation.events[name].received
+        return bool(self.rule.digest) and self.record.last_sent <= received < self.context.period_ends
+
+    def _bulletin_waits_for_the_digest(self, name: str, reason: Reason) -> bool:
+        if name in self.record.owed.bulletins:
+            return False
+        rises_to = self.situation.events[name].reading.level if reason is Reason.FIRST else 0
+        return self.context.waits_for_the_digest(rises_to)
+
+    def _act_on_bulletin(self, name: str, verdict: BulletinVerdict) -> Draft | None:
+        """Note the verdict on a bulletin that is not held, and return its draft if it has a message of its own."""
+        self.reasons |= dict.fromkeys(verdict.keys, verdict.reason)
+        if verdict.reason is Reason.SUPERSEDED:
+            return None
+
+        event = self.situation.events[name]
+        if event.withdrawn:
+            self.told_bulletins.pop(name, None)
+        else:
+            self.told_bulletins[name] = event.revision
+
+        change = Change.RISING
+        if verdict.reason is Reason.AMENDED:
+            change = Change.WITHDRAWN if event.withdrawn else Change.CORRECTED
+        items = event_items(self.situation, self.rule, event, verdict.keys, change)
+
+        if verdict.reason is Reason.MISSED:
+            self.draft.missed += zip(verdict.keys, items, strict=True)
+            self.draft.bulletin_names.append(name)
+            return None
+        bulletin_draft = Draft(self.rule, self.situation, self.now, dict.fromkeys(verdict.keys, event.heading))
+        bulletin_draft.items = dict(zip(verdict.keys, items, strict=True))
+        bulletin_draft.bulletin_names = [name]
+        return bulletin_draft
+
+    # Digests
+
+    def _fill_the_digest(self, keys: Collection[Key]) -> None:
+        """Decide whether the digest goes now. If it does, add all that was waiting for it, bulletins included."""
+        passed_peaks = {}
+        for key in keys:
+            if peak := peaks.peak_within_the_period(self.context, key, self.old_record.words.get(key)):
+                passed_peaks[key] = peak
+        bulletin_drafts = self._settle_bulletins(may_wait_for_the_digest=not self.draft.has_content)
+
+        if not (self.draft.has_content or bulletin_drafts):
+            due = self._quiet_digest_due(has_peaks=bool(passed_peaks))
+            if min(due, self._reminder_due()) > self.now:
+                self._look_again_at(due)
+                return
+
+        self._settle(set(keys) - self.settled, even_if_held=True)
+        bulletin_drafts += self._settle_bulletins()
+        for bulletin_draft in bulletin_drafts:
+            self.draft.fold_in(bulletin_draft)
+        for key in passed_peaks.keys() - self.draft.missed_keys:
+            self._add_peak(key, passed_peaks[key])
+        self._add_unwatched()
+
+    def _quiet_digest_due(self, *, has_peaks: bool) -> float:
+        """Return when a digest goes only to tell what came and went or is no longer watched. It may be never."""
+        opens = inf
+        if has_peaks:
+            opens = self.context.opens
+        if self.unwatched:
+            opens = min(opens, self.context.window_opens)
+        return max(opens, self.context.period_ends)
+
+    def _listed_in_earlier_digests(self) -> list[tuple[Key, Item]]:
+        listed = []
+        for key, last in self.last_notified.items():
+            if reading := last.last_listed:
+                item = make_item(self.situation, self.rule, key, Change.ONGOING, reading, None, last.since)
+                listed.append((key, item))
+        return listed
+
+    # What an edit has taken out of the rule
+
+    def _add_unwatched_unless_held(self) -> None:
+        if self.draft.has_content or self.context.window_opens <= self.now:
+            self._add_unwatched()
+        elif self.unwatched:
+            self._look_again_at(self.context.window_opens)
+
+    def _add_unwatched(self) -> None:
+        for key, last in self.unwatched.items():
             self.reasons[key] = Reason.NO_LONGER_WATCHED
-            draft.unwatched.append(make_item(self.situation, None, key, Change.ONGOING, word.reading, None, word.since))
+            item = make_item(self.situation, None, key, Change.ONGOING, last.reading, None, last.since)
+            self.draft.unwatched.append(item)
         self.unwatched = {}
 
-    def _settle_bulletins(self, draft: Draft, *, may_wait: bool = False) -> Iterator[Draft]:
-        """Each has its own headline, so each is a message of its own. One that is over is only a line in `draft`."""
-        context, events = self.context, self.situation.events
-        for name in events if self.is_whole else self.news.bulletins:
-            event, is_owed = events[name], name in self.told.owed.bulletins
-            reason, keys = why.weigh_bulletin(context, name, self.bulletins.get(name))
-            has_waited = self.rule.digest and self.told.last_sent <= event.received < context.period_ends
-            if reason is None or (
-                reason is Reason.MISSED and not (is_owed or has_waited or name in self.news.bulletins)
-            ):
-                continue
-            if reason in (Reason.HELD_BY_MUTE, Reason.HELD_BY_WINDOW, Reason.STANDING_BY):
-                is_muted = reason is Reason.HELD_BY_MUTE
-                self._hold(keys, reason, context.holds.muted_until if is_muted else context.opens)
-                continue
-            rises_to = event.reading.level if reason is Reason.FIRST else 0
-            if may_wait and not is_owed and context.waits_for_the_digest(rises_to):
-                self._hold(keys, Reason.HELD_BY_DIGEST, context.period_ends)
-                continue
-            self.reasons |= dict.fromkeys(keys, reason)
-            if reason is Reason.SUPERSEDED:
-                continue
-            amendment = Change.WITHDRAWN if event.withdrawn else Change.CORRECTED
-            change = amendment if reason is Reason.AMENDED else Change.RISING
-            items = event_items(self.situation, self.rule, event, keys, change)
-            self.bulletins[name] = event.revision
-            if event.withdrawn:
-                del self.bulletins[name]
-            if reason is Reason.MISSED:
-                draft.missed += zip(keys, items, strict=True)
-                draft.bulletin_names.append(name)
-            else:
-                own = Draft(self.rule, self.situation, self.now, dict.fromkeys(keys, event.heading))
-                own.items, own.bulletin_names = dict(zip(keys, items, strict=True)), [name]
-                yield own
+    # Reminders
 
-    def _finish(self, draft: Draft, before: AudienceRecord, *, has_moved: bool = False) -> list[DecidedMessage]:
-        """With nothing to say, a change still refreshes the summary of a thread."""
-        told, said = self.told, []
-        if draft.speaks or (has_moved and told.thread):
-            notification = draft.finish(told.serial + 1, told.thread, self.words, self._reason_for(draft))
-            last_sent = self.now if draft.speaks else told.last_sent
-            self.told = told._replace(serial=told.serial + 1, thread=notification.episode, last_sent=last_sent)
-            said.append(DecidedMessage(notification, before, draft.subjects(), draft.shown()))
-        if not any(word.following for word in self.words.values()):
-            self.told = self.told._replace(thread=None)
-        return said
+    def _reminder_due(self) -> float:
+        return reminders.reminder_due(self.context, self.last_notified, self.record.last_sent)
+
+    def _confirmed_items(self) -> dict[Key, Item]:
+        """Return an item for each level that the rule follows, and that is known to hold."""
+        states = reminders.confirmed_levels(self.context, self.last_notified)
+        return {key: standing_item(self.situation, self.rule, key, state) for key, state in states.items()}
+
+    def _add_reminder(self) -> None:
+        in_force = self._confirmed_items()
+        if not in_force:
+            return
+        self.draft.items = in_force | self.draft.items
+        self.draft.is_reminder = True
+        self.reasons[None] = Reason.REMINDER
+        self._settle_what_is_shown(shows_all_followed=False)
+
+    # Whatever a message shows counts as told
+
+    def _settle_what_is_shown(self, *, shows_all_followed: bool) -> None:
+        """Tell in this message each change that it would show anyway, whatever holds that change.
+
+        Each change that is added can bring further keys into view, so this goes on until none is left.
+        """
+        while True:
+            shown = set(self.draft.remaining())
+            eases = self.draft.eases
+            if shows_all_followed or eases:
+                shown.update(key for key, last in self.last_notified.items() if last.following)
+            if eases and self.context.holds.is_standing_by:
+                # A fallback's good news must not hide what has begun elsewhere since its channel came back.
+                shown.update(key for key, _ in self.draft.surroundings.states_in_the_rule())
+            if shown <= self.settled:
+                return
+            self._settle(shown - self.settled, even_if_held=True)
+
+    def _note_listed_levels_as_told(self) -> None:
+        """Note that readers know of each followed level that the message lists as still in force."""
+        listed = self.draft.remaining() | self.draft.items
+        if self.rule.digest and self.draft.has_content:
+            listed = self._confirmed_items() | listed
+        for key, item in listed.items():
+            if item.change is Change.ONGOING and not item.unconfirmed and self._is_following(key):
+                heard_at = self.situation.state(key, self.now).heard_at
+                self.last_notified[key] = record_updates.after_being_listed(self.last_notified[key], heard_at)
+
+    # The messages, and the new record
+
+    def _finish_messages(self, bulletin_drafts: list[Draft]) -> list[DecidedMessage]:
+        """Turn the drafts into messages: the main one, and then each bulletin's."""
+        messages = []
+        # With nothing to say, a change still refreshes the summary of a thread.
+        refreshes_the_thread = bool(self.record.thread) and self.last_notified != self.old_record.words
+        if self.draft.has_content or refreshes_the_thread:
+            messages.append(self._finish(self.draft, self.old_record))
+        self._close_the_thread_if_over()
+
+        for position, bulletin_draft in enumerate(bulletin_drafts):
+            if bulletin_draft.has_content:
+                record_before = self._record_without(bulletin_drafts[position:])
+                messages.append(self._finish(bulletin_draft, record_before))
+                self._close_the_thread_if_over()
+        return messages
+
+    def _finish(self, draft: Draft, record_before: AudienceRecord) -> DecidedMessage:
+        """Turn one draft into a message, and count it in the record."""
+        serial = self.record.serial + 1
+        notification = draft.finish(serial, self.record.thread, self.last_notified, self._reason_for(draft))
+        last_sent = self.now if draft.has_content else self.record.last_sent
+        self.record = self.record._replace(serial=serial, thread=notification.episode, last_sent=last_sent)
+        return DecidedMessage(notification, record_before, draft.subjects(), draft.shown())
+
+    def _close_the_thread_if_over(self) -> None:
+        if not any(last.following for last in self.last_notified.values()):
+            self.record = self.record._replace(thread=None)
 
     def _reason_for(self, draft: Draft) -> Reason | None:
+        """Return the one reason that a whole message gives."""
         if draft.is_reminder:
             return Reason.REMINDER
-        if self.told.next_reason:
-            return self.told.next_reason
+        if self.record.next_reason:
+            return self.record.next_reason
         if draft.items:
-            return self.reasons.get(draft.lead)
+            return self.reasons.get(draft.leading_key)
         if draft.folded:
-            is_new = any(item.change is Change.RISING for item in draft.folded)
-            return Reason.FIRST if is_new else Reason.AMENDED
-        return Reason.MISSED if draft.missed else Reason.NO_LONGER_WATCHED
+            has_a_new_bulletin = any(item.change is Change.RISING for item in draft.folded)
+            return Reason.FIRST if has_a_new_bulletin else Reason.AMENDED
+        if draft.missed:
+            return Reason.MISSED
+        return Reason.NO_LONGER_WATCHED
 
-    def _new_told(self) -> AudienceRecord:
-        told, holds = self.told, self.context.holds
-        bulletins = {name: revision for name, revision in self.bulletins.items() if name in self.situation.events}
-        fingerprint = self.rule.fingerprint if self.situation.coverage.settled else told.fingerprint
-        told = told._replace(fingerprint=fingerprint, words=self.words, bulletins=bulletins, unwatched=self.unwatched)
-        if holds.muted_until > self.now:
-            if not told.owed.is_empty:
-                self._look_again_at(holds.muted_until)
-            # Its rule's other readers go on hearing, so what it gets afterwards is a recap.
-            next_reason = Reason.RECAP if holds.is_muted_by_channel else told.next_reason
-            return told._replace(reported_until=None, next_reason=next_reason)
-        has_yet_to_hear = told.serial == self.before.serial and Reason.HELD_BY_WINDOW in self.reasons.values()
-        next_reason = told.next_reason if has_yet_to_hear and not told.last_sent else None
-        return told._replace(reported_until=None, next_reason=next_reason, owed=Subjects())
+    def _record_without(self, bulletin_drafts: list[Draft]) -> AudienceRecord:
+        """Return the record as it stands while these bulletins' own messages have yet to go."""
+        record = self._new_record()
+        revisions = dict(record.bulletins)
+        for bulletin_draft in bulletin_drafts:
+            for name in bulletin_draft.bulletin_names:
+                revisions.pop(name, None)
+                if name in self.old_record.bulletins:
+                    revisions[name] = self.old_record.bulletins[name]
+        return record._replace(bulletins=revisions)
+
+    def _new_record(self) -> AudienceRecord:
+        """Return the record with all that this evaluation has settled."""
+        events = self.situation.events
+        bulletins = {name: revision for name, revision in self.told_bulletins.items() if name in events}
+        # Until the situation is complete the rule stays new, so that what turns up is still "already in force".
+        fingerprint = self.rule.fingerprint if self.situation.coverage.settled else self.record.fingerprint
+        return self.record._replace(
+            fingerprint=fingerprint,
+            words=self.last_notified,
+            bulletins=bulletins,
+            unwatched=self.unwatched,
+            reported_until=None,
+            next_reason=self._reason_for_the_next_message(),
+            owed=self.record.owed if self.context.is_muted else Subjects(),
+        )
+
+    def _reason_for_the_next_message(self) -> Reason | None:
+        """Return the reason that the audience's next message will give, if it has yet to catch up."""
+        record = self.record
+        if self.context.is_muted:
+            # Where the rule's other readers go on hearing, what this audience gets afterwards is a recap.
+            return Reason.RECAP if self.context.holds.is_muted_by_channel else record.next_reason
+        has_heard_nothing = record.serial == self.old_record.serial and not record.last_sent
+        if has_heard_nothing and Reason.HELD_BY_WINDOW in self.reasons.values():
+            return record.next_reason
+        return None
+
+
+def _news_is_not_enough(rule: Rule, record: AudienceRecord) -> bool:
+    """Say whether every key must be compared, and not only those that a telegram touched."""
+    is_catching_up = bool(record.next_reason) or not record.owed.is_empty
+    # Under `require: all`, news of one key can make another match.
+    requires_all = any(clause.require_all for clause in rule.clauses)
+    return is_catching_up or requires_all or bool(rule.digest)

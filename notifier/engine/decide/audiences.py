@@ -1,4 +1,8 @@
-"""An audience is those of a rule's destinations that have heard the same things. This splits and merges them."""
+"""Splits, merges and enrols audiences. An audience is those of a rule's destinations that have heard the same things.
+
+A rule starts with one audience, so that thousands of recipients cost one decision. That splits when some of it fails,
+is muted or is new, and merges again once the records agree.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
@@ -13,6 +17,8 @@ from notifier.model.rule import Rule
 
 
 class Audience(NamedTuple):
+    """Some destinations of one rule, and the record that they share."""
+
     destinations: tuple[str, ...]
     told: AudienceRecord
     holds: Holds = NO_HOLDS  # not stored
@@ -23,6 +29,9 @@ class Audience(NamedTuple):
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> "Audience":
         return cls(tuple(document["destinations"]), AudienceRecord.from_document(document["told"]))
+
+
+# Splitting
 
 
 def with_records_changed(
@@ -43,14 +52,20 @@ def with_records_changed(
 def split_by_holds(
     audiences: Sequence[Audience], readers: Mapping[str, Reader], holds_on: Callable[[Reader], Holds]
 ) -> list[Audience]:
-    holds = {reader: holds_on(reader) for reader in set(readers.values())}
+    """Split audiences so that all the destinations of each are under the same holds."""
+    holds_by_reader = {reader: holds_on(reader) for reader in set(readers.values())}
     result = []
     for audience in audiences:
-        groups = defaultdict(list)
+        destinations_by_holds = defaultdict(list)
         for destination in audience.destinations:
-            groups[holds[readers[destination]]].append(destination)
-        result += [Audience(tuple(members), audience.told, own) for own, members in groups.items()]
+            holds = holds_by_reader[readers[destination]]
+            destinations_by_holds[holds].append(destination)
+        for holds, destinations in destinations_by_holds.items():
+            result.append(Audience(tuple(destinations), audience.told, holds))
     return result
+
+
+# Merging
 
 
 def merged(audiences: Sequence[Audience], rule: Rule, readers: Mapping[str, Reader], now: float) -> list[Audience]:
@@ -60,83 +75,146 @@ def merged(audiences: Sequence[Audience], rule: Rule, readers: Mapping[str, Read
     alike = defaultdict(list)
     for audience in audiences:
         alike[audience.holds, _likeness(audience.told, rule, now)].append(audience)
-    result: list[Audience] = []
+    result = []
     for group in alike.values():
-        # Only a Slack bot cares which thread it is, so the others can join any.
-        by_thread: dict[str | None, list[Audience]] = defaultdict(list)
-        threadless: list[Audience] = []
-        for audience in group:
-            keeps_threads = any(readers[name].keeps_threads for name in audience.destinations)
-            (by_thread[audience.told.thread] if keeps_threads else threadless).append(audience)
-        parts = list(by_thread.values()) or [[]]
-        parts[0] += threadless
-        result += map(_joined, parts)
+        for same_thread in _grouped_by_thread(group, readers):
+            result.append(_joined(same_thread))
     return result
 
 
+def _grouped_by_thread(audiences: list[Audience], readers: Mapping[str, Reader]) -> list[list[Audience]]:
+    """Group audiences by their thread. Only a Slack bot cares which thread it is, so the others join the first."""
+    by_thread: dict[str | None, list[Audience]] = defaultdict(list)
+    threadless = []
+    for audience in audiences:
+        if any(readers[name].keeps_threads for name in audience.destinations):
+            by_thread[audience.told.thread].append(audience)
+        else:
+            threadless.append(audience)
+    if not by_thread:
+        return [threadless]
+    groups = list(by_thread.values())
+    groups[0] += threadless
+    return groups
+
+
 def _joined(audiences: list[Audience]) -> Audience:
+    """Return one audience in place of several that are alike. It keeps the thread of the first."""
     first = audiences[0]
     if len(audiences) == 1:
         return first
+    destinations: list[str] = []
+    for audience in audiences:
+        destinations += audience.destinations
+    records = [audience.told for audience in audiences]
     # If an edit adds a cooldown, the earliest record keeps nobody waiting for longer than their own would.
-    earliest = min((audience.told for audience in audiences), key=lambda told: told.last_sent)
-    serial = max(audience.told.serial for audience in audiences)
-    destinations = tuple(name for audience in audiences for name in audience.destinations)
-    return Audience(destinations, earliest._replace(thread=first.told.thread, serial=serial), first.holds)
+    earliest = min(records, key=lambda record: record.last_sent)
+    serial = max(record.serial for record in records)
+    return Audience(tuple(destinations), earliest._replace(thread=first.told.thread, serial=serial), first.holds)
 
 
-def _likeness(told: AudienceRecord, rule: Rule, now: float) -> Hashable:
+def _likeness(record: AudienceRecord, rule: Rule, now: float) -> Hashable:
     """Return all of a record that can sway a decision. When something was sent matters only while a hold runs."""
-    words = []
-    for key, word in told.words.items():
-        cools_from = word.sent_at if now < word.sent_at + rule.cooldown else 0
-        words.append((key, word._replace(sent_at=cools_from, as_of=0, before=word.last_listed)))
-    is_timed = rule.digest or (rule.repeat and told.following)
-    day = told.reported_until, told.awaited, told.last_report, told.heard_report and told.heard_report.gist
-    catching_up = told.next_reason, frozenset(told.owed.keys.items()), told.owed[1:], frozenset(told.unwatched)
-    heard = frozenset(words), frozenset(told.bulletins.items()), told.last_sent if is_timed else 0
-    return told.fingerprint, told.places, heard, day, catching_up
+    levels = []
+    for key, last in record.words.items():
+        sent_at = last.sent_at if now < last.sent_at + rule.cooldown else 0
+        levels.append((key, last._replace(sent_at=sent_at, as_of=0, before=last.last_listed)))
+    counts_from_last_message = bool(rule.digest or (rule.repeat and record.following))
+    return (
+        record.fingerprint,
+        record.places,
+        # What it has heard of alerts.
+        frozenset(levels),
+        frozenset(record.bulletins.items()),
+        record.last_sent if counts_from_last_message else 0,
+        # How its reports stand.
+        record.reported_until,
+        record.awaited,
+        record.last_report,
+        record.heard_report.gist if record.heard_report else None,
+        # What it has yet to hear.
+        record.next_reason,
+        frozenset(record.owed.keys.items()),
+        record.owed.bulletins,
+        record.owed.report,
+        frozenset(record.unwatched),
+    )
+
+
+# Enrolling
 
 
 def enrolled(audiences: Sequence[Audience], rule: Rule, readers: Mapping[str, Reader]) -> list[Audience]:
     """Drop the destinations that no longer read the rule, and give those that are new a record."""
-    known = {name for audience in audiences for name in audience.destinations}
-    if not audiences or known == readers.keys():
-        return list(audiences) or [Audience(tuple(readers), AudienceRecord())]
-    result, serial = [], max(audience.told.serial for audience in audiences)
+    if not audiences:
+        return [Audience(tuple(readers), AudienceRecord())]
+    known = destinations_of(audiences)
+    if known == readers.keys():
+        return list(audiences)
+
+    # Every record takes the rule's highest serial, since the audience that had it may be the one to go.
+    serial = max(audience.told.serial for audience in audiences)
+    result = []
     for audience in audiences:
-        if staying := tuple(name for name in audience.destinations if name in readers):
+        staying = tuple(name for name in audience.destinations if name in readers)
+        if staying:
             result.append(audience._replace(destinations=staying, told=audience.told._replace(serial=serial)))
+
     newcomers = defaultdict(list)
     for name, reader in readers.items():
         if name not in known:
             newcomers[reader].append(name)
     for reader, names in newcomers.items():
-        told = _record_for_newcomers(audiences, rule, reader, readers)
-        result.append(Audience(tuple(names), told._replace(serial=serial)))
+        record = _record_for_newcomers(audiences, rule, reader, readers)
+        result.append(Audience(tuple(names), record._replace(serial=serial)))
     return result
 
 
-def _record_for_newcomers(
-    audiences: Sequence[Audience], rule: Rule, reader: Reader, readers: Collection[str]
-) -> AudienceRecord:
-    is_a_new_channel, departed = True, []
+def destinations_of(audiences: Sequence[Audience]) -> set[str]:
+    """Return the destinations of all these audiences."""
+    destinations: set[str] = set()
     for audience in audiences:
-        on_its_channel = [name for name in audience.destinations if name.partition(" → ")[0] == reader.channel]
-        is_a_new_channel = is_a_new_channel and not on_its_channel
-        if any(name not in readers for name in on_its_channel):
+        destinations.update(audience.destinations)
+    return destinations
+
+
+def _record_for_newcomers(
+    audiences: Sequence[Audience], rule: Rule, reader: Reader, present_destinations: Collection[str]
+) -> AudienceRecord:
+    """Return the record with which the new destinations on one channel begin."""
+    is_a_new_channel = True
+    departed = []
+    for audience in audiences:
+        on_its_channel = [name for name in audience.destinations if _channel_of(name) == reader.channel]
+        if on_its_channel:
+            is_a_new_channel = False
+        if any(name not in present_destinations for name in on_its_channel):
             departed.append(audience.told)
+
     # An address that goes as another comes may have been corrected, so the new one takes over what was owed to it.
     if departed:
-        return for_a_new_address(min(departed, key=lambda told: told.owed.is_empty))
+        owed_something = [record for record in departed if not record.owed.is_empty]
+        return for_a_new_address(owed_something[0] if owed_something else departed[0])
+
     sibling = audiences[0].told
+
+    # A stage's decision stands for the morning, but a plain report is only for those who were there.
     if rule.schedule:
-        # A stage's decision stands for the morning, but a plain report is only for those who were there.
-        return sibling._replace(
-            heard_report=None if rule.schedule.is_staged else sibling.last_report, owed=NOTHING_OWED
-        )
+        heard_report = None if rule.schedule.is_staged else sibling.last_report
+        return sibling._replace(heard_report=heard_report, owed=NOTHING_OWED)
+
+    # A fallback is not greeted with what is already in force.
     if reader.stands_in_for:
         return AudienceRecord(sibling.fingerprint, sibling.began, places=sibling.places)
+
+    # The rule has yet to tell anybody what is in force, so there is nothing to catch up on.
     if not sibling.fingerprint:
         return AudienceRecord()
+
     return AudienceRecord(next_reason=Reason.NEW_CHANNEL if is_a_new_channel else Reason.RECAP)
+
+
+def _channel_of(destination: str) -> str:
+    """Return the channel of a destination, which is written `channel` or `channel → recipient`."""
+    channel, _, _ = destination.partition(" → ")
+    return channel

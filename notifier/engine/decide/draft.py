@@ -1,15 +1,19 @@
-"""Puts one alert together: its items, what else holds in their areas, and whether the rest is known to be calm."""
+"""Puts one alert together: its items, what else holds in their areas, and whether the rest is known to be calm.
+
+A message must not leave a reader feeling safer than they are. So beside good news it names all that remains in force
+there, and beside any other item it names what is worse, whether or not the rule watches it.
+"""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from math import inf
 
 from notifier.engine.decide import scope
 from notifier.engine.decide.items import event_items, make_item, standing_item
 from notifier.engine.decide.surroundings import Surroundings
-from notifier.engine.decide.told import LastNotified, Shown, Subjects
+from notifier.engine.decide.told import EVERY_LEVEL, LastNotified, Shown, Subjects
 from notifier.engine.situation.claims import Doubt, Key
-from notifier.engine.situation.state import Situation, State
+from notifier.engine.situation.state import Situation
 from notifier.families.telegram import Heading
 from notifier.families.vocabulary import Change, Status
 from notifier.model.message import RECAP_PREFIX
@@ -18,19 +22,30 @@ from notifier.model.rule import Rule
 
 # Nobody expects word of these, so they keep a message from saying "nothing remains" without putting a warning on it.
 _NEVER_WATCHED = {Doubt.NOT_HEARD, Doubt.NOT_FETCHED}
-_WARNING_LEVEL, _EVACUATION_LEVEL = 3, 4
+_WARNING_LEVEL = 3
+_EVACUATION_LEVEL = 4
 
 
-def message_id(rule: Rule, status: Status, count: int, time: float, reason: Reason | None = None) -> str:
-    digest = hashlib.sha256(f"{rule.key}|{status}|{count}|{time}".encode()).hexdigest()
-    return RECAP_PREFIX + digest[:18] if reason is Reason.RECAP else "msg_" + digest[:24]
+def message_id(rule: Rule, status: Status, serial: int, time: float, reason: Reason | None = None) -> str:
+    """Return the id of a message, made from its rule, serial number and time. A recap has a prefix of its own."""
+    digest = hashlib.sha256(f"{rule.key}|{status}|{serial}|{time}".encode()).hexdigest()
+    if reason is Reason.RECAP:
+        return RECAP_PREFIX + digest[:18]
+    return "msg_" + digest[:24]
 
 
 class Draft:
+    """An alert that is being put together. The caller fills in its public attributes, and then calls `finish`."""
+
     def __init__(self, rule: Rule, situation: Situation, now: float, headings: Mapping[Key, Heading]) -> None:
-        self.rule, self.situation, self.now, self._headings = rule, situation, now, headings
-        self.items: dict[Key, Item] = {}
-        self.missed: list[tuple[Key, Item]] = []
+        self.rule = rule
+        self.situation = situation
+        self.now = now
+        self.surroundings = Surroundings(rule, situation, now)
+        self._headings = headings
+
+        self.items: dict[Key, Item] = {}  # the changes that it tells of
+        self.missed: list[tuple[Key, Item]] = []  # what came and went
         self.listed: list[tuple[Key, Item]] = []  # in earlier digests, so that what is worse there stays in view
         self.unwatched: list[Item] = []  # shown earlier, and no longer the rule's
         self.folded: list[Item] = []  # bulletins that have no message of their own
@@ -38,133 +53,201 @@ class Draft:
         self.bulletin_names: list[str] = []
         self.peaks_from: dict[Key, float] = {}  # when each level that it announces began
         self.is_reminder = False
+
+        # `remaining` is costly and is asked for often, so it is kept, with the items for which it was worked out.
         self._remaining: dict[Key, Item] = {}
-        self._remaining_beside: list[tuple[Key, Item]] = []  # the items for which that was worked out
-        self._around = Surroundings(rule, situation, now)
+        self._remaining_is_for: list[tuple[Key, Item]] = []
 
     @property
-    def speaks(self) -> bool:
+    def has_content(self) -> bool:
+        """Say whether it has anything to tell readers."""
         return bool(self.items or self.missed or self.folded or self.unwatched)
-
-    def states_in_the_rule(self) -> Iterator[tuple[Key, State]]:
-        return self._around.states_in_the_rule()
-
-    def fold_in(self, bulletin: "Draft") -> None:
-        self.folded += bulletin.items.values()
-        self.bulletin_names += bulletin.bulletin_names
-
-    def subjects(self) -> Subjects:
-        keys = [key for key, item in (*self.items.items(), *self.missed) if not item.bulletin]
-        if self.is_reminder:
-            keys = [key for key in keys if self.items[key].change is not Change.ONGOING or key in self.peaks_from]
-        return Subjects({key: self.peaks_from.get(key, inf) for key in keys}, tuple(self.bulletin_names))
-
-    def shown(self) -> Shown:
-        floors = {key: -1 if item.eases else item.advice_level for key, item in self._subjects_with_surroundings()}
-        is_about_all = self.eases or self.is_reminder or bool(self.rule.digest)
-        return Shown(floors, tuple(self.bulletin_names), is_about_all)
-
-    def _subjects_with_surroundings(self) -> list[tuple[Key, Item]]:
-        """List the items beside which other warnings are named. What came and went counts as an end."""
-        over = [(key, item._replace(change=Change.CLEARED, bulletin=None)) for key, item in self.missed]
-        return [(key, item) for key, item in (*self.listed, *self.items.items(), *over) if not item.bulletin]
 
     @property
     def eases(self) -> bool:
+        """Say whether a reader could take any of it for good news."""
         return bool(self.missed) or any(item.eases for item in self.items.values())
 
     @property
-    def lead(self) -> Key | None:
+    def missed_keys(self) -> set[Key]:
+        return {key for key, _ in self.missed}
+
+    @property
+    def leading_key(self) -> Key | None:
+        """Return the key whose heading and reason the message takes: the highest, preferring one with a heading."""
         return max(self.items, key=lambda key: (key in self._headings, self.items[key].level, key), default=None)
 
+    def fold_in(self, bulletin_draft: "Draft") -> None:
+        """Take over a bulletin that would have had a message of its own."""
+        self.folded += bulletin_draft.items.values()
+        self.bulletin_names += bulletin_draft.bulletin_names
+
+    def subjects(self) -> Subjects:
+        """Return what readers will be owed if this message never reaches them."""
+        keys = {}
+        for key, item in (*self.items.items(), *self.missed):
+            if item.bulletin or self._only_reminds_of(key):
+                continue
+            keys[key] = self.peaks_from.get(key, inf)
+        return Subjects(keys, tuple(self.bulletin_names))
+
+    def _only_reminds_of(self, key: Key) -> bool:
+        return self.is_reminder and self.items[key].change is Change.ONGOING and key not in self.peaks_from
+
+    def shown(self) -> Shown:
+        """Return all that must stay as it is for this message to stay true."""
+        floors = {}
+        for key, item in self._items_with_surroundings():
+            floors[key] = EVERY_LEVEL if item.eases else item.advice_level
+        speaks_for_the_rule = self.eases or self.is_reminder or bool(self.rule.digest)
+        return Shown(floors, tuple(self.bulletin_names), speaks_for_the_rule)
+
+    def _items_with_surroundings(self) -> list[tuple[Key, Item]]:
+        """List the items beside which other warnings are named. What came and went counts as an end."""
+        items = [(key, item) for key, item in (*self.listed, *self.items.items()) if not item.bulletin]
+        for key, item in self.missed:
+            items.append((key, item._replace(change=Change.CLEARED, bulletin=None)))
+        return items
+
     def remaining(self) -> dict[Key, Item]:
-        """Beside a fall, an end or what came and went, all that still holds. Beside anything else, what is worse."""
-        subjects = [*self.items.items(), *self.missed, *self.listed]
-        if subjects != self._remaining_beside:
-            self._remaining_beside, self._remaining = subjects, dict(self._find_remaining())
+        """Return what else the message names: beside good news all that still holds, and otherwise what is worse."""
+        items = [*self.items.items(), *self.missed, *self.listed]
+        if items != self._remaining_is_for:
+            self._remaining = self._find_remaining()
+            self._remaining_is_for = items
         return self._remaining
 
-    def _find_remaining(self) -> Iterator[tuple[Key, Item]]:
-        said = {key for key, item in self.items.items() if item.change is not Change.CLEARED}
-        for key, item in self._subjects_with_surroundings():
-            for other, state in self._around.states_beside(key.area):
-                if other in said or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
+    def _find_remaining(self) -> dict[Key, Item]:
+        named = {key for key, item in self.items.items() if item.change is not Change.CLEARED}
+        remaining = {}
+        for key, item in self._items_with_surroundings():
+            for other_key, state in self.surroundings.states_beside(key.area):
+                if other_key in named or not state.reading.level or state.doubt is Doubt.WITHDRAWN:
                     continue
-                if item.eases or state.reading.level > item.advice_level:
-                    standing = standing_item(self.situation, self.rule, other, state)
-                    if item.eases or standing.level > item.level or standing.advice_level > item.advice_level:
-                        said.add(other)
-                        yield other, standing
-
-    def _does_danger_remain(self, shown: list[Item]) -> bool:
-        """Say whether the rule matches anything anywhere, or something as grave as it watches for holds here."""
-        ended = (key for key, item in self.items.items() if item.eases)
-        floors = [clause.criteria.floor(key.source, key.hazard) for key in ended for clause in self.rule.clauses]
-        grave = min(max(min(floors, default=0), _WARNING_LEVEL), _EVACUATION_LEVEL)
-        if any(item.level >= grave for item in shown):
-            return True
-        for key, state in self._around.states_in_the_rule():
-            is_in_force = not key.family.is_forecast and state.doubt is not Doubt.WITHDRAWN
-            if is_in_force and scope.matches(self.rule, self.situation, key, state.reading):
-                return True
-        return False
-
-    def _as_told(self, key: Key, word: LastNotified) -> Item:
-        reading, unconfirmed, state = word.reading, word.unconfirmed, self.situation.state(key, self.now)
-        if state.has_a_word and state.reading.rank > reading.rank:
-            reading = state.reading  # followed from before an edit, it has risen without coming into the rule
-        return make_item(
-            self.situation, self.rule, key, Change.ONGOING, reading, reading, word.since, unconfirmed=unconfirmed
-        )
-
-    def _told_before(self, news: list[Item], current: list[Item]) -> Iterator[Item]:
-        """A digest shows every affected place."""
-        said, standing = {item.subject for item in news}, list(current)
-        for event in (event for event in self.situation.events.values() if not event.is_over(self.now)):
-            keys = [key for key in event.keys if scope.matches(self.rule, self.situation, key, event.reading)]
-            standing += event_items(self.situation, self.rule, event, keys, Change.ONGOING)
-        return (item._replace(is_told=True) for item in standing if item.subject not in said)
+                if not item.eases and state.reading.level <= item.advice_level:
+                    continue  # it cannot be worse, so spare the cost of making its item
+                other = standing_item(self.situation, self.rule, other_key, state)
+                if item.eases or other.level > item.level or other.advice_level > item.advice_level:
+                    named.add(other_key)
+                    remaining[other_key] = other
+        return remaining
 
     def finish(
-        self, count: int, thread: str | None, words: Mapping[Key, LastNotified], reason: Reason | None
+        self, serial: int, thread: str | None, last_notified: Mapping[Key, LastNotified], reason: Reason | None
     ) -> Notification:
-        situation, lead = self.situation, self.lead
-        heading = self._headings.get(lead) if lead else None
+        """Return the notification. One with no content only refreshes the summary of its thread."""
+        leading_key = self.leading_key
+        heading = self._headings.get(leading_key) if leading_key else None
         time = heading.reported if heading else self.now
-        identity = message_id(self.rule, situation.status, count, time, reason)
+        notification_id = message_id(self.rule, self.situation.status, serial, time, reason)
+
         items = worst_first([*self.items.values(), *self.folded, *self.dropped_periods])
-        remaining = _in_order(self.remaining())
-        current = _in_order({key: self._as_told(key, word) for key, word in words.items() if word.following})
-        eased = {key.area for key, item in self.items.items() if item.eases and not (item.bulletin or item.is_outlook)}
-        doubts = {doubt for area in eased for doubt in self._around.doubts(area) if doubt}
-        bulletins = worst_first(list(self._around.bulletins_beside(eased)))
-        if self.rule.digest and self.speaks:
-            items = worst_first([*items, *self._told_before(items, current)])
+        remaining = worst_first(list(self.remaining().values()))
+        followed = self._followed_items(last_notified)
+        if self.rule.digest and self.has_content:
+            items = worst_first([*items, *self._rest_of_the_digest(items, followed)])
+
+        # Where something has eased, the message also says whether all is now calm.
+        eased_areas = self._eased_areas()
+        doubts = self._doubts_in(eased_areas)
+        bulletins = worst_first(self.surroundings.bulletins_beside(eased_areas))
+        is_calm = False
+        danger_remains = False
+        if eased_areas:
+            follows_a_warning = any(not item.is_outlook for item in followed)
+            is_calm = not (remaining or doubts or bulletins or follows_a_warning)
+            danger_remains = self._does_danger_remain([*items, *remaining, *bulletins])
+
         return Notification(
-            id=identity,
-            purpose=Purpose.ALERT if self.speaks else Purpose.REFRESH,
+            id=notification_id,
+            purpose=Purpose.ALERT if self.has_content else Purpose.REFRESH,
             time=time,
             channels=self.rule.notify,
             reason=reason,
             rule=self.rule,
-            status=situation.status,
+            status=self.situation.status,
             items=items,
             heading=heading,
             decided=self.now,
             late=bool(self.missed) and not self.rule.digest and reason is not Reason.RECAP,
             reminder=self.is_reminder,
-            stale=situation.coverage.stale and any(item.unconfirmed for item in items),
+            stale=self.situation.coverage.stale and any(item.unconfirmed for item in items),
             unconfirmed=bool(doubts - _NEVER_WATCHED) or any(item.unconfirmed for item in (*items, *remaining)),
-            is_calm=bool(eased) and not (remaining or doubts or bulletins) and all(item.is_outlook for item in current),
+            is_calm=is_calm,
             missed=worst_first([item for _, item in self.missed]),
             remaining=remaining,
             bulletins=bulletins,
-            episode=thread or identity,
-            current=current,
-            danger_remains=bool(eased) and self._does_danger_remain([*items, *remaining, *bulletins]),
+            episode=thread or notification_id,
+            current=followed,
+            danger_remains=danger_remains,
             unwatched=self.unwatched,
         )
 
+    def _followed_items(self, last_notified: Mapping[Key, LastNotified]) -> list[Item]:
+        """List all that the rule follows, as readers were told of it, the worst first."""
+        items = []
+        for key, last in last_notified.items():
+            if not last.following:
+                continue
+            reading = last.reading
+            state = self.situation.state(key, self.now)
+            if state.has_a_word and state.reading.rank > reading.rank:
+                reading = state.reading  # followed from before an edit, it has risen without coming into the rule
+            item = make_item(
+                self.situation,
+                self.rule,
+                key,
+                Change.ONGOING,
+                reading,
+                reading,
+                last.since,
+                unconfirmed=last.unconfirmed,
+            )
+            items.append(item)
+        return worst_first(items)
 
-def _in_order(items: Mapping[Key, Item]) -> list[Item]:
-    return worst_first(list(items.values()))
+    def _rest_of_the_digest(self, news: list[Item], followed: list[Item]) -> list[Item]:
+        """List the levels and bulletins that stand and are not news, since a digest shows every affected place."""
+        standing = list(followed)
+        for event in self.situation.events.values():
+            if event.is_over(self.now):
+                continue
+            keys = [key for key in event.keys if scope.matches(self.rule, self.situation, key, event.reading)]
+            standing += event_items(self.situation, self.rule, event, keys, Change.ONGOING)
+        in_the_news = {item.subject for item in news}
+        return [item._replace(is_told=True) for item in standing if item.subject not in in_the_news]
+
+    def _eased_areas(self) -> set[str]:
+        """Return the areas in which the message has good news of a level, as against a bulletin or a forecast."""
+        areas = set()
+        for key, item in self.items.items():
+            if item.eases and not item.bulletin and not item.is_outlook:
+                areas.add(key.area)
+        return areas
+
+    def _doubts_in(self, areas: Collection[str]) -> set[Doubt]:
+        doubts: set[Doubt] = set()
+        for area in areas:
+            doubts |= self.surroundings.doubts(area)
+        return doubts
+
+    def _does_danger_remain(self, shown: list[Item]) -> bool:
+        """Say whether the rule matches anything anywhere, or something as grave as it watches for holds here."""
+        grave_level = self._grave_level()
+        if any(item.level >= grave_level for item in shown):
+            return True
+        for key, state in self.surroundings.states_in_the_rule():
+            is_in_force = not key.family.is_forecast and state.doubt is not Doubt.WITHDRAWN
+            if is_in_force and scope.matches(self.rule, self.situation, key, state.reading):
+                return True
+        return False
+
+    def _grave_level(self) -> int:
+        """Return the lowest level at which the rule watches what has eased, but no less than 3 and no more than 4."""
+        floors = []
+        for key, item in self.items.items():
+            if item.eases:
+                for clause in self.rule.clauses:
+                    floors.append(clause.criteria.floor(key.source, key.hazard))
+        lowest = min(floors, default=0)
+        return min(max(lowest, _WARNING_LEVEL), _EVACUATION_LEVEL)

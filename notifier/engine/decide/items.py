@@ -1,4 +1,4 @@
-"""Builds the lines of a notification."""
+"""Builds the items of a notification: one for each hazard in each area, place or river."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -15,14 +15,17 @@ from notifier.model.notification import AreaName, Item
 from notifier.model.rule import Rule
 
 
-@lru_cache(maxsize=8192)
-def _area_name(code: str, seen_as: str | None) -> AreaName:
-    area, prefecture = all_areas().get(code), prefecture_of(code)
-    return AreaName(code, area.name if area else seen_as or code, prefecture.name if prefecture else "")
-
-
 def area_name(situation: Situation, code: str) -> AreaName:
+    """Return an area's name from the table, or else as a telegram gave it, or else its code."""
     return _area_name(code, situation.names.get(code))
+
+
+@lru_cache(maxsize=8192)  # a nationwide telegram names thousands of areas, each for several hazards
+def _area_name(code: str, name_in_telegram: str | None) -> AreaName:
+    area = all_areas().get(code)
+    prefecture = prefecture_of(code)
+    name = area.name if area else (name_in_telegram or code)
+    return AreaName(code, name, prefecture.name if prefecture else "")
 
 
 def make_item(
@@ -36,32 +39,44 @@ def make_item(
     *,
     unconfirmed: bool = False,
 ) -> Item:
+    """Return the item for a key that has gone from `before` to `reading`. Given a rule, it names its places there."""
     place = place_name(key.area) if is_place(key.area) else None
-    places = tuple(one.name for one in scope.places_at(rule, key.area)) if rule and not place else ()
+    area = None
+    places: tuple[str, ...] = ()
+    if not place:
+        area = area_name(situation, key.area)
+        if rule and rule.places:
+            places = tuple(nearby.name for nearby in scope.places_at(rule, key.area))
+
+    river = None
+    if key.river:
+        river = River(key.river, situation.names.get(key.river, key.river))
+
     # What has ended has no name of its own, so it goes by the one that it had.
     named = before if before and not reading.level else reading
+    shows_details = reading.level != 0 or key.family.is_forecast
     return Item(
-        None if place else area_name(situation, key.area),
-        key.source,
-        key.hazard,
-        named.name,
-        reading.code,
-        reading.kind,
-        reading.level,
-        before.level if before else reading.previous_level,
-        change,
-        before.name if before else reading.previous_name,
-        since,
-        place,
-        places,
-        River(key.river, situation.names.get(key.river, key.river)) if key.river else None,
-        None,
-        unconfirmed,
-        details=named.details if reading.level or key.family.is_forecast else (),
+        area=area,
+        source=key.source,
+        hazard=key.hazard,
+        name=named.name,
+        code=reading.code,
+        kind=reading.kind,
+        level=reading.level,
+        previous_level=before.level if before else reading.previous_level,
+        change=change,
+        previous_name=before.name if before else reading.previous_name,
+        since=since,
+        place=place,
+        places=places,
+        river=river,
+        unconfirmed=unconfirmed,
+        details=named.details if shows_details else (),
     )
 
 
 def standing_item(situation: Situation, rule: Rule, key: Key, state: State) -> Item:
+    """Return the item that shows a key's present level as still in force."""
     reading = state.reading
     return make_item(situation, rule, key, Change.ONGOING, reading, reading, state.since, unconfirmed=bool(state.doubt))
 
@@ -69,6 +84,7 @@ def standing_item(situation: Situation, rule: Rule, key: Key, state: State) -> I
 def event_items(
     situation: Situation, rule: Rule | None, event: Event, keys: Iterable[Key], change: Change
 ) -> list[Item]:
+    """List a bulletin's item for each of these keys, in the same order."""
     items = []
     for key in keys:
         bulletin = event.family.as_seen_from(key.area, event.bulletin)

@@ -1,40 +1,50 @@
-"""All that is remembered of JMA and of what was told, to and from JSON documents."""
+"""Holds all that is remembered of JMA and of what was told, and turns it to and from JSON documents.
+
+Each document has a path: `situation/STATUS/NAME` for a part of a situation, or `audiences/STATUS/RULE` for a stream.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from notifier.engine.decide.audiences import Audience
+from notifier.engine.decide.told import AudienceRecord
 from notifier.engine.situation import stored
 from notifier.engine.situation.state import Situation
 from notifier.families.vocabulary import Status
 
-SITUATION, AUDIENCES = "situation/", "audiences/"
+SITUATION = "situation/"
+AUDIENCES = "audiences/"
 
 
 class Stream(NamedTuple):
     """One rule's messages of one status, which keep their order. A routed rule has one for each recipient."""
 
     status: Status
-    rule: str  # its key
+    rule: str  # its key, in which line breaks part a routed rule's name from its channel and recipient
 
     def __str__(self) -> str:
         return f"{self.status.name}/{self.rule}"
 
     @classmethod
     def parse(cls, text: str) -> "Stream":
+        """Return the stream that `str` wrote as this text."""
         status, _, rule = text.partition("/")
         return cls(Status[status], rule)
 
     @property
     def rule_name(self) -> str:
-        return self.rule.partition("\n")[0]
+        name, _, _ = self.rule.partition("\n")
+        return name
 
     @property
     def is_a_share(self) -> bool:
+        """Say whether it is one recipient's part of a routed rule."""
         return "\n" in self.rule
 
 
 class Memory:
+    """A situation for each status and the audiences of each stream, with a note of which have yet to be saved."""
+
     def __init__(self, documents: Mapping[str, Any] | None = None) -> None:
         self.situations = {status: Situation(status) for status in Status}
         self._audiences: dict[Stream, Sequence[Audience]] = {}
@@ -51,16 +61,17 @@ class Memory:
         return self._audiences.get(stream, ())
 
     def streams(self) -> list[Stream]:
+        """List the streams that have audiences, including those of rules that have lately been removed."""
         return list(self._audiences)
 
     def keep(self, stream: Stream, audiences: Sequence[Audience]) -> None:
         """Replace a stream's audiences. With none, the stream is forgotten."""
-        stored_parts = [(audience.destinations, audience.told) for audience in self.audiences(stream)]
-        if stored_parts != [(audience.destinations, audience.told) for audience in audiences]:
+        if _stored_parts(self.audiences(stream)) != _stored_parts(audiences):
             self._unsaved.add(stream)
-        self._audiences[stream] = audiences
-        if not audiences:
-            del self._audiences[stream]
+        if audiences:
+            self._audiences[stream] = audiences
+        else:
+            self._audiences.pop(stream, None)
 
     def take_changes(self) -> dict[str, Any]:
         """Return the documents that differ since the last call. None stands for one to delete."""
@@ -73,3 +84,8 @@ class Memory:
             for name, document in stored.take_changes(situation).items():
                 changes[f"{SITUATION}{status.name}/{name}"] = document
         return changes
+
+
+def _stored_parts(audiences: Sequence[Audience]) -> list[tuple[tuple[str, ...], AudienceRecord]]:
+    """List what is stored of each audience, which leaves out its holds."""
+    return [(audience.destinations, audience.told) for audience in audiences]

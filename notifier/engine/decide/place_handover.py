@@ -1,69 +1,103 @@
-"""When a routed place gets another recipient, gives that recipient what was under way for the place."""
+"""Gives the new recipient of a routed place what was under way for that place.
+
+A `route` gives each recipient a rule of their own, called a *share*, with a record of its own. When an edit moves a
+place to another recipient, a staged day that has begun there must not start afresh.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from notifier.engine.decide.memory import Memory, Stream
 from notifier.engine.decide.rewind import for_a_new_address
-from notifier.engine.decide.rulings import gravity
+from notifier.engine.decide.rulings import latest_and_gravest
 from notifier.engine.decide.told import AudienceRecord
+from notifier.families.vocabulary import Status
 from notifier.model.rule import Rule
+
+# No rule has this place, so a record that has it makes `decide` go through the day again.
+_PLACES_TO_WORK_OUT = ("",)
+
+
+class _RoutedPlace(NamedTuple):
+    status: Status
+    rule_name: str
+    place: str  # its identity
 
 
 def pass_on_places(memory: Memory, running: Mapping[Stream, Rule]) -> dict[Stream, AudienceRecord]:
     """Return a new record for each share whose places have changed hands, and that has something to take over."""
-    changed = {}
+    changed_shares = {}
     for stream, rule in running.items():
-        places = tuple(place.identity for place in rule.places) if rule.recipient else ()
-        audiences = memory.audiences(stream)
-        if places and (not audiences or audiences[0].told.places != places):
-            changed[stream] = places
-    if not changed:
+        if not (rule.recipient and rule.places):
+            continue
+        places = tuple(place.identity for place in rule.places)
+        record = _record_of(memory, stream)
+        if record is None or record.places != places:
+            changed_shares[stream] = places
+    if not changed_shares:
         return {}
+
     holders = _last_holders(memory)
-    records = {}
-    for stream, places in changed.items():
-        former = {}
+    new_records = {}
+    for stream, places in changed_shares.items():
+        former_holders: dict[Stream, AudienceRecord] = {}
         for place in places:
-            former.update(holders[stream.status, stream.rule_name, place])
-        own = memory.audiences(stream)[0].told if memory.audiences(stream) else None
-        if told := _inherited(running[stream], places, own, former, running):
-            records[stream] = told
-    return records
+            former_holders.update(holders[_RoutedPlace(stream.status, stream.rule_name, place)])
+        if inherited := _inherited(running[stream], places, _record_of(memory, stream), former_holders, running):
+            new_records[stream] = inherited
+    return new_records
 
 
-def _last_holders(memory: Memory) -> Mapping[object, dict[Stream, AudienceRecord]]:
-    holders: dict[object, dict[Stream, AudienceRecord]] = defaultdict(dict)
+def _record_of(memory: Memory, stream: Stream) -> AudienceRecord | None:
+    audiences = memory.audiences(stream)
+    return audiences[0].told if audiences else None
+
+
+def _last_holders(memory: Memory) -> Mapping[_RoutedPlace, dict[Stream, AudienceRecord]]:
+    """Return the shares that had each place before the edit, with their records."""
+    holders: dict[_RoutedPlace, dict[Stream, AudienceRecord]] = defaultdict(dict)
     for stream in memory.streams():
-        told = memory.audiences(stream)[0].told
-        if stream.is_a_share and told.removed_at is None:
-            for place in told.places:
-                holders[stream.status, stream.rule_name, place][stream] = told
+        record = memory.audiences(stream)[0].told
+        if stream.is_a_share and record.removed_at is None:
+            for place in record.places:
+                holders[_RoutedPlace(stream.status, stream.rule_name, place)][stream] = record
     return holders
 
 
 def _inherited(
     rule: Rule,
     places: tuple[str, ...],
-    own: AudienceRecord | None,
-    former: Mapping[Stream, AudienceRecord],
+    record: AudienceRecord | None,
+    former_holders: Mapping[Stream, AudienceRecord],
     running: Collection[Stream],
 ) -> AudienceRecord | None:
-    if own is None:
-        for stream, told in former.items():
-            was_corrected = stream not in running and told.places == places
-            if was_corrected:
-                return for_a_new_address(told)
-    is_staged = rule.schedule and rule.schedule.is_staged
-    days = [told for told in former.values() if told.reported_until is not None]
-    if not (is_staged and days):
+    """Return a share's record with what it takes over from its places' former holders, or None if there is nothing."""
+    # A new recipient with just the places of one who has gone is taken for a corrected address.
+    if record is None:
+        for stream, former in former_holders.items():
+            if stream not in running and former.places == places:
+                return for_a_new_address(former)
+
+    if not (rule.schedule and rule.schedule.is_staged):
         return None
+    days = [former for former in former_holders.values() if former.reported_until is not None]
+    if not days:
+        return None
+
     # A day can be taken over only with all the places that decided it. `decide` works out the rest afresh.
-    whole = [told.last_report for told in days if told.last_report and set(told.places) <= set(places)]
-    last_report = max(whole, key=lambda report: (report.due, gravity(report.result, report.override)), default=None)
-    if own and own.reported_until is not None:
-        return own._replace(last_report=last_report)
-    day = days[0]
+    reports = []
+    for day in days:
+        if day.last_report and set(day.places) <= set(places):
+            reports.append(day.last_report)
+    last_report = latest_and_gravest(reports)
+
+    if record and record.reported_until is not None:
+        return record._replace(last_report=last_report)
     return AudienceRecord(
-        began=day.began, reported_until=day.reported_until, awaited=day.awaited, last_report=last_report, places=("",)
+        began=days[0].began,
+        reported_until=days[0].reported_until,
+        awaited=days[0].awaited,
+        last_report=last_report,
+        places=_PLACES_TO_WORK_OUT,
     )

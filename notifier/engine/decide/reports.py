@@ -1,12 +1,31 @@
-"""Scheduled reports: when one is due, whether its stage runs, and when it is corrected."""
+"""Decides scheduled reports: when one is due, whether its stage runs, and when it is corrected.
+
+A report is decided in two steps. This module brings the day up to date, alike for every audience, and leaves the day's
+last ruling in the record's `last_report`. `report_sending` then decides whether this audience is sent that.
+
+Each evaluation does the first of these that applies:
+
+1. A report has fallen due: rule on it, or wait a little for the feed.
+2. A stage is open, and has now been met: rule on it again.
+3. Evidence that came late changes the last ruling: correct it.
+"""
 
 from math import inf
+from typing import NamedTuple
 
-from notifier.base.timing import HOUR, MINUTE, day_start, jst
-from notifier.engine.decide.findings import examine, was_unseen
+from notifier.base.timing import HOUR, MINUTE
 from notifier.engine.decide.holds import NO_HOLDS, Holds
-from notifier.engine.decide.report_sending import Day, ReportSending
-from notifier.engine.decide.rulings import DROPPED_AFTER, LONGEST_WAIT, Ruling, gravity, has_words, judge
+from notifier.engine.decide.report_sending import ReportSending
+from notifier.engine.decide.rulings import (
+    DROPPED_AFTER,
+    LONGEST_WAIT,
+    Ruling,
+    has_same_outcome,
+    has_words,
+    judge,
+    latest_and_gravest,
+)
+from notifier.engine.decide.stages import Stages
 from notifier.engine.decide.told import AudienceRecord, Decision, Reported
 from notifier.engine.situation.claims import Doubt
 from notifier.engine.situation.state import Situation
@@ -14,240 +33,294 @@ from notifier.model.notification import Reason
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
 
-CORRECTED_FOR = HOUR
-_STOPPED_AFTER = 15 * MINUTE  # so that cron may run every ten
+_CORRECTED_FOR = HOUR
+_STOPPED_AFTER = 15 * MINUTE  # a longer delay means that the bot was stopped; so cron may run it every ten
 _WAITING_LOOKS_EVERY = 10
 
 
 def decide_report(
-    rule: Rule, told: AudienceRecord, situation: Situation, now: float, holds: Holds = NO_HOLDS
+    rule: Rule, record: AudienceRecord, situation: Situation, now: float, holds: Holds = NO_HOLDS
 ) -> Decision:
-    if told.reported_until is None:
-        told = told._replace(began=now, reported_until=now, heard_report=told.last_report, places=())
-    since = min(told.reported_until or now, now)
-    told = told._replace(fingerprint="", words={}, thread=None, removed_at=None, reported_until=since, next_reason=None)
-    if told.last_report and told.last_report.moment > now + _STOPPED_AFTER:
+    """Decide what a rule with a `schedule` says now to one audience."""
+    evaluation = _ReportEvaluation(rule, _ready_for_reports(record, now), situation, now)
+    decision = evaluation.decide()
+    return ReportSending(rule, situation, now, holds, decision, evaluation.fresh_ruling).decide()
+
+
+class Ahead(NamedTuple):
+    """What a schedule will do next."""
+
+    closes: float | None  # when the stage that is open closes
+    due: float | None  # when the next report that has anything to decide is due
+
+
+def what_is_ahead(rule: Rule, record: AudienceRecord, situation: Situation, now: float) -> Ahead:
+    """Return when a rule's open stage closes, and when its next report is due. Either may be None."""
+    stages = Stages(rule, record, situation, now)
+    closes = None
+    stage = stages.open_stage()
+    if stage and now < stage.closes and not stages.is_day_decided(stage.due):
+        closes = stage.closes
+    due = stages.schedule.next_after(now)
+    while due and stages.is_day_decided(due):
+        due = stages.schedule.next_after(due)
+    return Ahead(closes, due)
+
+
+def _ready_for_reports(record: AudienceRecord, now: float) -> AudienceRecord:
+    """Return a record without what only alerts use, and without what a wrong clock has put in the future."""
+    if record.reported_until is None:
+        # The rule is new to reports, so nothing that fell due before now is owed.
+        record = record._replace(began=now, reported_until=now, heard_report=record.last_report, places=())
+    reported_until = min(record.reported_until or now, now)
+    record = record._replace(
+        fingerprint="", words={}, thread=None, removed_at=None, reported_until=reported_until, next_reason=None
+    )
+    if record.last_report and record.last_report.moment > now + _STOPPED_AFTER:
         # It went by a clock that was far ahead, so the true one is still owed.
-        told = told._replace(last_report=None, heard_report=None)
-    look = _ReportEvaluation(rule, told, situation, now)
-    decision = look.decide()
-    return ReportSending(rule, situation, now, holds, Day(decision, look.fresh, look.judge)).decide()
-
-
-def what_is_ahead(
-    rule: Rule, told: AudienceRecord, situation: Situation, now: float
-) -> tuple[float | None, float | None]:
-    """When the stage that is open closes, and when the next report that has anything to decide is due."""
-    return _ReportEvaluation(rule, told, situation, now).ahead()
+        record = record._replace(last_report=None, heard_report=None)
+    return record
 
 
 class _ReportEvaluation:
-    def __init__(self, rule: Rule, told: AudienceRecord, situation: Situation, now: float) -> None:
+    """The working state of one call of `decide_report`. Its decision has a new record, and no messages yet."""
+
+    def __init__(self, rule: Rule, record: AudienceRecord, situation: Situation, now: float) -> None:
         assert rule.schedule
-        self.rule, self.schedule, self.told, self.situation, self.now = rule, rule.schedule, told, situation, now
-        self.fresh: Ruling | None = None  # the ruling that this look has made, if any
+        self.rule = rule
+        self.schedule = rule.schedule
+        self.record = record
+        self.situation = situation
+        self.now = now
+        self.fresh_ruling: Ruling | None = None  # the ruling that this evaluation has made, if any
+
+    @property
+    def stages(self) -> Stages:
+        """Return the stages as the record now has them."""
+        return Stages(self.rule, self.record, self.situation, self.now)
 
     def decide(self) -> Decision:
         if self.rule.recipient:
             self._follow_the_places()
-        if (due := self._due()) is not None:
-            return self._first_look(due)
-        return self._while_open() or self._correction() or self._done(None)
+        due = self._due()
+        if due is not None:
+            return self._decide_what_is_due(due)
+        if decision := self._decide_the_open_stage():
+            return decision
+        if decision := self._correct_the_last_ruling():
+            return decision
+        return self._decision(None)
+
+    # A routed recipient whose places have changed
 
     def _follow_the_places(self) -> None:
-        """A routed day belongs to the place. For a recipient whose places have changed, go through it again."""
-        told, places = self.told, tuple(place.identity for place in self.rule.places)
-        self.told = told._replace(places=places)
-        if told.places in ((), places) or not self.schedule.is_staged:
+        """Go through the day again for a recipient whose places have changed, as a routed day belongs to the place."""
+        old_record = self.record
+        places = tuple(place.identity for place in self.rule.places)
+        self.record = old_record._replace(places=places)
+        if old_record.places in ((), places) or not self.schedule.is_staged:
             return
-        self.told = self.told._replace(last_report=None)
-        has_a_schedule_today = self.schedule.calendar.includes(jst(self.now).date())
-        gained = {place.name for place in self.rule.places if place.identity not in told.places}
-        for due, _ in self.schedule.begun_by(self.now) if has_a_schedule_today else ():
-            has_run = told.began <= due <= (told.reported_until or 0)
-            if not has_run or self._earlier_stages(due) is Result.NOT_MET:
-                break
-            ruling = self.judge(due, due)
-            may_be_unseen = ruling.result is Result.NOT_MET and was_unseen(self.rule.every_clause, self.situation, due)
-            if ruling.result is Result.UNKNOWN or may_be_unseen:
-                break
-            self._report(due, due, ruling)
-            if any(gained.intersection((item.place, *item.places)) for item in ruling.finding.items):
-                self.told = self.told._replace(heard_report=None)
-        rulings = [report for report in (self.told.last_report, told.last_report) if report]
-        gravest = max(rulings, key=lambda report: (report.due, gravity(report.result, report.override)), default=None)
-        self.told, self.fresh = self.told._replace(last_report=gravest), None
 
-    def ahead(self) -> tuple[float | None, float | None]:
-        opened, closes = self._open_stage() or (0, 0)
-        is_open = self.now < closes and self._earlier_stages(opened) is not Result.NOT_MET
-        due = self.schedule.next_after(self.now)
-        while due and self._earlier_stages(due) is Result.NOT_MET:
-            due = self.schedule.next_after(due)
-        return closes if is_open else None, due
+        self.record = self.record._replace(last_report=None)
+        gained_places = {place.name for place in self.rule.places if place.identity not in old_record.places}
+        self._replay_today(gained_places)
+        reports = [report for report in (self.record.last_report, old_record.last_report) if report]
+        self.record = self.record._replace(last_report=latest_and_gravest(reports))
+        self.fresh_ruling = None
+
+    def _replay_today(self, gained_places: set[str]) -> None:
+        """Rule again on each stage that has run today, for as long as the result is known."""
+        for due, _ in self.stages.begun_today():
+            has_run = self.record.began <= due <= (self.record.reported_until or 0)
+            if not has_run or self.stages.is_day_decided(due):
+                return
+            ruling = self.stages.judge(due, due)
+            if self.stages.result_in_hindsight(due, ruling) is Result.UNKNOWN:
+                return
+            self._note_ruling(due, due, ruling)
+            for item in ruling.finding.items:
+                if not gained_places.isdisjoint((item.place, *item.places)):
+                    self.record = self.record._replace(heard_report=None)  # so that it is sent, naming the new place
+
+    # 1. A report that has fallen due
 
     def _due(self) -> float | None:
-        """The report that is waiting, or else the last that has fallen due."""
-        told, due = self.told, None
-        if told.awaited and 0 <= self.now - told.awaited <= _STOPPED_AFTER:
-            return told.awaited
-        while (moment := self.schedule.next_after(due or told.reported_until or 0)) is not None and moment <= self.now:
-            due = moment
-        has_gone = told.last_report is not None and told.last_report.due == due  # and the clock was then put back
-        return None if has_gone else due
+        """Return the due time of the report that is waiting for the feed, or else of the last that has fallen due."""
+        record = self.record
+        if record.awaited and 0 <= self.now - record.awaited <= _STOPPED_AFTER:
+            return record.awaited
 
-    def judge(self, due: float, moment: float) -> Ruling:
-        """A stage with `until` counts all that has held since it opened."""
-        closes = self.schedule.closes(due)
-        last = self.told.last_report
-        was_judged_again = last is not None and last.checked == moment
-        if closes > due and not was_judged_again:
-            return judge(self.rule, self.situation, self.now, min(moment, closes), due)
-        return judge(self.rule, self.situation, self.now, moment, moment)
+        due = None
+        upcoming = self.schedule.next_after(record.reported_until or 0)
+        while upcoming is not None and upcoming <= self.now:
+            due = upcoming
+            upcoming = self.schedule.next_after(due)
 
-    def _first_look(self, due: float) -> Decision:
-        now, has_waited = self.now, self.told.awaited == due and self.now - due <= _STOPPED_AFTER
-        self.told = self.told._replace(awaited=None)
-        earlier = self._earlier_stages(due)
-        if earlier is Result.NOT_MET or now - due > DROPPED_AFTER:
-            self.told = self.told._replace(reported_until=due)
-            reason = Reason.DAY_DECIDED if earlier is Result.NOT_MET else Reason.OVERDUE
-            return self._while_open() or self._done(reason)
-        moment = due if has_waited or now - due <= LONGEST_WAIT else now  # after a stop, it gives the state at sending
-        is_late, ruling = moment > due, judge(self.rule, self.situation, now, moment, moment)
-        if ruling.result is not Result.MET and self._came_to_hold(due):
-            moment, ruling = now, self.judge(due, now)
-        elif is_late and ruling.result is Result.NOT_MET and self._was_met_when_it_opened(due):
-            ruling = self.judge(due, now)
+        if record.last_report and record.last_report.due == due:
+            return None  # it has gone, and the clock was then put back
+        return due
+
+    def _decide_what_is_due(self, due: float) -> Decision:
+        now = self.now
+        has_waited = self.record.awaited == due and now - due <= _STOPPED_AFTER
+        self.record = self.record._replace(awaited=None)
+
+        earlier_result = self.stages.result_of_earlier_stages(due)
+        if earlier_result is Result.NOT_MET:
+            return self._skip(due, Reason.DAY_DECIDED)
+        if now - due > DROPPED_AFTER:
+            return self._skip(due, Reason.OVERDUE)
+
+        is_late = not has_waited and now - due > LONGEST_WAIT
+        moment, ruling = self._first_ruling(due, is_late=is_late)
+
         is_incomplete = self.situation.coverage.listed_until < due or Doubt.UNREAD in ruling.finding.unknown.values()
         if is_incomplete and now < due + LONGEST_WAIT:
             look_again = min(now + _WAITING_LOOKS_EVERY, due + LONGEST_WAIT)
-            return Decision(self.told._replace(awaited=due), (), look_again, {None: Reason.WAITING_FOR_FEED})
-        self.told = self.told._replace(reported_until=due)
-        if earlier is Result.UNKNOWN and ruling.result is Result.NOT_MET:
-            return self._done(Reason.OVERDUE)  # "you may come in now" is false if nobody had to wait
-        return self._report(due, moment, ruling, is_late=is_late)
+            record = self.record._replace(awaited=due)
+            return Decision(record, look_again=look_again, reasons={None: Reason.WAITING_FOR_FEED})
 
-    def _earlier_stages(self, due: float) -> Result:
-        """Whether they leave this one anything to decide. Unknown where one was missed, and cannot be worked out."""
-        last = self.told.last_report
-        if last and not day_start(due) <= last.due < due:
+        self.record = self.record._replace(reported_until=due)
+        if earlier_result is Result.UNKNOWN and ruling.result is Result.NOT_MET:
+            return self._decision(Reason.OVERDUE)  # "you may come in now" is false if nobody had to wait
+        return self._decision(self._note_ruling(due, moment, ruling, is_late=is_late))
+
+    def _skip(self, due: float, reason: Reason) -> Decision:
+        """Pass over a report that was due. If its stage is open, that may still be met."""
+        self.record = self.record._replace(reported_until=due)
+        return self._decide_the_open_stage() or self._decision(reason)
+
+    def _first_ruling(self, due: float, *, is_late: bool) -> tuple[float, Ruling]:
+        """Return the moment of which a report that has just fallen due speaks, and the ruling on it."""
+        now = self.now
+        stages = self.stages
+        moment = now if is_late else due  # after a stop, it gives the state at sending
+        ruling = judge(self.rule, self.situation, now, moment, moment)
+        # A stage with `until` is met by anything that has held since it opened.
+        if ruling.result is not Result.MET and stages.was_met_while_open(due, now):
+            return now, stages.judge(due, now)
+        # It was met when it opened as far as was last heard, so the calm of the present does not settle it.
+        if is_late and ruling.result is Result.NOT_MET and stages.was_met_while_open(due, due):
+            return moment, stages.judge(due, now)
+        return moment, ruling
+
+    # 2. A stage that is open
+
+    def _decide_the_open_stage(self) -> Decision | None:
+        """Rule on an open stage that has been met, or that has closed while unknown. Otherwise return None."""
+        now = self.now
+        stages = self.stages
+        stage = stages.open_stage()
+        if stage is None:
+            return None
+
+        last = self.record.last_report
+        if last and last.due != stage.due:
             last = None
-        if last and (last.override or self._has_said_it(last, due)):
-            return Result.NOT_MET
-        if not self.schedule.is_staged:
-            return Result.MET
-        missed = [at for at, _ in self.schedule.begun_by(due) if at < due and not (last and at <= last.due)]
-        if last and last.result is Result.NOT_MET:
-            if last.fingerprint != self.rule.fingerprint or self.schedule.closes(last.due) == last.due:
-                return Result.NOT_MET
-            missed.append(last.due)  # it was still open, and the bot may not have stayed to its end
-        results = set(map(self._missed_stage, missed))
-        return next((result for result in (Result.NOT_MET, Result.UNKNOWN) if result in results), Result.MET)
-
-    def _has_said_it(self, last: Reported, due: float) -> bool:
-        """An edit has moved a stage that has gone, or added one after the day's last word."""
-        is_the_same_stage = (last.stage, last.stages) == (len(self.schedule.begun_by(due)), len(self.schedule.stages))
-        return self.schedule.is_staged and last.sent and (is_the_same_stage or 0 < last.stage == last.stages)
-
-    def _came_to_hold(self, due: float) -> bool:
-        return self.schedule.closes(due) > due and self.judge(due, self.now).result is Result.MET
-
-    def _was_met_when_it_opened(self, due: float) -> bool:
-        """As far as was last heard."""
-        return self.schedule.closes(due) > due and self.judge(due, due).result is Result.MET
-
-    def _missed_stage(self, due: float) -> Result:
-        """Readers follow the published rule whether or not they got a message, so it is worked out afterwards."""
-        result = self.judge(due, self.schedule.closes(due)).result
-        if result is Result.NOT_MET and was_unseen(self.rule.every_clause, self.situation, due):
-            result = Result.UNKNOWN
-        if result is Result.UNKNOWN and self._has_held_since(self.schedule.closes(due)):
-            return Result.MET
-        is_new_rule = due < self.told.began
-        return Result.NOT_MET if result is Result.UNKNOWN and is_new_rule else result
-
-    def _has_held_since(self, moment: float) -> bool:
-        """A snapshot says when each warning was issued."""
-        finding = examine(self.rule.clauses, self.situation, self.now, self.now, self.now)
-        return bool(finding.result is Result.MET and all((one.since or inf) <= moment for one in finding.items))
-
-    def _open_stage(self) -> tuple[float, float] | None:
-        """When today's latest stage opened and when it closes, if it has an `until` and has not been met."""
-        begun = self.schedule.begun_by(self.now) if self.schedule.calendar.includes(jst(self.now).date()) else []
-        if not begun or begun[-1][1].until is None:
-            return None
-        due, last = begun[-1][0], self.told.last_report
-        is_met = last is not None and last.due >= due and last.result is Result.MET
-        return None if is_met else (due, self.schedule.closes(due))
-
-    def _while_open(self) -> Decision | None:
-        if (opening := self._open_stage()) is None:
-            return None
-        (due, closes), now, last = opening, self.now, self.told.last_report
-        last = last if last and last.due == due else None
         is_same_rule = last is not None and last.fingerprint == self.rule.fingerprint
-        is_over = now > (closes + CORRECTED_FOR if is_same_rule else closes)
-        if is_over or (last is None and self._earlier_stages(due) is Result.NOT_MET):
+        watched_until = stage.closes + _CORRECTED_FOR if is_same_rule else stage.closes
+        if now > watched_until:
             return None
-        ruling, moment = self.judge(due, now), min(now, closes)
+        if last is None and stages.is_day_decided(stage.due):
+            return None
+
+        ruling = stages.judge(stage.due, now)
         # Silence tells readers that nothing came, so it must not stand for a feed that was down.
-        is_closing = LONGEST_WAIT <= now - closes <= 2 * LONGEST_WAIT
-        ends_blind = is_closing and last and last.result is Result.NOT_MET and ruling.result is Result.UNKNOWN
-        if not (ruling.result is Result.MET or ends_blind):
+        has_just_closed = LONGEST_WAIT <= now - stage.closes <= 2 * LONGEST_WAIT
+        was_not_met = last is not None and last.result is Result.NOT_MET
+        closes_unknown = has_just_closed and was_not_met and ruling.result is Result.UNKNOWN
+        if not (ruling.result is Result.MET or closes_unknown):
             return None
+
         # Late evidence about the stage's own time corrects what was sent; anything later is news.
-        if last and is_same_rule and self.judge(due, last.moment).result is Result.MET:
-            return self._report(due, last.moment, self.judge(due, last.moment), amends=last.sent)
-        return self._report(due, moment, ruling, is_late=now - closes > _STOPPED_AFTER)
+        if last and is_same_rule:
+            ruling_then = stages.judge(stage.due, last.moment)
+            if ruling_then.result is Result.MET:
+                return self._decision(self._note_ruling(stage.due, last.moment, ruling_then, amends=last.sent))
+        is_late = now - stage.closes > _STOPPED_AFTER
+        return self._decision(self._note_ruling(stage.due, min(now, stage.closes), ruling, is_late=is_late))
+
+    # 3. A correction
+
+    def _correct_the_last_ruling(self) -> Decision | None:
+        """Replace the last ruling if evidence that came after it changes its outcome. Otherwise return None."""
+        last = self.record.last_report
+        if last is None or last.fingerprint != self.rule.fingerprint:
+            return None
+        if not last.moment <= self.now <= self._final_at(last):
+            return None
+
+        ruling = self.stages.judge(last.due, last.moment)
+        if has_same_outcome(ruling, last):
+            return None
+        if ruling.result is Result.UNKNOWN and not self._is_retracted(last, ruling):
+            return None  # merely losing touch with JMA is no evidence
+
+        if self.schedule.is_staged and last.result is Result.NOT_MET:
+            self.record = self.record._replace(reported_until=last.due)  # so that a stage which was skipped now runs
+        is_first_sent_late = not last.sent and self.now - last.due > _STOPPED_AFTER
+        speaks_of_a_later_time = last.moment > self.schedule.closes(last.due)
+        is_late = is_first_sent_late or speaks_of_a_later_time
+        return self._decision(self._note_ruling(last.due, last.moment, ruling, is_late=is_late, amends=last.sent))
 
     def _final_at(self, last: Reported) -> float:
-        still_open = self.schedule.closes(last.due) if last.result is Result.UNKNOWN else 0
-        return max(last.moment, still_open) + CORRECTED_FOR
+        """Return when a ruling can no longer be corrected. One that is unknown can be while its stage is open."""
+        if last.result is Result.UNKNOWN:
+            return max(last.moment, self.schedule.closes(last.due)) + _CORRECTED_FOR
+        return last.moment + _CORRECTED_FOR
 
-    def _has_lost_its_grounds(self, last: Reported, ruling: Ruling) -> bool:
-        """Say whether a telegram that came late shows that what met the condition had ended by then."""
-        looks_back = self.schedule.closes(last.due) > last.due or any(
-            clause.since is not None for clause in self.rule.clauses
-        )
-        return last.result is Result.MET and not (last.override or looks_back or ruling.finding.items)
+    def _is_retracted(self, last: Reported, ruling: Ruling) -> bool:
+        """Say whether a ruling has become unknown because of something that JMA has sent."""
+        doubts = ruling.finding.unknown.values()
+        if Doubt.WITHDRAWN in doubts or Doubt.UNREADABLE in doubts:
+            return True
+        # A telegram that came late may show that what met the condition had ended by then.
+        looks_back = self.stages.has_until(last.due) or any(clause.since is not None for clause in self.rule.clauses)
+        was_met_at_its_moment = last.result is Result.MET and not last.override and not looks_back
+        return was_met_at_its_moment and not ruling.finding.items
 
-    def _correction(self) -> Decision | None:
-        """Evidence may come after the report has gone. Merely losing touch with JMA is no evidence."""
-        last = self.told.last_report
-        if not (last and last.fingerprint == self.rule.fingerprint and last.moment <= self.now <= self._final_at(last)):
-            return None
-        ruling = self.judge(last.due, last.moment)
-        is_retracted = not {Doubt.WITHDRAWN, Doubt.UNREADABLE}.isdisjoint(ruling.finding.unknown.values())
-        is_retracted |= self._has_lost_its_grounds(last, ruling)
-        differs = (ruling.result, ruling.override) != (last.result, last.override)
-        if not differs or (ruling.result is Result.UNKNOWN and not is_retracted):
-            return None
-        if self.schedule.is_staged and last.result is Result.NOT_MET:
-            self.told = self.told._replace(reported_until=last.due)  # so that a stage which was skipped now runs
-        is_late = not last.sent and self.now - last.due > _STOPPED_AFTER
-        is_late |= last.moment > self.schedule.closes(last.due)
-        return self._report(last.due, last.moment, ruling, is_late=is_late, amends=last.sent)
+    # The outcome
 
-    def _report(
+    def _note_ruling(
         self, due: float, moment: float, ruling: Ruling, *, is_late: bool = False, amends: bool = False
-    ) -> Decision:
-        """Note a ruling as the day's last. A correction goes even where its result has no words."""
+    ) -> Reason:
+        """Note a ruling as the day's last, and return why it is to be sent or is not."""
+        # A correction goes even where its result has no words.
         is_sent = amends or has_words(self.rule, due, ruling)
-        report = Reported(due, moment, ruling.result, is_sent, self.rule.fingerprint, ruling.override)
+        report = Reported(
+            due=due,
+            moment=moment,
+            result=ruling.result,
+            sent=is_sent,
+            fingerprint=self.rule.fingerprint,
+            override=ruling.override,
+            amends=amends,
+            is_late=is_late,
+        )
         if self.schedule.is_staged:
             report = report._replace(stage=len(self.schedule.begun_by(due)), stages=len(self.schedule.stages))
-        self.told = self.told._replace(last_report=report._replace(amends=amends, is_late=is_late))
-        self.fresh = ruling
-        if not is_sent:
-            return self._done(Reason.NOT_THIS_CONDITION)
-        return self._done(Reason.AMENDED if amends else Reason.DUE)
+        self.record = self.record._replace(last_report=report)
+        self.fresh_ruling = ruling
 
-    def _done(self, reason: Reason | None) -> Decision:
-        now, last = self.now, self.told.last_report
-        looks = [self.schedule.next_after((self.told.reported_until or now) if reason else now) or inf]
+        if not is_sent:
+            return Reason.NOT_THIS_CONDITION
+        return Reason.AMENDED if amends else Reason.DUE
+
+    def _decision(self, reason: Reason | None) -> Decision:
+        """Return the decision with the record as it stands, and with when to look again."""
+        now = self.now
+        # A correction can have put `reported_until` back, and then a stage that was skipped is due at once.
+        done_until = now
+        if reason and self.record.reported_until:
+            done_until = self.record.reported_until
+        look_again = self.schedule.next_after(done_until) or inf
+
+        last = self.record.last_report
         if last and last.result is Result.UNKNOWN and now < self._final_at(last):
-            looks.append(now + MINUTE)  # what was lacking can turn up without changing any key
-        if (opening := self._open_stage()) and now < opening[1] + LONGEST_WAIT:
-            looks.append(opening[1] + LONGEST_WAIT)
-        return Decision(self.told, (), min(looks), {None: reason} if reason else {})
+            look_again = min(look_again, now + MINUTE)  # what was lacking can turn up without changing any key
+
+        stage = self.stages.open_stage()
+        if stage and now < stage.closes + LONGEST_WAIT:
+            look_again = min(look_again, stage.closes + LONGEST_WAIT)
+
+        return Decision(self.record, look_again=look_again, reasons={None: reason} if reason else {})

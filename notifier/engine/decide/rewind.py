@@ -1,6 +1,11 @@
 """Takes an audience's record back to before the messages that it never got.
 
-Nothing here chooses what to say. The ordinary `decide` does that, from the record that these functions return.
+Each waiting message keeps a checkpoint: the record from before it, and what it was about. If the message is dropped,
+the record goes back to that, and its subjects become *owed*. Nothing here chooses what to say. The ordinary `decide`
+does that, from the record that these functions return.
+
+Where it is not known what readers heard, an entry keeps `following` and loses its `known_rank`. Then the level is told
+again if it still holds, and its end is told if it does not.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -28,9 +33,8 @@ class Checkpoint(NamedTuple):
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> "Checkpoint":
         heading = from_document(Heading, document["heading"]) if document["heading"] else None
-        return cls(
-            AudienceRecord.from_document(document["before"]), Subjects.from_document(document["subjects"]), heading
-        )
+        before = AudienceRecord.from_document(document["before"])
+        return cls(before, Subjects.from_document(document["subjects"]), heading)
 
 
 class Dropped(NamedTuple):
@@ -41,87 +45,125 @@ class Dropped(NamedTuple):
     has_expired: bool = False
 
 
-def rewound(told: AudienceRecord, dropped: Sequence[Dropped]) -> AudienceRecord:
+def rewound(record: AudienceRecord, dropped: Sequence[Dropped]) -> AudienceRecord:
     """Return the record of readers who got none of these messages, which were their last ones, oldest first."""
-    before, owed = dropped[0].checkpoint.before, told.owed
-    if told.reported_until is not None:
-        return _with_its_report_unsent(told, dropped)
-    afterwards = [*(message.checkpoint.before for message in dropped[1:]), told]
-    for message, after in zip(dropped, afterwards, strict=True):
-        subjects = message.checkpoint.subjects
-        before = _with_silent_words(before, message.checkpoint.before, subjects.keys)
+    is_for_reports = record.reported_until is not None
+    if is_for_reports:
+        return _with_its_report_unsent(record, dropped)
+
+    earlier = dropped[0].checkpoint.before
+    owed = record.owed
+    for message, record_after in zip(dropped, _records_after(dropped, record), strict=True):
+        checkpoint = message.checkpoint
+        earlier = _with_what_was_followed_in_silence(earlier, checkpoint.before, checkpoint.subjects.keys)
         if message.perhaps_heard:
-            before = _either(before, after)
+            earlier = _safe_either_way(earlier, record_after)
         if message.has_expired:
             # What came and went so long ago is of no use.
-            owed = owed.with_those_of(Subjects(dict.fromkeys(subjects.keys, inf)))
+            owed = owed.with_those_of(Subjects(dict.fromkeys(checkpoint.subjects.keys, inf)))
         else:
-            owed = owed.with_those_of(subjects).with_those_of(message.checkpoint.before.owed)
-    return before._replace(serial=told.serial, removed_at=told.removed_at, next_reason=Reason.RECAP, owed=owed)
+            owed = owed.with_those_of(checkpoint.subjects).with_those_of(checkpoint.before.owed)
+    return earlier._replace(serial=record.serial, removed_at=record.removed_at, next_reason=Reason.RECAP, owed=owed)
 
 
-def _with_its_report_unsent(told: AudienceRecord, dropped: Sequence[Dropped]) -> AudienceRecord:
-    """The day has gone on whoever heard of it, so only the memory of what was sent goes back."""
-    if dropped[-1].has_expired or not dropped[-1].checkpoint.subjects.report:
-        return told
+def _records_after(dropped: Sequence[Dropped], present: AudienceRecord) -> list[AudienceRecord]:
+    """List the record that followed each message: the next one's checkpoint, or for the last the present record."""
+    records = [message.checkpoint.before for message in dropped[1:]]
+    return [*records, present]
+
+
+def _with_its_report_unsent(record: AudienceRecord, dropped: Sequence[Dropped]) -> AudienceRecord:
+    """Take back only the memory of which report was sent, since the day has gone on whoever heard of it."""
+    newest = dropped[-1]
+    if newest.has_expired or not newest.checkpoint.subjects.report:
+        return record
     heard = dropped[0].checkpoint.before.heard_report
-    afterwards = [*(message.checkpoint.before for message in dropped[1:]), told]
-    for message, after in zip(dropped, afterwards, strict=True):
-        if message.perhaps_heard and after.heard_report:
-            heard = after.heard_report._replace(is_unsure=True)
-    return told._replace(heard_report=heard, owed=Subjects(report=True))
+    for message, record_after in zip(dropped, _records_after(dropped, record), strict=True):
+        if message.perhaps_heard and record_after.heard_report:
+            heard = record_after.heard_report._replace(is_unsure=True)
+    return record._replace(heard_report=heard, owed=Subjects(report=True))
 
 
-def _with_silent_words(told: AudienceRecord, later: AudienceRecord, keys: Collection[Key]) -> AudienceRecord:
+def _with_what_was_followed_in_silence(
+    record: AudienceRecord, later_record: AudienceRecord, keys: Collection[Key]
+) -> AudienceRecord:
     """Keep what the rule began to follow without a message, or a rule that sends only ends would lose one."""
-    words = dict(told.words)
+    last_notified = dict(record.words)
     for key in keys:
-        word, own = later.words.get(key), words.get(key)
-        is_followed_in_silence = word and word.following and not word.shown and not word.heard_unknown
-        if word and is_followed_in_silence and not (own and own.following):
-            words[key] = word._replace(known_rank=0)
-    return told._replace(words=words)
+        later = later_record.words.get(key)
+        if later is None:
+            continue
+        is_followed_in_silence = later.following and not later.shown and not later.heard_unknown
+        is_already_followed = key in last_notified and last_notified[key].following
+        if is_followed_in_silence and not is_already_followed:
+            last_notified[key] = later._replace(known_rank=0)
+    return record._replace(words=last_notified)
 
 
-def _either(unheard: AudienceRecord, heard: AudienceRecord) -> AudienceRecord:
+def _safe_either_way(if_unheard: AudienceRecord, if_heard: AudienceRecord) -> AudienceRecord:
     """Return a record that is safe whichever of the two is true: every level is news, and every end is owed."""
-    words = dict(unheard.words)
-    for key, word in heard.words.items():
-        if word != words.get(key) and (word.following or key in words):
-            words[key] = _either_word(words.get(key), word)
-    bulletins = dict.fromkeys(heard.bulletins, PERHAPS_HEARD) | dict(unheard.bulletins)
-    return unheard._replace(words=words, bulletins=bulletins)
+    last_notified = dict(if_unheard.words)
+    for key, heard in if_heard.words.items():
+        unheard = last_notified.get(key)
+        if heard != unheard and (heard.following or unheard is not None):
+            last_notified[key] = _entry_safe_either_way(unheard, heard)
+    bulletins = dict.fromkeys(if_heard.bulletins, PERHAPS_HEARD) | dict(if_unheard.bulletins)
+    return if_unheard._replace(words=last_notified, bulletins=bulletins)
 
 
-def _either_word(unheard: LastNotified | None, heard: LastNotified) -> LastNotified:
-    if not (unheard and unheard.following):
-        return heard._replace(known_rank=0) if heard.following or unheard is None else unheard
-    higher = heard if heard.following and heard.reading.rank > unheard.reading.rank else unheard
-    known_rank = min(unheard.known_rank, heard.known_rank)
-    return higher._replace(known_rank=known_rank, heard_unknown=unheard.heard_unknown and heard.heard_unknown)
+def _entry_safe_either_way(unheard: LastNotified | None, heard: LastNotified) -> LastNotified:
+    """Return an entry that follows the higher of two levels, and counts only the lower as known."""
+    if unheard is None:
+        return heard._replace(known_rank=0)
+    if not unheard.following:
+        return heard._replace(known_rank=0) if heard.following else unheard
+    higher = unheard
+    if heard.following and heard.reading.rank > unheard.reading.rank:
+        higher = heard
+    return higher._replace(
+        known_rank=min(unheard.known_rank, heard.known_rank),
+        heard_unknown=unheard.heard_unknown and heard.heard_unknown,
+    )
 
 
-def for_a_new_address(told: AudienceRecord, on_their_way: Subjects = NOTHING_OWED) -> AudienceRecord:
-    """Return the record for a corrected address, whose readers may have heard all of it, or none."""
-    words, bulletins, heard = dict(told.words), dict(told.bulletins), told.heard_report
-    for key, word in words.items():
-        if word.following and word.known_rank and key not in on_their_way.keys:
-            words[key] = word._replace(known_rank=0, heard_unknown=False)
-    for name in bulletins.keys() - set(on_their_way.bulletins):
-        bulletins[name] = PERHAPS_HEARD
-    if heard and heard.stage and not on_their_way.report:
-        heard = heard._replace(is_unsure=True)
-    last_sent = 0 if on_their_way.is_empty else told.last_sent  # so that no digest's period holds its first message
-    told = told._replace(words=words, bulletins=bulletins, heard_report=heard, last_sent=last_sent)
-    return told._replace(next_reason=Reason.RECAP)
+def for_a_new_address(record: AudienceRecord, on_their_way: Subjects = NOTHING_OWED) -> AudienceRecord:
+    """Return the record for a corrected address, whose readers may have heard all of it, or none.
+
+    `on_their_way` is what the messages that still wait for that address will tell it anyway.
+    """
+    last_notified = dict(record.words)
+    for key, last in record.words.items():
+        if last.following and last.known_rank and key not in on_their_way.keys:
+            last_notified[key] = last._replace(known_rank=0, heard_unknown=False)
+
+    bulletins = dict(record.bulletins)
+    for name in record.bulletins:
+        if name not in on_their_way.bulletins:
+            bulletins[name] = PERHAPS_HEARD
+
+    heard_report = record.heard_report
+    if heard_report and heard_report.stage and not on_their_way.report:
+        heard_report = heard_report._replace(is_unsure=True)
+
+    last_sent = 0 if on_their_way.is_empty else record.last_sent  # so that no digest's period holds its first message
+    return record._replace(
+        words=last_notified,
+        bulletins=bulletins,
+        heard_report=heard_report,
+        last_sent=last_sent,
+        next_reason=Reason.RECAP,
+    )
 
 
-def standing_in(told: AudienceRecord, stranded: Checkpoint) -> AudienceRecord:
+def standing_in(record: AudienceRecord, stranded: Checkpoint) -> AudienceRecord:
     """Return a fallback's record once it is to say what another channel could not, an end included."""
-    words = dict(told.words)
+    last_notified = dict(record.words)
     for key in stranded.subjects.keys:
-        theirs, own = stranded.before.words.get(key), words.get(key)
-        knows_of_it = own and theirs and (own.following or own.as_of >= theirs.as_of)
-        if theirs and theirs.following and not knows_of_it:
-            words[key] = theirs._replace(known_rank=0)
-    return told._replace(words=words, owed=told.owed.with_those_of(stranded.subjects))
+        channel_entry = stranded.before.words.get(key)
+        if channel_entry is None or not channel_entry.following:
+            continue
+        entry = last_notified.get(key)
+        knows_of_it = entry is not None and (entry.following or entry.as_of >= channel_entry.as_of)
+        if not knows_of_it:
+            last_notified[key] = channel_entry._replace(known_rank=0)
+    return record._replace(words=last_notified, owed=record.owed.with_those_of(stranded.subjects))

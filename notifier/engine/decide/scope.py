@@ -1,4 +1,15 @@
-"""What a rule watches, and which rules watch a key."""
+"""Says what a rule watches, and which rules watch a key.
+
+From the loosest question to the strictest:
+
+- `covers`: is this area or place one of the rule's?
+- `watches_where`: and, given its rivers and grids, does it watch there for this key's source?
+- `can_match`: and does it watch that hazard, at some level?
+- `matches`: and does this very reading fit?
+
+These run for every key of a nationwide telegram, so areas are looked up by the pieces of land that they cover (see
+`areas.table.ground`), and the answers are cached.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -13,92 +24,128 @@ from notifier.families.telegram import Reading
 from notifier.model.rule import Rule
 
 
-class _Ground:
+class _AreaIndex:
     """A rule's areas and places by where they lie, so that thousands cost no more for each key than a few do."""
 
     def __init__(self, rule: Rule) -> None:
-        self._areas: dict[str, list[str]] = defaultdict(list)
-        self.places_in: dict[str, list[Place]] = defaultdict(list)
-        self.places = {place_code(place.name): place for place in rule.places}
-        self.grid_areas, self._found = set(rule.grid_areas), dict[str, list[str]]()
-        self._nation = [area for area in rule.watched_areas if area == NATIONWIDE]
-        for area in (area for area in rule.watched_areas if area != NATIONWIDE):
-            for patch in ground(area):
-                self._areas[patch].append(area)
+        self.grid_areas = set(rule.grid_areas)
+        self.places_by_code = {place_code(place.name): place for place in rule.places}
+        self.places_by_area: dict[str, list[Place]] = defaultdict(list)
         for place in rule.places:
             for area in place.areas:
-                self.places_in[area].append(place)
+                self.places_by_area[area].append(place)
+
+        self._is_nationwide = NATIONWIDE in rule.watched_areas
+        self._areas_by_patch: dict[str, list[str]] = defaultdict(list)
+        for area in rule.watched_areas:
+            if area != NATIONWIDE:
+                for patch in ground(area):
+                    self._areas_by_patch[patch].append(area)
+        self._cache: dict[str, list[str]] = {}
 
     def areas_over(self, area: str) -> list[str]:
-        if area not in self._found:
-            near = (
-                dict.fromkeys(named for patch in ground(area) for named in self._areas.get(patch, ()))
-                if self._areas
-                else ()
-            )
-            self._found[area] = [*self._nation, *(named for named in near if overlap(named, area))]
-        return self._found[area]
+        """List the rule's areas that overlap this one."""
+        if area not in self._cache:
+            self._cache[area] = self._find_areas_over(area)
+        return self._cache[area]
+
+    def _find_areas_over(self, area: str) -> list[str]:
+        overlapping = [NATIONWIDE] if self._is_nationwide else []
+        if not self._areas_by_patch:
+            return overlapping
+        nearby: list[str] = []
+        for patch in ground(area):
+            nearby += self._areas_by_patch.get(patch, ())
+        for rule_area in dict.fromkeys(nearby):
+            if overlap(rule_area, area):
+                overlapping.append(rule_area)
+        return overlapping
 
 
-_grounds: WeakKeyDictionary[Rule, _Ground] = WeakKeyDictionary()
+# The keys are weak, so that a rule's index goes when a reload replaces the rule.
+_area_indexes: WeakKeyDictionary[Rule, _AreaIndex] = WeakKeyDictionary()
 
 
-def _ground(rule: Rule) -> _Ground:
-    return _grounds.get(rule) or _grounds.setdefault(rule, _Ground(rule))
+def _area_index(rule: Rule) -> _AreaIndex:
+    index = _area_indexes.get(rule)
+    if index is None:
+        index = _area_indexes.setdefault(rule, _AreaIndex(rule))
+    return index
 
 
 def covers(rule: Rule, area: str) -> bool:
+    """Say whether an area overlaps any that the rule watches, or a place's code is one of the rule's."""
     if is_place(area):
         return area in rule.place_codes
-    return NATIONWIDE in rule.areas or bool(_ground(rule).areas_over(area))
+    return NATIONWIDE in rule.areas or bool(_area_index(rule).areas_over(area))
 
 
 def places_at(rule: Rule, area: str) -> list[Place]:
-    """The rule's places in an area, or the one that a place's code names."""
+    """List the rule's places in an area, or the one that a place's code names."""
     if not rule.places:
         return []
-    known = _ground(rule)
+    index = _area_index(rule)
     if is_place(area):
-        return [known.places[area]] if area in known.places else []
-    return list(dict.fromkeys(place for named in known.areas_over(area) for place in known.places_in.get(named, ())))
+        place = index.places_by_code.get(area)
+        return [] if place is None else [place]
+    places: list[Place] = []
+    for rule_area in index.areas_over(area):
+        places += index.places_by_area.get(rule_area, ())
+    return list(dict.fromkeys(places))
 
 
 def watches_where(rule: Rule, key: Key) -> bool:
+    """Say whether a rule watches the area, place or river of a key, whatever its hazard."""
     if rule.any_of:
         return any(watches_where(clause, key) for clause in rule.any_of)
     if rule.rivers and key.river not in rule.rivers:
         return False
     is_area_on_grid = key.family.is_gridded and not is_place(key.area)
     if is_area_on_grid and not rule.grids_for_areas:
-        return not _ground(rule).grid_areas.isdisjoint(_ground(rule).areas_over(key.area))
+        index = _area_index(rule)
+        return not index.grid_areas.isdisjoint(index.areas_over(key.area))
     return covers(rule, key.area)
 
 
 def takes_this_tier(rule: Rule, situation: Situation, key: Key, reading: Reading) -> bool:
-    """Some families rate cities and their wards. A rule hears of a ward only by naming it, and then not of its city."""
+    """Say whether a rule hears of a reading, where a family rates both cities and their wards.
+
+    A rule hears of a ward only by naming it, and then not of its city.
+    """
     if not key.family.rates_wards or is_place(key.area):
         return True
-    areas = _ground(rule).areas_over(key.area)
+    rule_areas = _area_index(rule).areas_over(key.area)
     if reading.ward_item:
-        return any(holds_ward(named, key.area) for named in areas)
-    if NATIONWIDE in areas:
+        return any(holds_ward(rule_area, key.area) for rule_area in rule_areas)
+    if NATIONWIDE in rule_areas:
         return True
-    rated = situation.timelines.get(key.topic, {})
+    for rule_area in rule_areas:
+        if overlap(rule_area, key.area) and not _is_rated_apart(rule_area, key, situation):
+            return True
+    return False
 
-    def has_its_own_item(named: str) -> bool:
-        smaller = named != key.area and city_of(named) != named and (is_ward(named) or city_of(named) == key.area)
-        return smaller and (named in rated or (is_ward(named) and named[:5] + "01" in rated))
 
-    return any(overlap(named, key.area) and not has_its_own_item(named) for named in areas)
+def _is_rated_apart(rule_area: str, key: Key, situation: Situation) -> bool:
+    """Say whether an area is a smaller part of the key's city, and JMA gives it a reading of its own."""
+    if rule_area == key.area or city_of(rule_area) == rule_area:
+        return False
+    if not (is_ward(rule_area) or city_of(rule_area) == key.area):
+        return False
+    rated_areas = situation.timelines.get(key.topic, {})
+    first_part = rule_area[:5] + "01"  # JMA rates some wards in parts, such as the halves of 仙台市青葉区
+    return rule_area in rated_areas or (is_ward(rule_area) and first_part in rated_areas)
 
 
 def can_match(rule: Rule, key: Key) -> bool:
-    """At some level."""
-    return any(one.criteria.reaches(key.source, key.hazard) and watches_where(one, key) for one in rule.every_clause)
+    """Say whether a rule, or one of its overrides, would match a key at some level."""
+    for clause in rule.every_clause:
+        if clause.criteria.reaches(key.source, key.hazard) and watches_where(clause, key):
+            return True
+    return False
 
 
 def matches(rule: Rule, situation: Situation, key: Key, reading: Reading) -> bool:
-    """`require` aside, which depends on other keys too."""
+    """Say whether a rule matches a reading. This leaves `require` aside, which depends on other keys too."""
     if rule.any_of:
         return any(matches(clause, situation, key, reading) for clause in rule.any_of)
     fits = rule.criteria.matches(key.source, key.hazard, reading)
@@ -106,46 +153,59 @@ def matches(rule: Rule, situation: Situation, key: Key, reading: Reading) -> boo
 
 
 def stays_within(rule: Rule, key: Key, reading: Reading) -> bool:
-    """Once a rule has matched, it follows every level down to the lowest that it can match."""
+    """Say whether a rule that has matched a key still follows it, as it does down to the lowest level it matches."""
     if rule.any_of:
         return any(stays_within(clause, key, reading) and watches_where(clause, key) for clause in rule.any_of)
-    what = rule.criteria
-    is_above_the_floor = reading.level >= what.floor(key.source, key.hazard) and not key.family.is_forecast
-    return is_above_the_floor or what.matches(key.source, key.hazard, reading)
+    criteria = rule.criteria
+    is_above_the_floor = reading.level >= criteria.floor(key.source, key.hazard) and not key.family.is_forecast
+    return is_above_the_floor or criteria.matches(key.source, key.hazard, reading)
 
 
 def eventful_for(rule: Rule, situation: Situation) -> set[Key]:
+    """Return the keys that touch a rule's areas and places, and are not calm or lately were not."""
     return situation.eventful((*rule.watched_areas, *rule.place_codes))
 
 
 class RuleIndex:
-    """So that a telegram costs what its own rules cost, however many others there are."""
+    """Finds the rules that can match a key, so that a telegram costs what its own rules cost, whatever others exist."""
 
     def __init__(self, rules: Iterable[Rule]) -> None:
-        self._by_name: dict[str, list[Rule]] = defaultdict(list)
-        self._names_by_ground: dict[str, list[str]] = defaultdict(list)
-        self._found: dict[Key, tuple[Rule, ...]] = {}
+        self._rules_by_code: dict[str, list[Rule]] = defaultdict(list)  # of an area or a place
         for rule in rules:
-            for name in {name for one in rule.every_clause for name in (*one.watched_areas, *one.place_codes)}:
-                self._by_name[name].append(rule)
-        for name in self._by_name:
-            if name != NATIONWIDE and not is_place(name):
-                for patch in ground(name):
-                    self._names_by_ground[patch].append(name)
+            codes: set[str] = set()
+            for clause in rule.every_clause:
+                codes.update(clause.watched_areas, clause.place_codes)
+            for code in codes:
+                self._rules_by_code[code].append(rule)
+
+        self._areas_by_patch: dict[str, list[str]] = defaultdict(list)
+        for code in self._rules_by_code:
+            if code != NATIONWIDE and not is_place(code):
+                for patch in ground(code):
+                    self._areas_by_patch[patch].append(code)
+        self._cache: dict[Key, tuple[Rule, ...]] = {}
 
     def rules_for(self, key: Key) -> tuple[Rule, ...]:
-        if not self._names_by_ground and not is_place(key.area):
+        """Return the rules that would match a key at some level."""
+        if not self._areas_by_patch and not is_place(key.area):
             key = Key(key.source, key.hazard, NATIONWIDE, key.river)  # with only nationwide rules, all areas are alike
-        found = self._found.get(key)
-        if found is None:
-            found = self._found[key] = self._look_up(key)
-        return found
+        rules = self._cache.get(key)
+        if rules is None:
+            rules = self._look_up(key)
+            self._cache[key] = rules
+        return rules
 
     def _look_up(self, key: Key) -> tuple[Rule, ...]:
-        if is_place(key.area):
-            names = [key.area]
-        else:
-            near = {name for patch in ground(key.area) for name in self._names_by_ground.get(patch, ())}
-            names = [NATIONWIDE, *sorted(near)]
-        nearby = dict.fromkeys(rule for name in names for rule in self._by_name.get(name, ()))
-        return tuple(rule for rule in nearby if can_match(rule, key))
+        nearby_rules: list[Rule] = []
+        for code in self._codes_near(key.area):
+            nearby_rules += self._rules_by_code.get(code, ())
+        return tuple(rule for rule in dict.fromkeys(nearby_rules) if can_match(rule, key))
+
+    def _codes_near(self, area: str) -> list[str]:
+        """List the codes by which a rule could be watching an area or a place."""
+        if is_place(area):
+            return [area]
+        codes: set[str] = set()
+        for patch in ground(area):
+            codes.update(self._areas_by_patch.get(patch, ()))
+        return [NATIONWIDE, *sorted(codes)]

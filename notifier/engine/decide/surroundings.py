@@ -1,4 +1,4 @@
-"""What else holds, and what is in doubt, where one of a rule's items is."""
+"""Finds what else holds, and what is in doubt, in the area of one of a rule's items."""
 
 from collections.abc import Collection, Iterator
 
@@ -15,11 +15,13 @@ from notifier.model.rule import Rule
 
 
 class Surroundings:
-    """For one rule at one moment."""
+    """Answers questions about the areas of one rule at one moment. A *spot* is the code of an area or of a place."""
 
     def __init__(self, rule: Rule, situation: Situation, now: float) -> None:
-        self.rule, self.situation, self.now = rule, situation, now
-        self._beside: dict[str, list[tuple[Key, State]]] = {}
+        self.rule = rule
+        self.situation = situation
+        self.now = now
+        self._states_by_area: dict[str, list[tuple[Key, State]]] = {}  # a cache
 
     def _spots(self, area: str) -> set[str]:
         """Return an area or a place, with the rule's places there and every area that those could be in."""
@@ -32,53 +34,77 @@ class Surroundings:
         return spots
 
     def states_beside(self, area: str) -> list[tuple[Key, State]]:
-        """Return all that is not calm there, whether or not the rule watches it."""
-        if area not in self._beside:
-            self._beside[area] = list(self._find_states_beside(area))
-        return self._beside[area]
+        """Return all that is not calm in an area, whether or not the rule watches it."""
+        if area not in self._states_by_area:
+            self._states_by_area[area] = self._find_states_beside(area)
+        return self._states_by_area[area]
 
-    def _find_states_beside(self, area: str) -> Iterator[tuple[Key, State]]:
-        rule, situation = self.rule, self.situation
-        for key in situation.eventful(self._spots(area)):
-            is_unasked = not key.family.is_default and key.source not in rule.sources
-            if key.family.is_forecast or is_unasked or not scope.covers(rule, key.area):
+    def _find_states_beside(self, area: str) -> list[tuple[Key, State]]:
+        states = []
+        for key in self.situation.eventful(self._spots(area)):
+            is_unasked = not key.family.is_default and key.source not in self.rule.sources
+            if key.family.is_forecast or is_unasked or not scope.covers(self.rule, key.area):
                 continue
-            state = situation.state(key, self.now)
-            is_calm = not (state.reading.level or state.doubt) or state.doubt is Doubt.REDRAWN
-            if not is_calm and scope.takes_this_tier(rule, situation, key, state.reading):
-                yield key, state
+            state = self.situation.state(key, self.now)
+            is_calm = not (state.reading.level or state.doubt)
+            if is_calm or state.doubt is Doubt.REDRAWN:
+                continue
+            if scope.takes_this_tier(self.rule, self.situation, key, state.reading):
+                states.append((key, state))
+        return states
 
     def states_in_the_rule(self) -> Iterator[tuple[Key, State]]:
         """Yield all that is at a level that the rule matches or would go on following, anywhere that it watches."""
         for key in scope.eventful_for(self.rule, self.situation):
-            if scope.can_match(self.rule, key):
-                state = self.situation.state(key, self.now)
-                is_in_force = state.reading.level and state.doubt is not Doubt.REDRAWN
-                if is_in_force and scope.stays_within(self.rule, key, state.reading):
-                    yield key, state
+            if not scope.can_match(self.rule, key):
+                continue
+            state = self.situation.state(key, self.now)
+            is_in_force = state.reading.level != 0 and state.doubt is not Doubt.REDRAWN
+            if is_in_force and scope.stays_within(self.rule, key, state.reading):
+                yield key, state
 
-    def doubts(self, area: str) -> Iterator[Doubt | None]:
-        """Yield each reason why the area cannot be called calm, apart from what is in force there."""
-        situation, spots = self.situation, self._spots(area)
-        yield from (state.doubt for _, state in self.states_beside(area))
-        if self.now > min(situation.coverage.silent_after, situation.coverage.read_until):
-            yield Doubt.STALE
+    def doubts(self, area: str) -> set[Doubt]:
+        """Return each reason why an area cannot be called calm, apart from what is in force there."""
+        coverage = self.situation.coverage
+        spots = self._spots(area)
+        doubts = [state.doubt for _, state in self.states_beside(area)]
+        if self.now > min(coverage.silent_after, coverage.read_until):
+            doubts.append(Doubt.STALE)
         for spot in spots:
             if is_place(spot):
-                for source, hazard in GRID_TOPICS:
-                    yield situation.state(Key(source, hazard, spot), self.now).doubt
-                continue
-            for leaf in municipalities(spot) or [spot]:
-                if scope.covers(self.rule, leaf) and not situation.is_covered(leaf):
-                    yield from (situation.doubt_about(*topic, leaf, self.now) for topic in TOPICS_OF_ANY_AREA)
+                doubts += self._doubts_on_the_grids(spot)
+            else:
+                doubts += self._doubts_in_municipalities(spot)
         if all(is_place(spot) for spot in spots):
-            yield Doubt.NOT_FETCHED  # without an area, its warnings are unknown
+            doubts.append(Doubt.NOT_FETCHED)  # without an area, its warnings are unknown
+        return {doubt for doubt in doubts if doubt}
 
-    def bulletins_beside(self, areas: Collection[str]) -> Iterator[Item]:
-        spots = {spot for area in areas for spot in self._spots(area) if not is_place(spot)}
-        if not spots:
-            return
+    def _doubts_on_the_grids(self, place: str) -> list[Doubt | None]:
+        return [self.situation.state(Key(source, hazard, place), self.now).doubt for source, hazard in GRID_TOPICS]
+
+    def _doubts_in_municipalities(self, area: str) -> list[Doubt | None]:
+        doubts = []
+        for municipality in municipalities(area) or [area]:
+            if scope.covers(self.rule, municipality) and not self.situation.is_covered(municipality):
+                for source, hazard in TOPICS_OF_ANY_AREA:
+                    doubts.append(self.situation.doubt_about(source, hazard, municipality, self.now))
+        return doubts
+
+    def bulletins_beside(self, areas: Collection[str]) -> list[Item]:
+        """List the bulletins that stand in any of these areas, whether or not the rule watches them."""
+        nearby_areas: set[str] = set()
+        for area in areas:
+            nearby_areas.update(spot for spot in self._spots(area) if not is_place(spot))
+        if not nearby_areas:
+            return []
+
+        items = []
         for event in self.situation.events.values():
-            if not event.is_over(self.now):
-                keys = [key for key in event.keys if any(overlap(spot, key.area) for spot in spots)]
-                yield from event_items(self.situation, self.rule, event, keys, Change.ONGOING)
+            if event.is_over(self.now):
+                continue
+            keys = []
+            for key in event.keys:
+                if any(overlap(area, key.area) for area in nearby_areas):
+                    keys.append(key)
+            items += event_items(self.situation, self.rule, event, keys, Change.ONGOING)
+        return items
