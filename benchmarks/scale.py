@@ -41,7 +41,7 @@ def one_telegram(config):
 
     def work():
         telegram = next(telegrams)
-        assert pipeline.letters(pipeline.take(Batch("feed", [telegram]), telegram.issued), [])
+        assert pipeline.addressed_messages(pipeline.take(Batch("feed", [telegram]), telegram.issued), [])
         pipeline.engine.memory.take_changes()
 
     return work

@@ -9,7 +9,7 @@ import typer
 
 from notifier.base.translation import LOCALES
 from notifier.cli import app
-from notifier.cli.translating import with_help
+from notifier.cli.typer_translation import with_help
 from notifier.config.shipped import PROSE_COMMENT, SHIPPED
 from notifier.config.times import DAY_NAMES
 from notifier.families.vocabulary import Change, Source

@@ -36,7 +36,7 @@ class Clocks(NamedTuple):
 REAL_CLOCKS = Clocks()
 
 
-class Steps:
+class ClockJumps:
     """Notices when the wall clock jumps, by watching its offset from the steady clock."""
 
     LEAST = 2  # seconds; a smaller change is not a jump
@@ -45,7 +45,7 @@ class Steps:
         self._clocks = clocks
         self._offset = clocks.wall() - clocks.steady()
 
-    def wall_before_any_step(self) -> float:
+    def wall_before_any_jump(self) -> float:
         """Return the wall clock's time, less any jump that has yet to be taken."""
         steady = self._clocks.steady()
         wall = self._clocks.wall()
@@ -74,7 +74,7 @@ def iso(when: float) -> str:
     return jst(when).isoformat(timespec="seconds")
 
 
-def wall_clock(when: float) -> str:
+def format_jst(when: float) -> str:
     """Format a moment as in 2026-07-01 06:00 JST."""
     return f"{jst(when):%Y-%m-%d %H:%M} JST"
 

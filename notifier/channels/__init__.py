@@ -103,7 +103,7 @@ def deliver_to_all(settings: ChannelSettings, message: Message, now: float, only
     results: dict[str, Outcome] = {}
     waiting = [only] if only else list(settings.recipients)
     while waiting:
-        batch = waiting[: settings.most_at_once()]
+        batch = waiting[: settings.recipients_per_send()]
         outcome = deliver(settings, Attempt(message, now, tuple(batch)))
         # A fault of the whole channel is not tried again for each recipient.
         has_channel_failed = outcome.verdict in (Verdict.RETRY, Verdict.BROKEN)

@@ -102,6 +102,3 @@ SENT = Outcome(Verdict.SENT)
 def only_for(recipient: str, failure: Outcome) -> Outcome:
     """Return an outcome in which the channel works and only this recipient has failed, so that no other waits."""
     return Outcome(Verdict.SENT, own={recipient: failure})
-
-
-from notifier.channels.over_http import reach as reach  # noqa: E402  # MOVED

@@ -6,9 +6,10 @@ from typing import Any, ClassVar, NamedTuple, Self, get_args, get_origin
 
 from pydantic import BaseModel, Field, PrivateAttr, SecretStr, model_validator
 
-from notifier.base.files.fields import Duration, KeyFault, Language, Section, Text
+from notifier.base.files.fields import Duration, Language, Text
 from notifier.base.files.mailing_list import MailingList, Member
 from notifier.base.files.urls import SecretUrl
+from notifier.base.files.validation import KeyFault, Section
 from notifier.base.spelling import narrow
 from notifier.base.translation import N_, tr
 
@@ -122,7 +123,7 @@ class ChannelSettings(Section):
         """Return the lists of recipients that were read from files."""
         return ()
 
-    def most_at_once(self, *, is_pressed: bool = False) -> int:
+    def recipients_per_send(self, *, is_pressed: bool = False) -> int:
         """Return how many recipients one send may have.
 
         `is_pressed` is true where a level 5 would otherwise wait for the pace.

@@ -8,8 +8,9 @@ from typing import Self
 from pydantic import Field, model_validator
 from standardwebhooks import Webhook
 
-from notifier.base.files.fields import KeyFault, Text
+from notifier.base.files.fields import Text
 from notifier.base.files.urls import Secret
+from notifier.base.files.validation import KeyFault
 from notifier.base.net import http
 from notifier.base.translation import tr
 from notifier.channels.base import Attempt, Outcome

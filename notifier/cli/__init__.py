@@ -23,17 +23,17 @@ from notifier.cli import (
     doctor,
     explain,
     history,
+    init,
     kept,
-    messaging,
     mute,
     replay,
     run,
     schema,
-    starting,
+    send_test,
     status,
     template,
     test,
-    translating,
+    typer_translation,
 )
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -59,7 +59,7 @@ def _options(
 
 # `--help` lists the commands in this order.
 for _command in (
-    starting.init,
+    init.init,
     template.template,
     run.run,
     demo.demo,
@@ -69,7 +69,7 @@ for _command in (
     test.test,
     decode.decode,
     areas.areas,
-    messaging.send_test,
+    send_test.send_test,
     status.status,
     history.history,
     mute.mute,
@@ -85,7 +85,7 @@ for _command in (
 def _run_command(arguments: list[str]) -> None:
     """Run the command that the arguments name, and exit."""
     command = typer.main.get_command(app)
-    translating.translate_help(command)
+    typer_translation.translate_help(command)
     if language() == "en" or not arguments:
         command.main(arguments, prog_name="notifier")  # this never returns
     # Outside its standalone mode, Typer raises usage errors instead of printing them, so they can be translated.
@@ -98,7 +98,7 @@ def _run_command(arguments: list[str]) -> None:
             raise
         context = getattr(error, "ctx", None)
         command_path = context.command_path if context else "notifier"
-        raise ConfigError(translating.translate_usage_error(error.format_message(), command_path)) from None
+        raise ConfigError(typer_translation.translate_usage_error(error.format_message(), command_path)) from None
 
 
 def _prepare_output_streams() -> None:
@@ -120,7 +120,7 @@ def main() -> None:
     """Run the command line. The exit status is 2 for a fault in the config or the arguments, and 1 for any other."""
     _prepare_output_streams()
     try:
-        _run_command(translating.apply_language_option(sys.argv[1:]))
+        _run_command(typer_translation.apply_language_option(sys.argv[1:]))
     except NotifierError as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, ConfigError) else 1)

@@ -12,7 +12,8 @@ from pydantic import ValidationError
 
 from notifier.areas.search import resolve
 from notifier.areas.table import all_areas, full_name
-from notifier.base.files.fields import KeyFault, as_list, one_of, parse_path
+from notifier.base.files.fields import as_list, one_of, parse_path
+from notifier.base.files.validation import KeyFault
 from notifier.base.translation import N_, tr
 from notifier.channels import settings_for
 from notifier.channels.email.settings import names_a_file, split_host

@@ -12,13 +12,13 @@ if TYPE_CHECKING:
 
 def _describe_project(project: "Project") -> list[str]:
     """Return paragraphs that describe the places, the rules, the recipient lists and the routes."""
-    from notifier.config.describe import describe, describe_list, describe_places, describe_routes
+    from notifier.config.describe import describe_list, describe_places, describe_routes, describe_rule
 
     paragraphs = []
     if project.places:
         paragraphs.append("\n".join(describe_places(project)))
     for rule in project.rules:
-        paragraphs.append(describe(rule))
+        paragraphs.append(describe_rule(rule))
     for rule in project.disabled_rules:
         paragraphs.append(tr("{name}: turned off ({origin})", name=rule.name, origin=rule.origin))
     for name, channel in project.channels.items():

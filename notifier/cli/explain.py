@@ -8,7 +8,7 @@ import typer
 
 from notifier.base.errors import ConfigError, DecodeError
 from notifier.base.translation import tr
-from notifier.cli.options import DEFAULT_CONFIG, Config, load, option
+from notifier.cli.options import DEFAULT_CONFIG, Config, load, parse_option
 from notifier.cli.telegram_files import read_telegrams
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def _explain_file(setup: "Setup", rules: Sequence["Rule"], file: Path) -> None:
     """Print what each rule makes of each telegram in a file, as if no other telegram had come before."""
-    from notifier.base.timing import wall_clock
+    from notifier.base.timing import format_jst
     from notifier.engine.decide.memory import Memory
     from notifier.engine.pipeline import Pipeline
     from notifier.tools.explain import explain_telegram, first_seen
@@ -26,7 +26,7 @@ def _explain_file(setup: "Setup", rules: Sequence["Rule"], file: Path) -> None:
     telegrams, faults = read_telegrams(Pipeline(setup, Memory()), [file])
     for telegram in telegrams:
         situation, news = first_seen(telegram)
-        print(f"{telegram.type} {telegram.heading.title}, {wall_clock(telegram.reported)}, {telegram.status}")
+        print(f"{telegram.type} {telegram.heading.title}, {format_jst(telegram.reported)}, {telegram.status}")
         for rule in rules:
             verdict, *reasons = explain_telegram(rule, telegram, situation, news)
             print(f"\n{rule.name}: {verdict}")
@@ -52,7 +52,7 @@ def explain(
             raise ConfigError(tr("give a telegram's file, or --rule NAME"))
         _explain_file(setup, setup.project.rules, file)
         return
-    rule = option("--rule", setup.project.rule_named, name)
+    rule = parse_option("--rule", setup.project.rule_named, name)
     if file is None:
         explain_rule(setup, rule)
     else:

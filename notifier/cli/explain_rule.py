@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from notifier.base.timing import wall_clock
+from notifier.base.timing import format_jst
 from notifier.base.translation import language, tr
 from notifier.base.words import say
 from notifier.cli.history import describe_decision
 from notifier.cli.stored import reading
-from notifier.config.glossary import term
+from notifier.config.glossary import translate_term
 from notifier.engine.decide import scope
 from notifier.engine.decide.audiences import enrolled
 from notifier.engine.decide.engine import decide
@@ -23,10 +23,10 @@ from notifier.engine.decide.findings import examine
 from notifier.engine.decide.holds import Circumstances, Holds
 from notifier.engine.decide.items import area_name
 from notifier.engine.decide.memory import Memory, Stream
-from notifier.engine.decide.notes import notes_of, subject_of
+from notifier.engine.decide.notes import decision_notes, subject_of
+from notifier.engine.decide.record import AudienceRecord
 from notifier.engine.decide.reports import what_is_ahead
-from notifier.engine.decide.told import AudienceRecord
-from notifier.engine.loop.freshness import recall
+from notifier.engine.loop.coverage import load_memory_with_coverage
 from notifier.engine.setup import Setup
 from notifier.engine.situation.claims import Doubt, Key
 from notifier.engine.situation.state import Situation
@@ -36,8 +36,8 @@ from notifier.messages.mutes import mute_words
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
 from notifier.service.health import health
-from notifier.service.overview import mutes_on
-from notifier.store import mutes, outbox
+from notifier.service.overview import mutes_in_force
+from notifier.store import destination_health, mutes, outbox
 
 _MAX_LINES_PER_SECTION = 30
 
@@ -62,9 +62,9 @@ def explain_rule(setup: Setup, rule: Rule) -> None:
         rule_mutes = _mutes_affecting(connection, rule)
         waiting = _waiting_by_channel(connection, rule)
         machine_now = time.time()
-        memory, now = recall(connection, setup, machine_now)  # `now` is by JMA's clock
+        memory, now = load_memory_with_coverage(connection, setup, machine_now)  # `now` is by JMA's clock
         circumstances = Circumstances(
-            mutes.in_force(connection, machine_now), outbox.failing(connection), now - machine_now
+            mutes.in_force(connection, machine_now), destination_health.failing(connection), now - machine_now
         )
     situation = memory.situations[Status.NORMAL]
     audiences = _audiences_of(setup, rule, memory, circumstances)
@@ -92,7 +92,7 @@ def _mutes_affecting(connection: Connection, rule: Rule) -> list[dict[str, Any]]
     routed_channels = [channel for channel, _ in rule.routes]
     channels = [*rule.notify, *routed_channels]
     affecting = []
-    for mute in mutes_on(connection, time.time()):
+    for mute in mutes_in_force(connection, time.time()):
         covers_rule = mute["rule"] is None or mute["rule"] == rule.name
         covers_channel = mute["channel"] is None or mute["channel"] in channels
         if covers_rule and covers_channel:
@@ -154,7 +154,7 @@ def _levels_told(told: AudienceRecord, situation: Situation) -> Iterator[str]:
         area = area_name(situation, key.area).name.lstrip("@")
         where = f"{river} {area}".strip()
         line = tr(
-            "{name} {where}, issued {time}", name=notified.reading.name, where=where, time=wall_clock(notified.since)
+            "{name} {where}, issued {time}", name=notified.reading.name, where=where, time=format_jst(notified.since)
         )
         if notified.heard_unknown:
             line += tr(" (last told as unconfirmed)")
@@ -179,7 +179,7 @@ def _report_told(told: AudienceRecord) -> Iterator[str]:
         report = told.heard_report  # a mute may be holding the last one
     if not report:
         return
-    line = tr("the report of {time}: {result}", time=wall_clock(report.due), result=term(report.result))
+    line = tr("the report of {time}: {result}", time=format_jst(report.due), result=translate_term(report.result))
     if not report.sent:
         line += " " + tr("(nothing is sent)")
     yield line
@@ -225,7 +225,7 @@ def _upcoming_lines(audience: _ChannelAudience, situation: Situation, now: float
     """Yield what the rule would decide for an audience now, and when its next report or reminder is due."""
     rule = audience.rule
     decision = decide(rule, audience.told, situation, now, None, audience.holds)
-    for note in notes_of(rule, decision, situation, now):
+    for note in decision_notes(rule, decision, situation, now):
         yield describe_decision(note)
 
     if rule.schedule:
@@ -233,18 +233,18 @@ def _upcoming_lines(audience: _ChannelAudience, situation: Situation, now: float
         if stage_closes:
             yield tr(
                 "a stage is open until {time}: if it is met by then, that goes at once, and later stages run",
-                time=wall_clock(stage_closes),
+                time=format_jst(stage_closes),
             )
         if report_due:
-            yield tr("the next report is at {time}", time=wall_clock(report_due))
+            yield tr("the next report is at {time}", time=format_jst(report_due))
     elif rule.repeat and decision.told.following:
         earliest = max(decision.told.last_sent + rule.repeat, audience.holds.muted_until, now)
         reminder_due = rule.next_open(earliest) or now
-        yield tr("a reminder at {time}, if it still holds", time=wall_clock(reminder_due))
+        yield tr("a reminder at {time}, if it still holds", time=format_jst(reminder_due))
 
     window_opens = rule.next_open(now)
     if window_opens and window_opens > now:
-        yield tr("`active` is closed until {time}", time=wall_clock(window_opens))
+        yield tr("`active` is closed until {time}", time=format_jst(window_opens))
 
 
 def _print_section(heading: str, lines: Iterable[str], *, if_empty: str) -> None:

@@ -12,7 +12,7 @@ import typer
 
 from notifier.base.errors import ConfigError
 from notifier.base.translation import N_, language, tr
-from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, option, print_json
+from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, parse_option, print_json
 from notifier.cli.stored import describe_destination, reading, short_time
 
 if TYPE_CHECKING:
@@ -62,14 +62,14 @@ def _parse_since(typed: str) -> float:
 def describe_decision(note: "Note") -> str:
     """Put a note of a rule's decision into words: what it was about, and whether it was sent, held or dropped."""
     from notifier.base.timing import jst
-    from notifier.config.glossary import term
+    from notifier.config.glossary import translate_term
 
     reason = note.reason or ""
     if reason in _DECISIONS:
         until = f"{jst(note.until):%m/%d %H:%M}" if note.until else "?"
         verdict = tr(_DECISIONS[reason], until=until)
     else:
-        verdict = tr("to be told ({reason})", reason=term(reason))
+        verdict = tr("to be told ({reason})", reason=translate_term(reason))
     if note.subject:
         return f"{note.subject} → {verdict}"
     return verdict
@@ -123,22 +123,22 @@ def _without_repeated_holds(notes: list["Note"]) -> list["Note"]:
 
 def _describe_delivery(delivery: dict[str, Any], created: str) -> str:
     """Say how a message fared at one destination, with the time if it arrived in a later minute than it was made."""
-    from notifier.config.glossary import answer, term
+    from notifier.config.glossary import translate_answer, translate_term
 
-    text = f"{describe_destination(delivery)}: {term(delivery['state'])}"
+    text = f"{describe_destination(delivery)}: {translate_term(delivery['state'])}"
     was_delayed = delivery["state"] == "sent" and short_time(delivery["finished"]) != short_time(created)
     if was_delayed:
         text += f" {short_time(delivery['finished'])}"
     if delivery["error"]:
-        text += tr(" ({reason}; {count} tries)", reason=answer(delivery["error"]), count=delivery["attempts"])
+        text += tr(" ({reason}; {count} tries)", reason=translate_answer(delivery["error"]), count=delivery["attempts"])
     return text
 
 
 def _print_message(message: dict[str, Any]) -> None:
-    from notifier.config.glossary import term
+    from notifier.config.glossary import translate_term
 
-    sender = message["rule"] or term(message["purpose"])
-    reason = term(message["reason"] or "")
+    sender = message["rule"] or translate_term(message["purpose"])
+    reason = translate_term(message["reason"] or "")
     label = ": ".join(part for part in (sender, reason) if part)
     print(f"{short_time(message['created'])}  {message['title']}  [{label}]")
     for delivery in message["deliveries"]:
@@ -212,7 +212,7 @@ def history(
 
     start = 0.0
     if since or why:
-        start = option("--since", _parse_since, since or "24h")
+        start = parse_option("--since", _parse_since, since or "24h")
     if limit is None:
         limit = _MAX_MESSAGES if start else _DEFAULT_MESSAGES
 
@@ -220,7 +220,7 @@ def history(
     with reading(load(config, with_rules=False)) as connection:
         # A name that has messages is taken as typed, since a rule that has been removed keeps its history.
         if rule and not recent(connection, 1, rule):
-            rule = option("--rule", load(config).project.rule_named, rule).name
+            rule = parse_option("--rule", load(config).project.rule_named, rule).name
         messages = recent(connection, limit, rule, start)
         if why:
             notes = _without_repeated_holds(journal.read(connection, start, rule))

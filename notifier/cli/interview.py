@@ -18,7 +18,7 @@ from notifier.channels import CHANNEL_TYPES, settings_for
 from notifier.channels.settings import Question
 from notifier.cli.answers import Answers, Channel, parse_areas, parse_channel_key, parse_purpose, parse_sender
 from notifier.config.describe import describe_list
-from notifier.config.project import parse_channel_type
+from notifier.config.loading import parse_channel_type
 from notifier.config.terms import parse_level
 
 T = TypeVar("T")

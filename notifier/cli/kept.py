@@ -20,13 +20,13 @@ def kept(
     folder: Annotated[Path | None, typer.Argument(help="Write the files here.")] = None, config: Config = DEFAULT_CONFIG
 ) -> None:
     """List the files that could not be decoded, or write them out."""
-    from notifier.base.timing import wall_clock
+    from notifier.base.timing import format_jst
     from notifier.store.records import kept_files
 
     with reading(load(config, with_rules=False)) as connection:
         files = kept_files(connection)
     for number, (name, at, reason, data) in enumerate(files, start=1):
-        print(f"{wall_clock(at)}  {name}: {reason}")
+        print(f"{format_jst(at)}  {name}: {reason}")
         if folder and data:
             folder.mkdir(parents=True, exist_ok=True)
             (folder / f"{number}-{_safe_file_name(name)}").write_bytes(data)

@@ -7,7 +7,7 @@ import typer
 
 from notifier.base.errors import ConfigError
 from notifier.base.translation import language, tr
-from notifier.cli.options import DEFAULT_CONFIG, Config, load, option
+from notifier.cli.options import DEFAULT_CONFIG, Config, load, parse_option
 from notifier.cli.stored import writing
 
 if TYPE_CHECKING:
@@ -22,9 +22,9 @@ ChannelName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this
 def _resolve_names(project: "Project", rule: str | None, channel: str | None) -> tuple[str | None, str | None]:
     """Return the rule's and the channel's names as the project spells them. None stands for all."""
     if rule is not None:
-        rule = option("--rule", project.rule_named, rule).name
+        rule = parse_option("--rule", project.rule_named, rule).name
     if channel is not None:
-        channel = option("--channel", project.channel_named, channel)
+        channel = parse_option("--channel", project.channel_named, channel)
     return rule, channel
 
 
@@ -47,10 +47,10 @@ def mute(
     from notifier.messages.mutes import mute_words
     from notifier.model.mute import LONGEST, Mute
     from notifier.model.note import FULL_MUTE, MUTE, Note
-    from notifier.service.overview import mutes_on
+    from notifier.service.overview import mutes_in_force
     from notifier.store import commands, journal, mutes
 
-    seconds = option("--for", parse_duration, lasts)
+    seconds = parse_option("--for", parse_duration, lasts)
     if not 0 < seconds <= LONGEST:
         raise ConfigError(tr("--for: must be above zero and at most 7d; for longer, set `enabled: false` on the rule"))
     # The rules are read only where one is named, so that a broken file does not stand in the way.
@@ -65,7 +65,7 @@ def mute(
         earlier_mutes = mutes.in_force(connection, now)
         mutes.ask(connection, commands.StartMute(new_mute))
         journal.write(connection, [Note(now, note_kind, channel or "", rule, reason, new_mute.until)])
-        current_mutes = mutes_on(connection, now)
+        current_mutes = mutes_in_force(connection, now)
 
     if any(earlier.rule == rule and earlier.channel == channel for earlier in earlier_mutes):
         print(tr("This replaces the earlier mute."))
@@ -76,7 +76,7 @@ def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: Chan
     """End every mute, or those of one rule or channel."""
     from notifier.messages.mutes import mute_words
     from notifier.model.note import UNMUTE, Note
-    from notifier.service.overview import mutes_on
+    from notifier.service.overview import mutes_in_force
     from notifier.store import commands, journal, mutes
 
     now = time.time()
@@ -92,7 +92,7 @@ def unmute(config: Config = DEFAULT_CONFIG, rule: RuleName = None, channel: Chan
         if ended_mutes:
             mutes.ask(connection, command)
         journal.write(connection, [Note(now, UNMUTE, ended.channel or "", ended.rule) for ended in ended_mutes])
-        current_mutes = mutes_on(connection, now)
+        current_mutes = mutes_in_force(connection, now)
 
     if ended_mutes:
         print(tr("Unmuted. What still holds will be told."))

@@ -25,7 +25,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 def load(config: Path, *, label: str = "", with_rules: bool = True) -> "Setup":
     """Load a project, and send the log to stderr with the project's secrets hidden."""
-    from notifier.config.project import load_project
+    from notifier.config.loading import load_project
     from notifier.engine.setup import Setup
     from notifier.service import logs
 
@@ -42,7 +42,7 @@ def print_json(value: object, *, indent: int | None = None) -> None:
     print(json.dumps(value, ensure_ascii=False, indent=indent))
 
 
-def option(flag: str, parse: Callable[[str], T], typed: str) -> T:
+def parse_option(flag: str, parse: Callable[[str], T], typed: str) -> T:
     """Parse what was typed for an option. If it is invalid, raise a ConfigError that names the flag."""
     try:
         return parse(typed)

@@ -10,7 +10,7 @@ import typer
 
 from notifier.base.errors import NotifierError
 from notifier.base.translation import tr
-from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, option, print_json
+from notifier.cli.options import DEFAULT_CONFIG, AsJson, Config, load, parse_option, print_json
 from notifier.cli.telegram_files import read_telegrams
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def replay(
     from notifier.engine.pipeline import Pipeline
     from notifier.tools.replay import files_in, play
 
-    end_time = option("--until", parse_moment, until) if until else None
+    end_time = parse_option("--until", parse_moment, until) if until else None
     setup = load(config, label="replay" if send else "")
     if send:
         channel_sections = [f"channels.{name}" for name in setup.project.channels]
@@ -83,7 +83,7 @@ def replay(
         # It has just been printed, so the console is not sent it again.
         notification.channels = tuple(name for name in notification.channels if name != "console")
         if send:
-            outgoing.extend(pipeline.letters([notification], template_faults))
+            outgoing.extend(pipeline.addressed_messages([notification], template_faults))
 
     for fault in dict.fromkeys(template_faults):
         warning = tr("{fault}; the built-in template was used", fault=fault.detail)

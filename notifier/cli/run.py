@@ -112,9 +112,9 @@ def _log_startup_summary(service: "Service") -> None:
     from notifier.service.startup_summary import what_is_found, what_is_watched
 
     log.info("%s", what_is_watched(service.setup))
-    if not service.has_ticked.wait(5):
+    if not service.first_poll_done.wait(5):
         log.info(tr("still waiting for the feed"))
-        service.has_ticked.wait()
+        service.first_poll_done.wait()
     with suppress(StoreError):  # which the poller reports
         for line in what_is_found(service):
             log.info("%s", line)

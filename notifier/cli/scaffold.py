@@ -12,7 +12,7 @@ from notifier.base.files.text import read_text
 from notifier.base.translation import tr
 from notifier.channels.email.settings import names_a_file
 from notifier.cli.answers import Answers, Channel
-from notifier.config.project import load_project
+from notifier.config.loading import load_project
 from notifier.config.schema import config_schema, rules_schema
 from notifier.config.shipped import PROSE_COMMENT, SHIPPED
 

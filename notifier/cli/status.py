@@ -11,7 +11,7 @@ from notifier.cli.stored import describe_destination, reading, short_time
 
 def _print_health(health: dict[str, Any], *, uses_the_feed: bool) -> None:
     from notifier.base.words import phrases
-    from notifier.config.glossary import answer
+    from notifier.config.glossary import translate_answer
 
     words = phrases(language())["page"]
     if health["failing_channels"]:
@@ -29,7 +29,7 @@ def _print_health(health: dict[str, Any], *, uses_the_feed: bool) -> None:
     else:
         print("  " + tr("the feed is off; newest file {pulse} (JST)", pulse=pulse))
     if health["poll_error"]:
-        print("  " + tr("the last poll FAILED: {reason}", reason=answer(health["poll_error"])))
+        print("  " + tr("the last poll FAILED: {reason}", reason=translate_answer(health["poll_error"])))
     if health["downloads_waiting"]:
         print("  " + tr("{count} telegram(s) not yet read", count=health["downloads_waiting"]))
     if health["catching_up"]:
@@ -38,15 +38,15 @@ def _print_health(health: dict[str, Any], *, uses_the_feed: bool) -> None:
 
 def _hazard_heading(hazard: str, cell: dict[str, Any]) -> str:
     """Name what is in force for one hazard in one area, or say that it is unknown."""
-    from notifier.config.describe import listed
-    from notifier.config.glossary import hazard_name, term
+    from notifier.config.describe import join_names
+    from notifier.config.glossary import hazard_name, translate_term
 
     if cell["level"] is None:
         return tr("UNKNOWN {hazard}", hazard=hazard_name(hazard))
-    marks = [term(cell["mark"])]
+    marks = [translate_term(cell["mark"])]
     if cell["doubted"]:
         marks.append(tr("unconfirmed"))
-    return f"{cell['name']} ({listed(marks)})"
+    return f"{cell['name']} ({join_names(marks)})"
 
 
 def _group_in_force(state: dict[str, Any]) -> list[tuple[str, list[str]]]:
@@ -64,14 +64,14 @@ def _group_in_force(state: dict[str, Any]) -> list[tuple[str, list[str]]]:
 
 
 def _print_in_force(state: dict[str, Any]) -> None:
-    from notifier.config.describe import listed
+    from notifier.config.describe import join_names
 
     is_fresh = state["health"]["fresh"]
     groups = _group_in_force(state)
     title = tr("In force") if is_fresh else tr("Last known")
     print("\n" + title)
     for heading, names in groups:
-        print(f"  {heading}: {listed(names, '、', most=30)}")
+        print(f"  {heading}: {join_names(names, '、', most=30)}")
 
     calm_count = state["other_areas"]
     if is_fresh and calm_count:
@@ -93,15 +93,15 @@ def _print_outlook(state: dict[str, Any]) -> None:
 
 def _channel_condition(row: dict[str, Any]) -> str:
     """Say in words how a channel's deliveries are going."""
-    from notifier.config.glossary import answer
+    from notifier.config.glossary import translate_answer
 
     if row["failing"]:
-        return tr("FAILING: {reason}", reason=answer(row["error"] or ""))
+        return tr("FAILING: {reason}", reason=translate_answer(row["error"] or ""))
     last_sent = tr("last sent {time}", time=short_time(row["last_sent"]))
     if row.get("recipients_failing"):
         return last_sent + tr(", ") + tr("{count} refused", count=row["recipients_failing"])
     if row["error"]:
-        return tr("last error: {reason}", reason=answer(row["error"]))
+        return tr("last error: {reason}", reason=translate_answer(row["error"]))
     return last_sent
 
 
@@ -113,12 +113,12 @@ def _print_channels(rows: list[dict[str, Any]]) -> None:
 
 
 def _print_troubles(rows: list[dict[str, Any]]) -> None:
-    from notifier.config.glossary import answer, trouble_name
+    from notifier.config.glossary import translate_answer, trouble_name
 
     if rows:
         print("\n" + tr("Troubles"))
     for row in rows:
-        parts = [trouble_name(row["kind"]), row["subject"], answer(row["detail"] or "")]
+        parts = [trouble_name(row["kind"]), row["subject"], translate_answer(row["detail"] or "")]
         description = ": ".join(part for part in parts if part)
         print(f"  {short_time(row['since'])} {description}")
 

@@ -51,7 +51,7 @@ def template(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Copy a built-in template into your project, to edit."""
-    from notifier.config.project import load_project
+    from notifier.config.loading import load_project
     from notifier.config.shipped import built_in_templates, example_templates
 
     settings = load_project(config, with_rules=False).settings

@@ -23,7 +23,8 @@ from notifier.areas.place import Place
 from notifier.areas.rivers import resolve_sections
 from notifier.areas.search import resolve_all
 from notifier.areas.table import municipalities, overlap
-from notifier.base.files.fields import Many, Section, Words, hinted, one_of, one_or_several, parsed
+from notifier.base.files.fields import Many, Words, hinted, one_of, one_or_several, parsed
+from notifier.base.files.validation import Section
 from notifier.base.timing import DAY
 from notifier.base.translation import N_, tr
 from notifier.config import terms

@@ -13,7 +13,7 @@ from notifier.areas.table import full_name, municipalities
 from notifier.base.files.mailing_list import MailingList
 from notifier.base.timing import EVERY_DAY, Calendar, time_of_day
 from notifier.base.translation import tr
-from notifier.config.glossary import hazard_name, term
+from notifier.config.glossary import hazard_name, translate_term
 from notifier.config.locating import area_names
 from notifier.config.project import Project
 from notifier.config.routing import row_of
@@ -35,7 +35,7 @@ class _TableRow(NamedTuple):
     decision: str
 
 
-def listed(names: Iterable[str], joiner: str = "", most: int = 8) -> str:
+def join_names(names: Iterable[str], joiner: str = "", most: int = 8) -> str:
     """Join the first `most` names, and say how many more there are."""
     all_names = list(names)
     shown = (joiner or tr(", ")).join(all_names[:most])
@@ -50,16 +50,16 @@ def _joined(names: Iterable[str], *, needs_all: bool = False) -> str:
     if not rest:
         return last
     if needs_all:
-        return tr("{rest} and {last}", rest=listed(rest, most=30), last=last)
-    return tr("{rest} or {last}", rest=listed(rest, most=30), last=last)
+        return tr("{rest} and {last}", rest=join_names(rest, most=30), last=last)
+    return tr("{rest} or {last}", rest=join_names(rest, most=30), last=last)
 
 
 def _describe_days(calendar: Calendar) -> str:
     if calendar.weekdays == EVERY_DAY:
         days = tr("daily")
     else:
-        names = [term(DAY_NAMES[day]) for day in sorted(calendar.weekdays)]
-        days = tr("on {days}", days=listed(names))
+        names = [translate_term(DAY_NAMES[day]) for day in sorted(calendar.weekdays)]
+        days = tr("on {days}", days=join_names(names))
     skipped = []
     if calendar.skip_holidays:
         skipped.append(tr("holidays"))
@@ -129,11 +129,11 @@ def _describe_where(rule: Rule) -> str:
     """List the rivers, areas and places that a rule or a clause watches."""
     sections = all_sections()
     river_names = [sections[code].name if code in sections else code for code in sorted(rule.rivers)]
-    parts = [listed(river_names)]
+    parts = [join_names(river_names)]
     follows_rivers_anywhere = bool(rule.rivers) and rule.areas == (NATIONWIDE,)
     if not follows_rivers_anywhere:
-        parts.append(listed(map(_describe_area, rule.areas)))
-    parts.append(listed([place.name for place in rule.places], most=5))
+        parts.append(join_names(map(_describe_area, rule.areas)))
+    parts.append(join_names([place.name for place in rule.places], most=5))
     return "; ".join(part for part in parts if part)
 
 
@@ -143,7 +143,7 @@ def _describe_clause(clause: Rule, rule: Rule) -> str:
     parts = [_describe_criteria(criteria, needs_all=clause.require_all)]
     usual_sources = RIVER_SOURCES if clause.rivers else DEFAULT_SOURCES
     if criteria.sources != usual_sources:
-        parts.append(tr("from {sources}", sources=listed(map(term, sorted(criteria.sources)))))
+        parts.append(tr("from {sources}", sources=join_names(map(translate_term, sorted(criteria.sources)))))
     if clause.since is not None:
         parts.append(_describe_since(clause.since))
     if clause.areas != rule.areas or clause.rivers != rule.rivers:
@@ -152,7 +152,7 @@ def _describe_clause(clause: Rule, rule: Rule) -> str:
 
 
 def _describe_report_timing(schedule: Schedule) -> str:
-    times = listed(map(time_of_day, schedule.times), most=48)
+    times = join_names(map(time_of_day, schedule.times), most=48)
     timing = tr("a report at {times} JST {days}", times=times, days=_describe_days(schedule.calendar))
     if schedule.only_when_met:
         timing += tr(", unless not met")
@@ -164,7 +164,7 @@ def _describe_alert_timing(rule: Rule) -> str:
     if rule.changes == set(Change):
         parts.append(tr("every change"))
     else:
-        parts.append(listed(term(change) for change in Change if change in rule.changes))
+        parts.append(join_names(translate_term(change) for change in Change if change in rule.changes))
     for window in rule.windows:
         hours = f"{time_of_day(window.start)}-{time_of_day(window.start + window.length)}"
         parts.append(tr("{hours} JST {days}", hours=hours, days=_describe_days(window.calendar)))
@@ -189,7 +189,7 @@ def _describe_decision(schedule: Schedule, stage: Stage, result: Result) -> str:
     elif result in stage.instructions:
         words = _describe_instruction(stage.instructions[result])
     else:
-        words = f"【{term(result)}】"
+        words = f"【{translate_term(result)}】"
     has_later_stages = schedule.is_staged and stage is not schedule.stages[-1]
     if result is Result.NOT_MET and has_later_stages and not stage.until:
         return tr("{words} (ends the day)", words=words)
@@ -229,11 +229,11 @@ def _labelled(label: str, text: str) -> str:
     return f"  {label}{padding}{text}"
 
 
-def describe(rule: Rule) -> str:
+def describe_rule(rule: Rule) -> str:
     """Return several lines that say what a rule watches, where, when it sends and to whom."""
     first_clause, *other_clauses = [_describe_clause(clause, rule) for clause in rule.clauses]
     if rule.statuses != {Status.NORMAL}:
-        first_clause += tr(" (status {statuses})", statuses=listed(sorted(rule.statuses)))
+        first_clause += tr(" (status {statuses})", statuses=join_names(sorted(rule.statuses)))
     lines = [rule.name, _labelled(tr("watches"), first_clause)]
     for clause in other_clauses:
         lines.append(_labelled(tr("or"), clause))
@@ -242,13 +242,13 @@ def describe(rule: Rule) -> str:
     timing = _describe_report_timing(rule.schedule) if rule.schedule else _describe_alert_timing(rule)
     lines.append(_labelled(tr("sends"), timing))
     routes = [f"{channel} → {column}" for channel, column in rule.routes]
-    lines.append(_labelled(tr("to"), listed([*rule.notify, *routes])))
+    lines.append(_labelled(tr("to"), join_names([*rule.notify, *routes])))
     if rule.sender:
         lines.append(_labelled(tr("as"), rule.sender))
     for message_key, text in rule.messages.items():
         words = text.split()
         if message_key:
-            words.insert(0, f"{term(message_key)}:")
+            words.insert(0, f"{translate_term(message_key)}:")
         lines.append(_labelled(tr("adds"), " ".join(words)))
 
     if rule.schedule and (rule.schedule.is_staged or rule.overrides):
@@ -264,7 +264,7 @@ def describe_list(channel: str, mailing_list: MailingList) -> str:
         channel=channel,
         count=len(mailing_list.members),
         file=mailing_list.path,
-        columns=listed(mailing_list.columns, most=24),
+        columns=join_names(mailing_list.columns, most=24),
         repeats=mailing_list.repeats,
         blanks=mailing_list.blanks,
     )
@@ -276,7 +276,7 @@ def describe_places(project: Project) -> Iterator[str]:
     for place in project.places:
         line = f"  {row_of(place)}  {_describe_place(place)}"
         if place.basis:
-            line += tr(" ← {clues}", clues=listed(map(tr, place.basis)))
+            line += tr(" ← {clues}", clues=join_names(map(tr, place.basis)))
         yield line
 
 

@@ -17,7 +17,7 @@ def hazard_name(hazard: str) -> str:
     return hazard
 
 
-def term(word: str) -> str:
+def translate_term(word: str) -> str:
     """Translate the name of a change, result, reason, source, day or state of delivery."""
     return tr(str(word))
 
@@ -36,7 +36,7 @@ def trouble_name(kind: str, into: str = "") -> str:
     return wording[1]
 
 
-def answer(stored: str, into: str = "") -> str:
+def translate_answer(stored: str, into: str = "") -> str:
     """Translate what a channel or the feed answered, into the language `into` or the command line's.
 
     An answer is stored in English, with at most one part that varies. The catalogue has `{value}` in its place.

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from notifier.base.errors import ConfigError
-from notifier.base.files.fields import key_name, line_of, one_of, validate
+from notifier.base.files.fields import one_of
+from notifier.base.files.validation import key_name, line_of, validate
 from notifier.base.files.yamlfile import Map, load_documents
 from notifier.base.net import route
 from notifier.base.spelling import fold
@@ -54,7 +55,7 @@ def load_project(path: Path, *, with_rules: bool = True, only_channels: bool = F
     """
     config = _read_config(path)
     environment = environment_beside(path)
-    route.adopt(dotenv_beside(path))
+    route.adopt_environment(dotenv_beside(path))
     unset = _expand_settings(path, config, environment)
     settings = validate(Settings, config, path, 1, {"base": path.parent})
     project = Project(path, settings, is_partial=only_channels, unset=unset)

@@ -9,7 +9,8 @@ from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, mode
 from notifier.areas.place import Place, Polygon
 from notifier.areas.shapes import Locator
 from notifier.base.errors import ConfigError
-from notifier.base.files.fields import MAX_FAULTS_SHOWN, KeyFault, Number, Section, Text, validate
+from notifier.base.files.fields import Number, Text
+from notifier.base.files.validation import MAX_FAULTS_SHOWN, KeyFault, Section, validate
 from notifier.base.files.yamlfile import Map, Seq
 from notifier.base.spelling import fold
 from notifier.base.translation import tr

@@ -1,6 +1,5 @@
 """Defines `Project`, the record of everything that a config file leads to. `loading` fills it in."""
 
-# ruff: noqa: E402
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -126,7 +125,3 @@ class Project:
                 continue
             stamps.append((file, status.st_mtime_ns, status.st_size))
         return stamps
-
-
-from notifier.config.loading import load_project as load_project  # MOVED
-from notifier.config.loading import parse_channel_type as parse_channel_type  # MOVED

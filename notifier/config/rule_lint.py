@@ -49,7 +49,7 @@ def _key_that_rules_out(kind: KindFilter, criteria: Criteria) -> str | None:
     failed_keys = []
     for possibility in accepted:
         if possibility.reading.level == lowest_level:
-            key = criteria.objection(*possibility)
+            key = criteria.failed_key(*possibility)
             if key is None:
                 return None
             failed_keys.append(key)

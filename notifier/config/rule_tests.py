@@ -9,19 +9,8 @@ from pydantic import Field, PlainValidator, model_validator
 
 from notifier.areas.rivers import resolve_sections
 from notifier.base.errors import ConfigError
-from notifier.base.files.fields import (
-    KeyFault,
-    Many,
-    Section,
-    Text,
-    Whole,
-    Words,
-    as_list,
-    one_of,
-    parsed,
-    scalar,
-    validate,
-)
+from notifier.base.files.fields import Many, Text, Whole, Words, as_list, one_of, parsed, scalar
+from notifier.base.files.validation import KeyFault, Section, validate
 from notifier.base.files.yamlfile import entries_under, yaml_files
 from notifier.base.spelling import narrow
 from notifier.base.timing import JST

@@ -15,23 +15,20 @@ from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, mode
 from notifier.areas.place import Place
 from notifier.base.errors import ConfigError
 from notifier.base.files.fields import (
-    MAX_FAULTS_SHOWN,
     SCALAR,
     Duration,
     Flag,
-    KeyFault,
     Many,
     Text,
     Words,
     as_list,
     as_word_list,
     hinted,
-    line_of,
     one_of,
     parsed,
     scalar,
-    validate,
 )
+from notifier.base.files.validation import MAX_FAULTS_SHOWN, KeyFault, line_of, validate
 from notifier.base.files.yamlfile import entries_under, yaml_files
 from notifier.base.spelling import fold, narrow, unknown
 from notifier.base.translation import N_, tr
@@ -39,7 +36,7 @@ from notifier.config import terms
 from notifier.config.conditions import ConditionSpec, OverrideSpec
 from notifier.config.times import MAX_TEXT, ScheduleField, WindowField
 from notifier.families.vocabulary import Change, Status
-from notifier.model.ground import ground_of
+from notifier.model.covered_areas import covered_areas
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result
 
@@ -279,7 +276,7 @@ class RuleSpec(ConditionSpec):
             return ()
         areas: list[str] = []
         for clause in clauses:
-            areas.extend(ground_of(clause))
+            areas.extend(covered_areas(clause))
         return tuple(dict.fromkeys(areas))
 
 

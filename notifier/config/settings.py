@@ -12,9 +12,7 @@ from notifier.base.files.fields import (
     Duration,
     FilePath,
     Flag,
-    KeyFault,
     Language,
-    Section,
     Text,
     Whole,
     Words,
@@ -25,6 +23,7 @@ from notifier.base.files.fields import (
     scalar,
 )
 from notifier.base.files.urls import FolderUrl, SecretUrl, parse_folder_url, url_is_loopback
+from notifier.base.files.validation import KeyFault, Section
 from notifier.base.spelling import narrow
 from notifier.base.timing import DAY, HOUR
 from notifier.base.translation import tr

@@ -13,9 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from notifier.base.files.fields import (
     Flag,
-    KeyFault,
     Many,
-    Section,
     Text,
     Words,
     hinted,
@@ -25,6 +23,7 @@ from notifier.base.files.fields import (
     parse_time_of_day,
     parsed,
 )
+from notifier.base.files.validation import KeyFault, Section
 from notifier.base.spelling import narrow
 from notifier.base.timing import DAY, EVERY_DAY, Calendar, Window
 from notifier.base.translation import N_, tr

@@ -22,7 +22,7 @@ from math import inf
 from sqlalchemy import Connection
 
 from notifier.base.errors import StoreError
-from notifier.base.timing import Clocks, Steps
+from notifier.base.timing import ClockJumps, Clocks
 from notifier.delivery.lane import Lane
 from notifier.delivery.maintenance import OutboxMaintenance
 from notifier.delivery.sends import Sends
@@ -32,7 +32,7 @@ from notifier.model.mute import Mute
 from notifier.store import destination_health, mutes, outbox
 from notifier.store.database import Database
 from notifier.store.destination_health import DestinationHealth
-from notifier.store.locks import Claims
+from notifier.store.locks import ChannelLocks
 from notifier.store.outbox import Queue
 
 log = logging.getLogger(__name__)
@@ -61,19 +61,19 @@ class Dispatcher:
         self.setup = setup
         # What waited through a stop may be old news, so only level 5 goes before the first poll.
         self.awaits_first_poll = False
-        self.level_5_awaits_it_too = False  # for people, and only for as long as a healthy poll takes
+        self.level_5_awaits_first_poll = False  # for people, and only for as long as a healthy poll takes
         self.store_error: StoreError | None = None
         # Called when a message must be taken back, or a fallback may be needed.
         self.call_the_engine: Callable[[], None] = lambda: None
         self._needs_the_engine = False
 
         self._clocks = clocks
-        self._clock_steps = Steps(clocks)
+        self._clock_steps = ClockJumps(clocks)
         self._unapplied_step = 0.0  # a jump of the wall clock by which the waits have yet to be moved
 
         self._wake = threading.Event()
         self._stopping = threading.Event()
-        self._claims = Claims(database)
+        self._claims = ChannelLocks(database)
         self.sends = Sends(self._claims, clocks, self._stopping, self._wake.set)
         self._maintenance = OutboxMaintenance(self._claims.session, clocks)
         self._lanes: dict[str, Lane] = {}  # by channel
@@ -208,7 +208,7 @@ class Dispatcher:
 
     def _now(self) -> float:
         """Return the time by the setting that the waits go by, even if the clock has just jumped."""
-        return self._clock_steps.wall_before_any_step() - self._unapplied_step
+        return self._clock_steps.wall_before_any_jump() - self._unapplied_step
 
     def _record(self) -> None:
         """Store the results of the sends that have finished, and note what they call for."""
@@ -304,7 +304,7 @@ class Dispatcher:
         """Give each waiting channel a lane with its present settings and health, or drop it if the channel has gone."""
         # A queue comes with its destination's health. For a list that is a recipient's, so the channel's is read here.
         lists = [channel for channel, queues in waiting.items() if queues[0].destination != channel]
-        health_of_lists = destination_health.standings(connection, lists)
+        health_of_lists = destination_health.load(connection, lists)
         for channel, queues in waiting.items():
             settings = setup.project.channels.get(channel)
             if settings is None:
@@ -395,7 +395,7 @@ class Dispatcher:
         if not queue.last_level_5:
             return True
         is_for_people = bool(queue.true_until)
-        return is_for_people and self.level_5_awaits_it_too
+        return is_for_people and self.level_5_awaits_first_poll
 
     def _next_queues(self, lane: Lane, queues: Sequence[Queue], now: float) -> list[Queue]:
         """Return the queue whose turn it is at each destination, if it may go as it stands once the lane opens."""

@@ -33,7 +33,7 @@ def _try_once(follow_up: FollowUp) -> Outcome:
         return Outcome(Verdict.REFUSED, type(error).__name__)
 
 
-class Extras:
+class FollowUpSender:
     """Sends each channel's follow-ups in the background, in the order in which they were submitted."""
 
     def __init__(self, stopping: threading.Event) -> None:

@@ -145,7 +145,7 @@ class Lane:
         if met_a_failure or now - queue.created > _BEHIND_AFTER:
             return True
 
-        sends_per_message = ceil(destination_count / self.settings.most_at_once())
+        sends_per_message = ceil(destination_count / self.settings.recipients_per_send())
         sends_ahead = (queue.length - 1) * sends_per_message
         level_5_must_wait = queue.last_level_5 > queue.seq
         longest_delay = _LEVEL_5_BEHIND_AFTER if level_5_must_wait else _BEHIND_AFTER
@@ -166,7 +166,7 @@ class Lane:
         gap, _ = self.settings.rate
         # A channel may put more recipients in one send when level 5 could not otherwise reach them all this minute.
         is_pressed = bool(batch[0].last_level_5) and self._room_this_minute(now) < self._recipients_ready
-        count = self.settings.most_at_once(is_pressed=is_pressed)
+        count = self.settings.recipients_per_send(is_pressed=is_pressed)
         started = batch[:count]
         del batch[:count]
         if not batch:

@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from notifier.base.timing import Clocks, Steps
+from notifier.base.timing import ClockJumps, Clocks
 from notifier.delivery.lane import Lane
 from notifier.delivery.notices import Notices
 from notifier.delivery.results import Send
@@ -63,7 +63,7 @@ class OutboxMaintenance:
                 return False
             waits_stored_at = records.load_document(connection, "waits").get("stored", 0)
         now = self._clocks.wall()
-        if waits_stored_at > now + Steps.LEAST:  # by an earlier run or another instance, whose clock was ahead
+        if waits_stored_at > now + ClockJumps.LEAST:  # by an earlier run or another instance, whose clock was ahead
             self.shift(now - waits_stored_at)
         if self._adopted is not setup:
             with self._session.writing() as connection:
@@ -82,7 +82,7 @@ class OutboxMaintenance:
         channels = [channel for channel in muted if channel in setup.project.fallbacks]
         if not channels:
             return False
-        health_by_channel = destination_health.standings(connection, channels)
+        health_by_channel = destination_health.load(connection, channels)
         stranded = {}
         for channel in channels:
             health = health_by_channel.get(channel, DestinationHealth(channel))

@@ -26,7 +26,7 @@ _LONGEST_SUBJECT = 200
 _LONGEST_DETAIL = 1500
 
 
-def some(names: Sequence[str]) -> str:
+def list_briefly(names: Sequence[str]) -> str:
     """Return the first few names joined by commas, with a count of any that are left out."""
     listed = ", ".join(names[:_MOST_NAMES_LISTED])
     left_out = len(names) - _MOST_NAMES_LISTED
@@ -113,7 +113,7 @@ class Notices:
         if not channels:
             return
         project = self._setup.project
-        health_by_name = destination_health.standings(self._connection)
+        health_by_name = destination_health.load(self._connection)
         told = {row["subject"] for row in records.load_troubles(self._connection) if row["kind"] == BROKEN}
         if forget_others:
             for subject in told - {*project.channels, *self._setup.channel_of}:
@@ -152,7 +152,7 @@ class Notices:
         if errors.get(channel):
             return errors[channel]
         recipients = [_recipient_part(self._setup.project.shown_as(name)) for name in destinations]
-        return f"{errors[destinations[0]]}: {some(recipients)}"
+        return f"{errors[destinations[0]]}: {list_briefly(recipients)}"
 
     def _tell_failing(self, errors: Mapping[str, str]) -> None:
         """Open a trouble for each of a channel's destinations, and queue one notice. `errors` is by destination."""
@@ -180,16 +180,16 @@ class Notices:
         project = self._setup.project
         channel, _, recipient = destinations[0].partition(" → ")
         if not is_alias(recipient):
-            return some([project.shown_as(name) for name in destinations])
+            return list_briefly([project.shown_as(name) for name in destinations])
         settings = project.channels[channel]
         rows = [settings.shown_as(_recipient_part(name)) for name in destinations]
         member_count = len({*settings.recipients, *settings.routed})
-        return f"{channel} {len(rows)}/{member_count} ({some(rows)})"
+        return f"{channel} {len(rows)}/{member_count} ({list_briefly(rows)})"
 
     def _tell(self, trouble: Trouble, *, recovered: bool) -> None:
         """Queue a notice for the operator's channels, and raise any fault that is met in rendering it."""
         notice = operator_notice(trouble, self._setup.project.operator, self._now, recovered=recovered)
         faults: list[Trouble] = []
-        outbox.enqueue(self._connection, self._setup.renderer.letters(notice, faults), self._now)
+        outbox.enqueue(self._connection, self._setup.renderer.addressed_messages(notice, faults), self._now)
         for fault in faults:
             self.raise_(fault)

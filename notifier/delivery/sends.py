@@ -22,7 +22,7 @@ from notifier.base.timing import LATE_AFTER, Clocks
 from notifier.channels import deliver
 from notifier.channels.base import SENT, Attempt, Outcome, Verdict
 from notifier.delivery import results
-from notifier.delivery.extras import Extras
+from notifier.delivery.extras import FollowUpSender
 from notifier.delivery.lane import Lane
 from notifier.delivery.maintenance import OutboxMaintenance
 from notifier.delivery.results import Send
@@ -31,7 +31,7 @@ from notifier.delivery.workers import Workers
 from notifier.messages.wording import marked_late
 from notifier.store import outbox, receipts, records
 from notifier.store.destination_health import DestinationHealth
-from notifier.store.locks import Claims
+from notifier.store.locks import ChannelLocks
 from notifier.store.outbox import Queue, RowResult
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,9 @@ class NextSteps(NamedTuple):
 class Sends:
     """All the sends that have been started and whose results have yet to be stored."""
 
-    def __init__(self, claims: Claims, clocks: Clocks, stopping: threading.Event, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, claims: ChannelLocks, clocks: Clocks, stopping: threading.Event, wake: Callable[[], None]
+    ) -> None:
         self.workers = Workers()
         self.in_flight = 0  # a send counts until its result is stored
         self.rows_in_flight: set[int] = set()  # by `seq`
@@ -75,7 +77,7 @@ class Sends:
         self._clocks = clocks
         self._stopping = stopping
         self._wake = wake
-        self._extras = Extras(stopping)
+        self._extras = FollowUpSender(stopping)
         # Workers change these two at any moment, so they are copied before they are gone through.
         self._finished: deque[_FinishedSend] = deque()
         self._sending_since: dict[int, float] = {}  # by the id() of each send

@@ -25,7 +25,8 @@ from notifier.engine.setup import Setup
 from notifier.engine.situation import gate
 from notifier.engine.situation.claims import Key
 from notifier.engine.situation.coverage import Unread
-from notifier.engine.situation.intake import News, take_in
+from notifier.engine.situation.intake import take_in
+from notifier.engine.situation.news import News
 from notifier.families.catalog import traits_of
 from notifier.families.decoding import decode
 from notifier.families.telegram import Heading, Telegram
@@ -245,11 +246,13 @@ class Pipeline:
 
     # Rendering
 
-    def letters(self, notifications: Sequence[Notification], faults: list[Trouble]) -> list[AddressedMessage]:
+    def addressed_messages(
+        self, notifications: Sequence[Notification], faults: list[Trouble]
+    ) -> list[AddressedMessage]:
         """Render notifications as messages for their destinations, and add any template's failure to `faults`."""
         letters = []
         for notification in notifications:
-            for letter in self.setup.renderer.letters(notification, faults):
+            for letter in self.setup.renderer.addressed_messages(notification, faults):
                 can_show_a_picture = letter.key.endswith((":html", ":thread"))
                 if can_show_a_picture and not letter.message.sketch:
                     try:

@@ -4,10 +4,11 @@ from pathlib import Path
 
 from notifier.areas.place import Place
 from notifier.areas.table import municipalities
-from notifier.config.project import Project, load_project
+from notifier.config.loading import load_project
+from notifier.config.project import Project
 from notifier.config.readers import Readers
 from notifier.delivery.setup import DeliverySetup
-from notifier.model.ground import all_ground_of
+from notifier.model.covered_areas import all_covered_areas
 from notifier.sources.grids import WatchedGrids
 from notifier.sources.interest import Interest
 
@@ -23,7 +24,7 @@ class Setup(DeliverySetup):
         rules_with_readers = [rule for rule in project.rules if self.readers.of(rule)]
         self.deciding_rules = [*rules_with_readers, *project.routing.shares]
 
-        self.watched_areas = all_ground_of(project.rules)
+        self.watched_areas = all_covered_areas(project.rules)
         self.watched_leaves: set[str] = set()  # the municipalities in those areas
         for area in self.watched_areas:
             self.watched_leaves.update(municipalities(area))

@@ -37,7 +37,7 @@ class Criteria:
     within: "Criteria | None" = None  # the rule's own, where an `any_of` entry repeats one of its keys
     likelihood: str = LIKELY  # at least this, of the outlook
 
-    def objection(self, source: Source, hazard: str, reading: Reading) -> str | None:
+    def failed_key(self, source: Source, hazard: str, reading: Reading) -> str | None:
         """Return the first rule key that a reading fails, or None if the reading matches."""
         if source not in self.sources:
             return "sources"
@@ -52,11 +52,11 @@ class Criteria:
         if family_of(source).is_forecast and reading.kind not in (LIKELY, self.likelihood):
             return "likelihood"
         if self.within:
-            return self.within.objection(source, hazard, reading)
+            return self.within.failed_key(source, hazard, reading)
         return None
 
     def matches(self, source: Source, hazard: str, reading: Reading) -> bool:
-        return self.objection(source, hazard, reading) is None
+        return self.failed_key(source, hazard, reading) is None
 
     @property
     def possibilities(self) -> tuple[Possibility, ...]:

@@ -23,11 +23,11 @@ RELEASED = {
 }
 
 
-def digest(source: str) -> str:
+def fingerprint(source: str) -> str:
     """Return a hash of a template that ignores white space, since editors and git change line ends and spaces."""
     return hashlib.sha256(" ".join(source.split()).encode()).hexdigest()[:16]
 
 
 def is_unedited(name: str, source: str) -> bool:
     """Say whether `source` is a released wording of the built-in template of this name."""
-    return digest(source) in RELEASED.get(name, ())
+    return fingerprint(source) in RELEASED.get(name, ())

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from notifier.areas.table import municipalities
-from notifier.model.ground import ground_of
+from notifier.model.covered_areas import covered_areas
 from notifier.model.notification import Notification
 
 _UNKNOWN_LEVEL = -1
@@ -15,7 +15,7 @@ def map_of(notification: Notification) -> dict[str, Any]:
     rule = notification.rule
     assert rule
     municipality_levels: dict[str, int] = {}
-    for area in ground_of(rule):
+    for area in covered_areas(rule):
         municipality_levels |= dict.fromkeys(municipalities(area), 0)
     place_levels: dict[str | None, int] = defaultdict(int)
 

@@ -97,7 +97,7 @@ class Renderer:
             if wording.form == "html":
                 self.templates.built_in("mail.html.j2")
 
-    def letters(self, notification: Notification, faults: list[Trouble]) -> list[AddressedMessage]:
+    def addressed_messages(self, notification: Notification, faults: list[Trouble]) -> list[AddressedMessage]:
         """Return the notification in each wording that it needs, with the destinations that get each.
 
         Each template that failed, and so gave way to the built-in one, is added to `faults`.

@@ -3,9 +3,9 @@
 import re
 from typing import Any
 
-from notifier.base.timing import jst, wall_clock
+from notifier.base.timing import format_jst, jst
 from notifier.base.words import say
-from notifier.config.glossary import answer
+from notifier.config.glossary import translate_answer
 from notifier.families.vocabulary import LEVEL_COLOURS, Change
 from notifier.messages.advice import advice_for, worse_elsewhere
 from notifier.messages.details import level_4_lines
@@ -62,7 +62,7 @@ def variables_for(notification: Notification, data: dict[str, Any], language: st
         "nothing_remains": has_something_ended and notification.is_calm,
         "advice_level": notification.advice_level,
         "colour": LEVEL_COLOURS[notification.level],
-        "time": wall_clock(notification.time),
+        "time": format_jst(notification.time),
         "clock": f"{jst(notification.time):%H:%M}",
         "due_time": f"{jst(notification.due or notification.time):%H:%M}",
         "instruction": notification.instruction.text if notification.instruction else "",
@@ -120,6 +120,6 @@ def _trouble_variables(trouble: Trouble | None, language: str) -> dict[str, Any]
     row_in_words = say(language, "where", "row", file=r"\1", row=r"\2")
     return {
         "trouble_subject": _FILE_AND_ROW.sub(row_in_words, trouble.subject),
-        "trouble_detail": "; ".join(answer(part, language) for part in trouble.detail.split("; ")),
+        "trouble_detail": "; ".join(translate_answer(part, language) for part in trouble.detail.split("; ")),
         "is_about_recipients": trouble.kind == "destination_broken" and bool(_RECIPIENTS.search(trouble.subject)),
     }

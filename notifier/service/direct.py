@@ -9,7 +9,8 @@ from pathlib import Path
 from notifier.base.errors import ConfigError
 from notifier.channels import deliver_to_all
 from notifier.channels.base import Verdict
-from notifier.config.project import Project, load_project
+from notifier.config.loading import load_project
+from notifier.config.project import Project
 from notifier.delivery.notices import operator_notice
 from notifier.engine.setup import Setup
 from notifier.messages.templates import is_inline
@@ -31,7 +32,7 @@ def problem_told_directly(project: Project) -> str | None:
     return None
 
 
-class Direct:
+class DirectNotices:
     """Sends notices straight to the operator's channels. Each trouble is told once, even across restarts."""
 
     def __init__(self, setup: Setup) -> None:
@@ -83,7 +84,7 @@ def tell_that_it_cannot_start(config: Path, fault: str) -> None:
             # A template's file may be the very thing that is wrong.
             if channel.template and not is_inline(channel.template):
                 project.channels[name] = channel.model_copy(update={"template": None})
-        direct = Direct(Setup(project))
+        direct = DirectNotices(Setup(project))
     except ConfigError:
         return
     first_line, _, rest = fault.partition("\n")

@@ -21,7 +21,7 @@ from notifier.families.registry import FORECAST_FAMILIES, GRID_FAMILY, HAZARDS, 
 from notifier.families.telegram import Reading
 from notifier.families.vocabulary import RAIN_HAZARDS, Source
 from notifier.messages.names import area_words
-from notifier.model.ground import all_ground_of
+from notifier.model.covered_areas import all_covered_areas
 
 _Cell = dict[str, Any]
 _Row = dict[str, _Cell]  # by hazard
@@ -186,7 +186,7 @@ def outlook(situation: Situation, setup: Setup, now: float) -> list[dict[str, An
     for family in FORECAST_FAMILIES:
         rules = [rule for rule in setup.project.rules if family.source in rule.sources]
         divisions: set[str] = set()
-        for area in all_ground_of(rules):
+        for area in all_covered_areas(rules):
             divisions.update(family.areas_over(area))
         for division in sorted(divisions):
             rows += _outlook_rows(family, division, situation, now)

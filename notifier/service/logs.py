@@ -46,7 +46,7 @@ class _Formatter(logging.Formatter):
         return scrub(f"{jst(record.created):%Y-%m-%d %H:%M:%S} {record.levelname.lower():7} {super().format(record)}")
 
 
-class Unblocking(logging.Handler):
+class NonBlockingHandler(logging.Handler):
     """A log handler that never waits, and that counts a warning which keeps coming instead of repeating it.
 
     A paused console must not stop the service, so a thread of its own does the writing, and lines are dropped when
@@ -113,7 +113,11 @@ class Unblocking(logging.Handler):
 
 def log_to_stderr(level: int = logging.INFO, *, unblocking: bool = False) -> None:
     """Send the log to stderr. `unblocking` is for the service, which must never wait for its console."""
-    handler = Unblocking(sys.stderr.fileno(), sys.stderr.encoding) if unblocking else logging.StreamHandler(sys.stderr)
+    handler = (
+        NonBlockingHandler(sys.stderr.fileno(), sys.stderr.encoding)
+        if unblocking
+        else logging.StreamHandler(sys.stderr)
+    )
     handler.setFormatter(_Formatter())
     # httpx logs whole URLs below WARNING, and APScheduler warns of every tick that a slow poll skips.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -9,15 +9,15 @@ from notifier.areas.table import overlap
 from notifier.base.files.mailing_list import is_alias
 from notifier.base.timing import iso
 from notifier.engine.decide.items import event_items
-from notifier.engine.loop.freshness import recall
+from notifier.engine.loop.coverage import load_memory_with_coverage
 from notifier.engine.setup import Setup
 from notifier.engine.situation.state import Situation
 from notifier.families.vocabulary import Change, Status
 from notifier.messages.document import item_document
 from notifier.service.health import health
 from notifier.service.in_force import areas_and_places, outlook
-from notifier.store import history, mutes, outbox, records
-from notifier.store.outbox import DestinationHealth
+from notifier.store import destination_health, history, mutes, records
+from notifier.store.destination_health import DestinationHealth
 
 _RECENT_MESSAGES = 20
 
@@ -27,8 +27,8 @@ def overview(connection: Connection, setup: Setup, now: float, own_problem: str 
     health_report = health(connection, setup, now, own_problem)
     for key in ("checked", "polled", "pulse"):
         health_report[key] = _iso_or_none(health_report[key])
-    current_mutes = mutes_on(connection, now)
-    memory, jma_now = recall(connection, setup, now, with_told=False)
+    current_mutes = mutes_in_force(connection, now)
+    memory, jma_now = load_memory_with_coverage(connection, setup, now, with_told=False)
     situation = memory.situations[Status.NORMAL]
     bulletins = _bulletins(situation, setup, jma_now)
     return {
@@ -63,7 +63,7 @@ def _troubles(connection: Connection, setup: Setup) -> list[dict[str, Any]]:
     return troubles
 
 
-def mutes_on(connection: Connection, now: float) -> list[dict[str, Any]]:
+def mutes_in_force(connection: Connection, now: float) -> list[dict[str, Any]]:
     """Return the mutes that are in force."""
     current = mutes.in_force(connection, now)
     return [mute._asdict() | {"since": iso(mute.since), "until": iso(mute.until)} for mute in current]
@@ -71,7 +71,7 @@ def mutes_on(connection: Connection, now: float) -> list[dict[str, Any]]:
 
 def channels(connection: Connection, setup: Setup) -> list[dict[str, Any]]:
     """Return a row for each destination, which says whether it is failing and what waits for it."""
-    health_by_name = outbox.standings(connection)
+    health_by_name = destination_health.load(connection)
     backlog = history.backlog(connection)
     rows = []
     for destination, channel in setup.channel_of.items():

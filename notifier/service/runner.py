@@ -27,7 +27,7 @@ from notifier.delivery.dispatcher import Dispatcher
 from notifier.engine.loop.loop import HUNG_AFTER, EngineLoop
 from notifier.engine.setup import Setup
 from notifier.model.notification import Trouble
-from notifier.service.direct import Direct
+from notifier.service.direct import DirectNotices
 from notifier.service.health import health
 from notifier.service.markers import Markers, short_hash
 from notifier.service.reloader import Reloader
@@ -54,12 +54,12 @@ class Service:
         self.dispatcher = Dispatcher(setup, database, clocks)
         self.loop = EngineLoop(setup, database, clocks, self.dispatcher)
         self.reloader = Reloader(setup)
-        self._direct = Direct(setup)
+        self._direct = DirectNotices(setup)
         self._settings_at_start = setup.settings
         self._failing_since: float | None = None
         self._inode_at_start = self._inode_of_the_state_file()
         self._last_heartbeat = float("-inf")
-        self.has_ticked = threading.Event()  # set once the first poll is over, or will not be made
+        self.first_poll_done = threading.Event()  # set once the first poll is over, or will not be made
         self._jobs: Jobs | None = None
         self._dispatcher_thread = threading.Thread(target=self.dispatcher.run, name="dispatcher", daemon=True)
         self._stopping = threading.Event()
@@ -172,7 +172,7 @@ class Service:
         self._warm_up()
         self.dispatcher.awaits_first_poll = True
         self.loop.is_long_running = True
-        self.dispatcher.level_5_awaits_it_too = True
+        self.dispatcher.level_5_awaits_first_poll = True
         self.dispatcher.call_the_engine = self.loop.woken.set
         self.loop.prepare()
         self._dispatcher_thread.start()
@@ -208,13 +208,13 @@ class Service:
         level_5_goes_at = time.monotonic() + _FIRST_POLL_TAKES
         while not self._stopping.is_set():
             self.loop.turn()
-            if self.dispatcher.level_5_awaits_it_too and time.monotonic() >= level_5_goes_at:
-                self.dispatcher.level_5_awaits_it_too = False
+            if self.dispatcher.level_5_awaits_first_poll and time.monotonic() >= level_5_goes_at:
+                self.dispatcher.level_5_awaits_first_poll = False
                 self.dispatcher.wake()
             has_nothing_to_wait_for = self.loop.has_polled or self.loop.error or not self.loop.is_leader
             if self.dispatcher.awaits_first_poll and has_nothing_to_wait_for:
                 self.dispatcher.awaits_first_poll = False
-                self.has_ticked.set()
+                self.first_poll_done.set()
                 self.dispatcher.wake()
             self.loop.woken.wait(min(self.setup.settings.feed.interval, 1))
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from notifier.areas.table import full_name
 from notifier.base.translation import language, tr
-from notifier.config.describe import listed
-from notifier.config.glossary import answer
+from notifier.config.describe import join_names
+from notifier.config.glossary import translate_answer
 from notifier.engine.setup import Setup
 from notifier.messages.mutes import mute_words
 from notifier.service.overview import overview
@@ -21,7 +21,7 @@ def what_is_watched(setup: Setup) -> str:
         codes.extend(rule.areas)
     names = [full_name(code) for code in dict.fromkeys(codes)]
     names += [place.name for place in setup.places]
-    return tr("watching: {names}", names=listed(names) or "-")
+    return tr("watching: {names}", names=join_names(names) or "-")
 
 
 def what_is_found(service: Service) -> Iterator[str]:
@@ -41,7 +41,7 @@ def _feed_line(setup: Setup, poll_error: str, *, is_leader: bool) -> str:
     if not setup.settings.feed.enabled:
         return tr("the feed is turned off")
     if poll_error:
-        return tr("the feed CANNOT be read ({reason}); `notifier doctor` says why", reason=answer(poll_error))
+        return tr("the feed CANNOT be read ({reason}); `notifier doctor` says why", reason=translate_answer(poll_error))
     return tr("the feed is reachable")
 
 
@@ -62,7 +62,7 @@ def _in_force_lines(state: dict[str, Any]) -> Iterator[str]:
     health = state["health"]
     if in_force:
         label = tr("In force") if health["fresh"] else tr("Last known")
-        yield f"{label}: {listed(in_force)}"
+        yield f"{label}: {join_names(in_force)}"
     is_all_known = health["fresh"] and not health["poll_error"] and not has_unknown_cells
     if not is_all_known:
         yield tr("what is in force is not yet known in full")

@@ -105,7 +105,7 @@ def _time_or(text: str | None, default: float) -> float:
         return default
 
 
-def own_link(feed_url: str, link: str) -> str | None:
+def link_on_feed_host(feed_url: str, link: str) -> str | None:
     """Return an entry's link as a full URL, or None if it leaves the feed's own host."""
     try:
         feed = urlsplit(feed_url)

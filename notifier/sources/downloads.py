@@ -10,7 +10,7 @@ from notifier.base.net import http
 from notifier.families.decoding import decode
 from notifier.families.document import MAX_BYTES
 from notifier.families.telegram import Telegram
-from notifier.sources.atom import Entry, own_link
+from notifier.sources.atom import Entry, link_on_feed_host
 
 TIMEOUT = 15
 WORKERS = 8
@@ -68,7 +68,7 @@ class Downloads:
         for entry in entries:
             if entry.id in self.arrived or entry.id in busy:
                 continue
-            url = own_link(feed_url, entry.link)
+            url = link_on_feed_host(feed_url, entry.link)
             if not url:
                 self.arrived[entry.id] = Arrival(error="its link leaves the feed's host, so it is not followed")
                 continue

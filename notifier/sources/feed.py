@@ -98,7 +98,7 @@ class Feed:
                 self._fetcher.collect(self._fetcher.fetch(self.url, fresh), _STRAGGLER_PATIENCE)
             yield self._take_arrivals(batch)
 
-    def allow_for_a_step(self, seconds: float) -> None:
+    def allow_for_clock_jump(self, seconds: float) -> None:
         """Allow for a jump of this machine's clock.
 
         JMA's time never goes back. A jump forward may be a machine's sleep, so the next replies decide.

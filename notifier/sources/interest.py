@@ -8,7 +8,7 @@ from notifier.areas.table import all_areas, offices_of
 from notifier.base.timing import DAY, HOUR, MINUTE
 from notifier.families.catalog import family_of_type
 from notifier.families.registry import FORECAST_FAMILIES
-from notifier.model.ground import all_ground_of
+from notifier.model.covered_areas import all_covered_areas
 from notifier.model.rule import Rule
 from notifier.sources.atom import Entry
 
@@ -19,7 +19,7 @@ CATCH_UP_IN_FULL = DAY  # after a gap, every telegram up to this age is read
 
 def _offices_watched_by(rules: Iterable[Rule]) -> frozenset[str]:
     offices: set[str] = set()
-    for area in all_ground_of(rules):
+    for area in all_covered_areas(rules):
         offices.update(offices_of(area))
     return frozenset(offices)
 

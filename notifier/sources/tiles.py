@@ -19,7 +19,7 @@ import numpy as np
 
 from notifier.base.errors import DecodeError
 from notifier.base.net import http
-from notifier.base.timing import GRID_STALE_AFTER, MINUTE, wall_clock
+from notifier.base.timing import GRID_STALE_AFTER, MINUTE, format_jst
 from notifier.families.grids.cells import NATIONAL, UNKNOWN, Grid
 from notifier.families.grids.footprints import Footprints
 from notifier.families.grids.tiles import ZOOM, Tile, read_tile, tiles_under
@@ -77,7 +77,7 @@ class TileSource:
                 if frame is None:
                     faults.append(f"{hazard}: no frame is listed")
                 elif now - frame.time > GRID_STALE_AFTER:
-                    faults.append(f"{hazard}: the newest frame is of {wall_clock(frame.time)}")
+                    faults.append(f"{hazard}: the newest frame is of {format_jst(frame.time)}")
                 elif frame.stamp > self.complete.get(hazard, ""):
                     grid, errors = self._read_frame(hazard, frame, now)
                     grids.append(grid)

@@ -21,7 +21,7 @@ class DestinationHealth(NamedTuple):
     last_sent: float | None = None
 
 
-def standings(connection: Connection, names: Sequence[str] | None = None) -> dict[str, DestinationHealth]:
+def load(connection: Connection, names: Sequence[str] | None = None) -> dict[str, DestinationHealth]:
     """Return the health of these destinations, or of all, by name. One that has never been tried is left out."""
     if names is None:
         queries = [select(destinations)]

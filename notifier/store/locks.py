@@ -48,7 +48,7 @@ def sole_use(database: Database) -> Iterator[None]:
         lock.release()
 
 
-class PollerLock:
+class EngineLock:
     """The right to run the engine.
 
     The engine writes only on the session that holds the lock, so an instance that has lost it cannot write.
@@ -103,7 +103,7 @@ def _lock_key(channel: str) -> int:
     return int.from_bytes(hashlib.sha256(channel.encode()).digest()[:8], signed=True)
 
 
-class Claims:
+class ChannelLocks:
     """The locks on the channels that this instance is sending on. On SQLite every channel counts as held."""
 
     def __init__(self, database: Database) -> None:

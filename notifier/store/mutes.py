@@ -100,7 +100,7 @@ def carry_out(connection: Connection, now: float) -> None:
     journal.write(connection, notes)
 
 
-def carry_over(connection: Connection, new_names: Mapping[str, str]) -> None:
+def rename_channels(connection: Connection, new_names: Mapping[str, str]) -> None:
     """Keep the mutes of channels that have been renamed. `new_names` is by the old name."""
     mutes, command_numbers = _load_with_commands(connection)
     renamed = []

@@ -19,11 +19,7 @@ from sqlalchemy import Connection, and_, bindparam, case, func, select, update
 
 from notifier.model.message import AddressedMessage, Message
 from notifier.store import destination_health
-from notifier.store.destination_health import DestinationHealth as DestinationHealth  # MOVED
-from notifier.store.destination_health import failing as failing  # MOVED
-from notifier.store.destination_health import forget_waits as forget_waits  # MOVED
-from notifier.store.destination_health import mark_working as mark_working  # MOVED
-from notifier.store.destination_health import standings as standings  # MOVED
+from notifier.store.destination_health import DestinationHealth
 from notifier.store.statements import in_chunks, put
 from notifier.store.tables import REFUSED, SUPERSEDED, WAITING, destinations, messages, outbox, threads
 
@@ -88,7 +84,7 @@ class Row(NamedTuple):
     title: str
 
 
-class Extra(NamedTuple):
+class EngineColumns(NamedTuple):
     """The columns that the engine sets on a new row."""
 
     stream: str | None = None
@@ -110,7 +106,7 @@ class RowResult(NamedTuple):
     perhaps_heard: bool = False
 
 
-_NO_EXTRA = Extra()
+_NO_EXTRA = EngineColumns()
 _OUTBOX_WITH_MESSAGES = outbox.join(messages, messages.c.key == outbox.c.message)
 
 _QUEUE_TOTALS = (
@@ -176,7 +172,7 @@ def enqueue(
     connection: Connection,
     letters: Sequence[AddressedMessage],
     now: float,
-    extras: Mapping[tuple[str, str], Extra] | None = None,
+    extras: Mapping[tuple[str, str], EngineColumns] | None = None,
 ) -> None:
     """Store messages for their destinations. `extras` is by message id and destination."""
     if extras is None:

@@ -14,12 +14,13 @@ from notifier.base.timing import MINUTE, day_start
 from notifier.base.translation import tr
 from notifier.engine.decide.findings import examine
 from notifier.engine.decide.memory import Memory
+from notifier.engine.decide.record import Reported
 from notifier.engine.decide.rulings import report_of
-from notifier.engine.decide.told import Reported
 from notifier.engine.pipeline import Pipeline
 from notifier.engine.setup import Setup
 from notifier.engine.situation.coverage import Coverage
-from notifier.engine.situation.intake import News, take_in
+from notifier.engine.situation.intake import take_in
+from notifier.engine.situation.news import News
 from notifier.engine.situation.state import Situation
 from notifier.families.telegram import Telegram
 from notifier.families.vocabulary import Change, Status
@@ -162,8 +163,8 @@ def template_faults(setup: Setup) -> list[str]:
         except ValueError:
             continue  # the rule's own warnings say so
         cleared_items = [item._replace(change=Change.CLEARED, level=0) for item in rise.items]
-        alerts = setup.renderer.letters(rise, faults)
-        releases = setup.renderer.letters(replace(rise, items=cleared_items), faults)
+        alerts = setup.renderer.addressed_messages(rise, faults)
+        releases = setup.renderer.addressed_messages(replace(rise, items=cleared_items), faults)
         for alert, release in zip(alerts, releases, strict=True):
             origin = _origin_of_template(setup, rule, alert)
             warnings.extend(_template_warnings(rule, origin, rise, alert.message, release.message))

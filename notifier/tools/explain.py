@@ -7,14 +7,15 @@ from typing import NamedTuple
 from notifier.areas.codes import place_code, place_name
 from notifier.base.timing import time_of_day
 from notifier.base.translation import N_, tr
-from notifier.config.glossary import hazard_name, term
+from notifier.config.glossary import hazard_name, translate_term
 from notifier.engine.decide import scope
 from notifier.engine.decide.engine import decide
 from notifier.engine.decide.findings import examine
 from notifier.engine.decide.items import area_name
-from notifier.engine.decide.told import AudienceRecord
+from notifier.engine.decide.record import AudienceRecord
 from notifier.engine.situation.claims import Key
-from notifier.engine.situation.intake import News, take_in
+from notifier.engine.situation.intake import take_in
+from notifier.engine.situation.news import News
 from notifier.engine.situation.state import Situation
 from notifier.families.criteria import Criteria
 from notifier.families.telegram import Reading, Telegram
@@ -122,7 +123,7 @@ def _what_a_report_would_say(rule: Rule, situation: Situation, now: float) -> It
         elif Result.MET in stage.instructions:
             words = stage.instructions[Result.MET].title
         else:
-            words = term(Result.MET)
+            words = translate_term(Result.MET)
         yield tr("if this still held at {time}: {words}", time=time_of_day(stage.at), words=words)
 
 
@@ -149,8 +150,8 @@ def _explain_alert(rule: Rule, situation: Situation, news: News, candidates: lis
             outcome = tr(_OUTCOMES[engine_reason])
         else:
             change = changes.get((key.source, key.hazard, key.area), "")
-            outcome = tr("matches and is `{change}`", change=term(change))
-        reasons.append(f"{outcome} ({term(engine_reason)})")
+            outcome = tr("matches and is `{change}`", change=translate_term(change))
+        reasons.append(f"{outcome} ({translate_term(engine_reason)})")
 
     verdict = tr("FIRED with {count} item(s)", count=len(changes)) if changes else tr("did not fire")
     return [verdict, *_summarise(situation, candidates, reasons)]
@@ -189,7 +190,7 @@ def _criteria_mismatch(criteria: Criteria, key: Key, reading: Reading) -> str | 
         mismatch = _criteria_mismatch(criteria.within, key, reading)
         if mismatch:
             return mismatch
-    match criteria.objection(key.source, key.hazard, reading):
+    match criteria.failed_key(key.source, key.hazard, reading):
         case "sources":
             return tr("comes from the source `{source}`, which the rule does not use", source=key.source)
         case "hazards":

@@ -18,7 +18,7 @@ from notifier.families.registry import (
 )
 from notifier.families.telegram import Telegram
 from notifier.families.vocabulary import Status
-from notifier.model.ground import all_ground_of, ground_of
+from notifier.model.covered_areas import all_covered_areas, covered_areas
 from notifier.model.rule import Rule
 
 _GRID_FRAME_INTERVAL = 30 * MINUTE
@@ -123,7 +123,7 @@ def _drill_areas(clause: Rule, family: Family, section: str) -> list[str]:
             return list(_cities_along(section))
     elif family.is_gridded and clause.place_codes:
         return [min(clause.place_codes)]
-    cities = sorted(_municipalities_in(ground_of(clause)), key=full_name)
+    cities = sorted(_municipalities_in(covered_areas(clause)), key=full_name)
     return cities[:1]
 
 
@@ -163,7 +163,7 @@ def _can_be_at(family: Family, hazard: str, level: int) -> bool:
 
 def calm_drill(rule: Rule, at: float) -> list[Telegram]:
     """Build the drills which say that nothing is in force anywhere that the rule watches."""
-    cities = sorted(_municipalities_in(all_ground_of([rule])))
+    cities = sorted(_municipalities_in(all_covered_areas([rule])))
     telegrams = []
     for family in FAMILIES:
         is_received = family.is_default or family.source in rule.sources

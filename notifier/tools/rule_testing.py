@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from notifier.areas.table import full_name, municipalities
 from notifier.base.errors import ConfigError
 from notifier.base.spelling import unknown
-from notifier.base.timing import wall_clock
+from notifier.base.timing import format_jst
 from notifier.base.translation import N_, tr
 from notifier.config.project import Project
 from notifier.config.rule_tests import Expectation, RuleTest
@@ -72,7 +72,7 @@ def _differences(expected: Expectation, actual: Notification, text: str) -> Iter
     if expected.rule != actual.rule.name:
         yield _difference("rule", expected.rule, actual.rule.name)
     if expected.at is not None and expected.at != actual.time:
-        yield _difference("at", wall_clock(expected.at), wall_clock(actual.time))
+        yield _difference("at", format_jst(expected.at), format_jst(actual.time))
     if expected.change is not None and expected.change not in changes:
         yield _difference("change", expected.change, ", ".join(changes))
     if expected.level is not None and expected.level != actual.level:

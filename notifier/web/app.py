@@ -21,7 +21,7 @@ from notifier.engine.setup import Setup
 from notifier.families.vocabulary import LEVEL_COLOURS
 from notifier.messages.details import outlook_lines
 from notifier.messages.mutes import mute_words
-from notifier.model.ground import ground_of
+from notifier.model.covered_areas import covered_areas
 from notifier.service import overview
 from notifier.service.runner import Service
 from notifier.store.database import Session
@@ -59,7 +59,7 @@ def _named_areas(setup: Setup) -> set[str]:
     for rule in setup.project.rules:
         for clause in rule.every_clause:
             if clause.rivers:
-                areas.update(ground_of(clause))
+                areas.update(covered_areas(clause))
             else:
                 areas.update(clause.areas)
     return areas

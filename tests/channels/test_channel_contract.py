@@ -162,7 +162,7 @@ def test_init_knows_which_keys_are_secret(keys):
 def test_help_imports_no_channel(arguments):
     script = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); import notifier.__main__"
     done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)
-    assert "notifier.cli.starting" in done.stdout
+    assert "notifier.cli.init" in done.stdout
     assert "notifier.channels" not in done.stdout
 
 

@@ -15,7 +15,7 @@ from standardwebhooks import Webhook
 from notifier.channels.base import SENT, FollowUp, Outcome, Verdict
 from notifier.channels.email import connections
 from notifier.channels.fitting import fit, utf8_bytes
-from notifier.delivery.extras import Extras
+from notifier.delivery.extras import FollowUpSender
 from notifier.store import history
 from notifier.store.database import Session
 from tests.support.bot import MOBARA, cli
@@ -66,7 +66,7 @@ def test_a_summary_that_failed_is_not_tried_again_once_there_is_a_newer_one():
         has_a_newer_one.wait(30), written.append(summary)
         return outcome
 
-    extras = Extras(SimpleNamespace(wait=lambda _: False))
+    extras = FollowUpSender(SimpleNamespace(wait=lambda _: False))
     extras.submit("slack", FollowUp(lambda: write("level 3", Outcome(Verdict.RETRY)), rewrites="C1/1"))
     extras.submit("slack", FollowUp(lambda: write("level 5", SENT), rewrites="C1/1"))
     has_a_newer_one.set(), extras.close()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from notifier.config.project import load_project
+from notifier.config.loading import load_project
 from tests.support.bot import cli
 from tests.support.mail import smtp_server
 from tests.support.sheets import families, register, save_workbook

@@ -9,8 +9,8 @@ import pytest
 from sqlalchemy import func, select
 
 from notifier.base.timing import DAY, jst
+from notifier.engine.decide.record import AudienceRecord, Reported
 from notifier.engine.decide.reports import what_is_ahead
-from notifier.engine.decide.told import AudienceRecord, Reported
 from notifier.engine.situation.state import Situation
 from notifier.families.bulletins.samples import flash
 from notifier.families.samples import Envelope

@@ -11,7 +11,7 @@ from notifier.areas.search import resolve
 from notifier.areas.table import all_areas, full_name, municipalities, offices_of
 from notifier.base.errors import ConfigError
 from notifier.config.lint import project_warnings
-from notifier.config.project import load_project
+from notifier.config.loading import load_project
 from notifier.engine.setup import Setup
 from tests.support.bot import write_project
 

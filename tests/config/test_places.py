@@ -13,7 +13,7 @@ from notifier.areas import addresses, shapes
 from notifier.areas.addresses import areas_of_address
 from notifier.areas.table import all_areas, city_of, full_name, municipalities
 from notifier.base.errors import ConfigError
-from notifier.config.project import load_project
+from notifier.config.loading import load_project
 from tests.support.bot import cli, write_project
 from tests.support.data import DATA, needs_real_data
 from tests.support.sheets import save_workbook

@@ -10,7 +10,7 @@ import pytest
 
 from notifier.base.errors import ConfigError, StoreError
 from notifier.base.net import http, route
-from notifier.config.project import load_project
+from notifier.config.loading import load_project
 from notifier.families.samples import Envelope
 from notifier.families.warnings.samples import warning
 from notifier.store.database import Database, Session
@@ -30,7 +30,7 @@ def dot_env(tmp_path, monkeypatch):
         load_project(write_project(tmp_path, "areas: 茂原市"))
 
     yield write
-    route.adopt({})
+    route.adopt_environment({})
 
 
 def test_a_proxy_in_the_env_file_is_used(dot_env, receiver):

@@ -11,7 +11,7 @@ from notifier.base.files.fields import parse_time_of_day
 from notifier.base.timing import time_of_day
 from notifier.config.conditions import area_codes
 from notifier.config.lint import project_warnings
-from notifier.config.project import load_project
+from notifier.config.loading import load_project
 from notifier.config.terms import parse_kinds, parse_level
 from tests.config.test_config import load
 from tests.support.bot import write_project

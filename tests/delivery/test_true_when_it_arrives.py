@@ -521,7 +521,7 @@ def test_the_old_record_rain_waits_for_its_exact_twin(bot):
 def test_a_download_that_hangs_holds_up_neither_a_report_nor_the_inbox(bot):
     (bot.folder / "inbox").mkdir()
     bot.start("areas: 茂原市", "areas: 東金市, schedule: '12:01'", config="inbox: inbox", interval="1s")
-    bot.service.start(), wait_until(lambda: bot.service.has_ticked.is_set())
+    bot.service.start(), wait_until(lambda: bot.service.first_poll_done.is_set())
     bot.feed.hanging.add("extra.xml"), bot.feed.requests.clear()
     wait_until(lambda: bot.service.loop.sources.oldest_read_began <= bot.now)
     name = bot.rain({MOBARA: "33"})

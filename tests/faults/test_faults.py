@@ -7,7 +7,7 @@ import pytest
 from notifier.delivery import results
 from notifier.delivery.notices import Notices
 from notifier.engine.loop import waiting
-from notifier.service.direct import Direct
+from notifier.service.direct import DirectNotices
 from notifier.service.runner import Service
 from tests.faults.simulation import Simulation, simulate
 
@@ -20,7 +20,7 @@ def test_level_5_arrives_or_somebody_knows(tmp_path):
 def test_the_judge_catches_a_bot_that_always_looks_well(tmp_path, monkeypatch):
     monkeypatch.setattr(Service, "_would_an_alert_arrive", lambda _: True)
     monkeypatch.setattr(Notices, "_tell", lambda *_, **__: None)
-    monkeypatch.setattr(Direct, "_tell", lambda *_, **__: True)
+    monkeypatch.setattr(DirectNotices, "_tell", lambda *_, **__: True)
     with pytest.raises(AssertionError, match="all looks well"):
         for seed in range(20):
             simulate(tmp_path / str(seed), seed)

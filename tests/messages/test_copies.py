@@ -3,7 +3,7 @@
 import pytest
 
 from notifier.config.shipped import built_in_templates
-from notifier.messages.copies import RELEASED, digest
+from notifier.messages.copies import RELEASED, fingerprint
 from tests.support.bot import MOBARA, cli, write_project
 from tests.support.data import ROOT
 
@@ -21,7 +21,11 @@ def unconfirmed(story, folder, source):
 
 
 def test_every_built_in_wording_is_listed():
-    unlisted = {name: digest(text) for name, text in built_in_templates().items() if digest(text) not in RELEASED[name]}
+    unlisted = {
+        name: fingerprint(text)
+        for name, text in built_in_templates().items()
+        if fingerprint(text) not in RELEASED[name]
+    }
     assert unlisted == {}, "add these to RELEASED"
 
 

@@ -13,7 +13,7 @@ from notifier.base.errors import StoreError
 from notifier.base.timing import DAY, HOUR, MINUTE
 from notifier.engine.setup import Setup
 from notifier.families.warnings.samples import Warned, snapshot, warning
-from notifier.service.logs import Unblocking
+from notifier.service.logs import NonBlockingHandler
 from notifier.service.runner import Service
 from notifier.store import outbox
 from notifier.store.database import Database
@@ -193,7 +193,7 @@ def test_old_files_in_the_inbox_are_passed_over_and_the_newest_is_read_first(bot
 
 def test_logging_never_blocks_and_folds_what_repeats():
     reading, writing = os.pipe()
-    handler = Unblocking(writing, "utf-8")
+    handler = NonBlockingHandler(writing, "utf-8")
     for number in range(20_000):
         handler.handle(logging.makeLogRecord({"msg": "again", "levelno": logging.ERROR}))
         handler.handle(logging.makeLogRecord({"msg": f"{number:99}", "levelno": logging.INFO}))

@@ -15,7 +15,7 @@ from notifier.families.rivers.samples import river
 from notifier.families.warnings.samples import warning
 from notifier.service.runner import Service
 from notifier.store import outbox
-from notifier.store.locks import Claims
+from notifier.store.locks import ChannelLocks
 from notifier.web.server import serving
 from tests.support.bot import CHIBA, MOBARA, TOGANE, TONE_RIVER, changes, cli
 
@@ -239,7 +239,7 @@ def test_a_claim_that_cannot_be_released_wedges_no_channel(bot, monkeypatch):
         raise StoreError("connection lost")
 
     bot.start(HOME).rain({MOBARA: "43"})
-    monkeypatch.setattr(Claims, "release", lose_the_connection)
+    monkeypatch.setattr(ChannelLocks, "release", lose_the_connection)
     assert len(bot.step() + bot.step()) == 1
 
 

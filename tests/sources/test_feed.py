@@ -14,10 +14,10 @@ from notifier.families.bulletins.samples import flash
 from notifier.families.rivers.samples import river
 from notifier.families.samples import Envelope
 from notifier.families.warnings.samples import Warned, warning
-from notifier.sources.atom import own_link, parse_feed
+from notifier.sources.atom import link_on_feed_host, parse_feed
 from notifier.store import records
 from notifier.store.database import Session
-from notifier.tools.demo.feed import Listed
+from notifier.tools.demo.feed import ListingEntry
 from tests.support.bot import CHIBA, MOBARA, TOGANE, TONE_RIVER, changes
 from tests.support.data import DATA, needs_real_data
 
@@ -81,8 +81,8 @@ def test_an_entry_that_appears_out_of_order_is_still_new(bot):
 def test_a_link_of_another_shape_is_judged_by_its_title(bot):
     bot.start(HOME).feed.files["0abc-def.xml"] = warning("VPWW55", CHIBA, bot.now, {MOBARA: "03"}).data
     bot.feed.listings["extra"] += [
-        Listed("0abc-def.xml", "気象警報・注意報（Ｒ０６）（大雨）", bot.now),
-        Listed("0x.xml", "府県天気予報", bot.now),
+        ListingEntry("0abc-def.xml", "気象警報・注意報（Ｒ０６）（大雨）", bot.now),
+        ListingEntry("0x.xml", "府県天気予報", bot.now),
     ]
     assert len(bot.step()) == 1 and "0x.xml" not in bot.feed.fetched()
 
@@ -102,7 +102,7 @@ def test_a_link_to_another_host_is_not_followed(bot, receiver):
     "link", ["file:///etc/passwd", "https://feed.example.jp.example.com/a", "//example.com/a", "http://[", ""]
 )
 def test_foreign_links_are_recognised(link):
-    assert own_link("https://feed.example.jp/feed/", link) is None
+    assert link_on_feed_host("https://feed.example.jp/feed/", link) is None
 
 
 def test_a_failed_download_is_stored_retried_on_304s_and_blocks_nothing(bot_on_each_database):
@@ -249,7 +249,9 @@ def test_eleven_real_days_fetch_every_relevant_entry_exactly_once(bot):
             updated = datetime.fromisoformat(row["updated"]).timestamp()
             name = row["id"].rpartition("/")[2]
             # Entries appear 75 to 120 s late, and so out of order.
-            entries.append((updated + 75 + sum(name.encode()) % 46, row["feed"], Listed(name, row["title"], updated)))
+            entries.append(
+                (updated + 75 + sum(name.encode()) % 46, row["feed"], ListingEntry(name, row["title"], updated))
+            )
     entries.sort(reverse=True)
     body = b"<Report><Control><Title>left out by the collector</Title></Control></Report>"
     bot.feed.files = {listed.name: body for _, _, listed in entries}

@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 from sqlalchemy import select
 
-from notifier.base.timing import iso, wall_clock
+from notifier.base.timing import format_jst, iso
 from notifier.delivery import sends
 from notifier.model.mute import Mute
 from notifier.store import mutes
@@ -89,7 +89,7 @@ class Storm:
             with Session(self.bot.service.database) as session, session.writing() as connection:
                 mutes.save(connection, [*mutes.load(connection), mute])
             self.judge.pauses.append(pause)
-            self.note(f"muted {pause[2:]} until {wall_clock(pause.until)[11:16]}")
+            self.note(f"muted {pause[2:]} until {format_jst(pause.until)[11:16]}")
 
     def _learn(self, reachable):
         bot, reports = self.bot, self.judge.reports
@@ -109,7 +109,7 @@ class Storm:
             said = " ".join(
                 f"{s.city[2:5]}{s.hazard[:4]}{s.river[6:9]}={w.level}{'*' * w.amends}" for s, w in words.items()
             )
-            self.note(f"read {posting.built.type} of {wall_clock(posting.built.issued)[11:16]} {said}")
+            self.note(f"read {posting.built.type} of {format_jst(posting.built.issued)[11:16]} {said}")
 
     def _when_made(self, handed):
         query = select(messages.c.id, messages.c.created).where(messages.c.id.in_({h.data["id"] for h in handed}))

@@ -55,7 +55,7 @@ class Story:
 
     def after(self, minutes, **coverage):
         self.now += minutes * 60
-        self.pipeline.engine.cover(Coverage(**coverage))
+        self.pipeline.engine.set_coverage(Coverage(**coverage))
         return self._leave(self.pipeline.tick(self.now))
 
 

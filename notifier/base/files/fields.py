@@ -14,12 +14,6 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
 
-from notifier.base.files.validation import MAX_FAULTS_SHOWN as MAX_FAULTS_SHOWN  # MOVED
-from notifier.base.files.validation import KeyFault as KeyFault  # MOVED
-from notifier.base.files.validation import Section as Section  # MOVED
-from notifier.base.files.validation import key_name as key_name  # MOVED
-from notifier.base.files.validation import line_of as line_of  # MOVED
-from notifier.base.files.validation import validate as validate  # MOVED
 from notifier.base.spelling import fold, narrow, unknown
 from notifier.base.translation import N_, tr
 

@@ -55,7 +55,7 @@ def _repair_prose_indent(line: str) -> str:
     return indent.translate(_WIDE_SPACES) + prose
 
 
-def mend_typing(text: str) -> str:
+def repair_punctuation(text: str) -> str:
     """Return YAML text with its punctuation repaired. Prose in values is left alone."""
     lines = []
     block_key_depth = None  # within a block scalar (`key: |`), the indent of its key

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from notifier.base.errors import ConfigError
-from notifier.base.files.ime_repair import mend_typing
+from notifier.base.files.ime_repair import repair_punctuation
 from notifier.base.files.text import read_text
 from notifier.base.spelling import narrow
 from notifier.base.translation import language, tr
@@ -212,7 +212,7 @@ def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
 
 def load_documents(path: Path) -> list[Any]:
     """Return the documents of a YAML file, less the empty ones. Raise ConfigError for any fault."""
-    text = mend_typing(read_text(path))
+    text = repair_punctuation(read_text(path))
     builder = _Builder(path)
     try:
         for event in yaml.parse(text, Loader=_LOADER):

@@ -25,7 +25,7 @@ class NetError(Exception):
         self.may_have_arrived = may_have_arrived  # a connection was made, so the server may have acted on the request
 
 
-def adopt(saved: Mapping[str, str]) -> None:
+def adopt_environment(saved: Mapping[str, str]) -> None:
     """Take the proxy and certificate variables from a project's .env, where the real environment lacks them.
 
     Those that an earlier call took are dropped first.

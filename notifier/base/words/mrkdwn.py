@@ -38,6 +38,6 @@ def without_markup(markup: str) -> str:
     return text.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")
 
 
-def mend_cuts(clipped: str) -> str:
+def drop_cut_markup(clipped: str) -> str:
     """Drop a link or an escape that shortening has cut in two."""
     return _CUT_IN_TWO.sub("…", clipped)

@@ -8,23 +8,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from notifier.base.errors import ConfigError
-from notifier.base.files.fields import (
-    FilePath,
-    KeyFault,
-    Many,
-    Section,
-    Text,
-    Whole,
-    as_word_list,
-    hinted,
-    key_name,
-    one_of,
-    parsed,
-    scalar,
-)
+from notifier.base.files.fields import FilePath, Many, Text, Whole, as_word_list, hinted, one_of, parsed, scalar
 from notifier.base.files.mailing_list import MailingList, addresses_in, alias_of, read_mailing_list
 from notifier.base.files.sheets import SUFFIXES
 from notifier.base.files.urls import Secret, SecretUrl, is_loopback
+from notifier.base.files.validation import KeyFault, Section, key_name
 from notifier.base.spelling import narrow
 from notifier.base.translation import N_, tr
 from notifier.channels.settings import ChannelSettings, Question, RouteParser
@@ -222,7 +210,7 @@ class EmailSettings(ChannelSettings):
     def route_parser(self) -> RouteParser:
         return addresses_in
 
-    def most_at_once(self, *, is_pressed: bool = False) -> int:
+    def recipients_per_send(self, *, is_pressed: bool = False) -> int:
         """Return how many recipients share a mail. By default each has their own, unless that would be too slow."""
         if self.recipients_per_mail:
             return self.recipients_per_mail

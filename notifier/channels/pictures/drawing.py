@@ -18,7 +18,7 @@ from PIL import Image, ImageChops, ImageColor, ImageDraw, ImageFilter
 from notifier.areas.shapes import Box
 from notifier.areas.table import all_areas
 from notifier.areas.view import View
-from notifier.base.timing import wall_clock
+from notifier.base.timing import format_jst
 from notifier.base.words import say
 from notifier.channels.pictures import lettering
 from notifier.channels.pictures.lettering import LegendEntry
@@ -139,7 +139,7 @@ def _draw_grid(sketch: dict[str, Any], language: str, full_size: bool) -> Image.
     if name:
         lettering.label(canvas, name)
     hazard = getattr(HAZARDS[sketch["hazard"]], language)
-    heading = say(language, "picture", "grid_heading", hazard=hazard, time=wall_clock(sketch["time"]))
+    heading = say(language, "picture", "grid_heading", hazard=hazard, time=format_jst(sketch["time"]))
     return lettering.with_legend(canvas, heading, legend, km_per_pixel, language)
 
 
@@ -194,7 +194,7 @@ def _draw_map(sketch: dict[str, Any], language: str) -> Image.Image:
     legend = _map_legend(language)
     if points:
         legend.append(LegendEntry(lettering.MARKER, say(language, "picture", "watched")))
-    heading = say(language, "picture", "map_heading", time=wall_clock(sketch["time"]))
+    heading = say(language, "picture", "map_heading", time=format_jst(sketch["time"]))
     km_per_pixel = view.km_per_pixel * _OVERSAMPLING
     return lettering.with_legend(canvas.reduce(_OVERSAMPLING), heading, legend, km_per_pixel, language)
 

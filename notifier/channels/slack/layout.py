@@ -88,8 +88,8 @@ def _markup_blocks(message: Message, markup: str) -> tuple[Block, list[Block]]:
         if message.link and line == mrkdwn.as_text(message.link):
             lines.append(_link(message))
         else:
-            lines.append(mrkdwn.mend_cuts(clip(line, _SECTION_LIMIT)))
-    body = mrkdwn.mend_cuts(fit("\n".join(lines[1:]), _BODY_LIMIT, message.language))
+            lines.append(mrkdwn.drop_cut_markup(clip(line, _SECTION_LIMIT)))
+    body = mrkdwn.drop_cut_markup(fit("\n".join(lines[1:]), _BODY_LIMIT, message.language))
     return _markup(lines[0]), [_markup(part) for part in _split(body, utf16_units)]
 
 

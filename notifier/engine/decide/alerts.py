@@ -20,10 +20,10 @@ from notifier.engine.decide.draft import Draft
 from notifier.engine.decide.edits import adapt_to_edit
 from notifier.engine.decide.holds import NO_HOLDS, Holds
 from notifier.engine.decide.items import event_items, make_item, standing_item
-from notifier.engine.decide.told import AudienceRecord, DecidedMessage, Decision, LastNotified, Subjects
+from notifier.engine.decide.record import AudienceRecord, DecidedMessage, Decision, LastNotified, Subjects
 from notifier.engine.decide.why import Comparison, Difference, Verdict
 from notifier.engine.situation.claims import Key
-from notifier.engine.situation.intake import News
+from notifier.engine.situation.news import News
 from notifier.engine.situation.state import Situation
 from notifier.engine.situation.timeline import Spell
 from notifier.families.registry import forecast_family_of

@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from notifier.engine.decide.holds import NO_HOLDS, Holds
+from notifier.engine.decide.record import NOTHING_OWED, AudienceRecord
 from notifier.engine.decide.rewind import for_a_new_address
-from notifier.engine.decide.told import NOTHING_OWED, AudienceRecord
 from notifier.model.notification import Reason
 from notifier.model.reader import Reader
 from notifier.model.rule import Rule

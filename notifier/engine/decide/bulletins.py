@@ -9,7 +9,7 @@ from typing import NamedTuple
 from notifier.areas.table import overlap
 from notifier.base.timing import HOUR, MINUTE
 from notifier.engine.decide.context import RuleContext
-from notifier.engine.decide.told import PERHAPS_HEARD
+from notifier.engine.decide.record import PERHAPS_HEARD
 from notifier.engine.situation.bulletins import Event
 from notifier.engine.situation.claims import Key
 from notifier.families.vocabulary import Change

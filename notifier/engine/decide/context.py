@@ -5,8 +5,8 @@ from math import inf
 from notifier.base.timing import DAY
 from notifier.engine.decide import scope
 from notifier.engine.decide.holds import Delay, Holds
+from notifier.engine.decide.record import AudienceRecord
 from notifier.engine.decide.require_all import spots_of, where_all_hold
-from notifier.engine.decide.told import AudienceRecord
 from notifier.engine.situation.bulletins import Event
 from notifier.engine.situation.claims import Key
 from notifier.engine.situation.state import Situation

@@ -16,7 +16,7 @@ from notifier.engine.situation.state import Situation
 from notifier.families.kind_filter import KindFilter
 from notifier.families.registry import GRID_TOPICS, family_of, predecessors_of
 from notifier.families.vocabulary import Source
-from notifier.model.ground import ground_of
+from notifier.model.covered_areas import covered_areas
 from notifier.model.rule import Rule
 
 
@@ -85,7 +85,7 @@ def _doubts(clause: Rule, situation: Situation, now: float, moment: float) -> It
     # JMA has spoken of these, but its last word may no longer stand.
     for key in watched_keys(clause, situation):
         state = situation.state(key, now, as_of=moment)
-        if not state.spells or state.has_a_word or state.doubt is Doubt.REDRAWN:
+        if not state.spells or state.has_reading or state.doubt is Doubt.REDRAWN:
             continue
         is_calm_in_an_ended_source = bool(key.family.successors) and not state.reading.level
         if not is_calm_in_an_ended_source:
@@ -107,7 +107,7 @@ def _keys_to_know(clause: Rule) -> Iterator[tuple[str, Key]]:
     """Yield each key that must be known to be calm, after the name of the area or place that it stands for."""
     topics = sorted(topic for topic in clause.criteria.topics if _must_be_known(clause, *topic))
     watched_municipalities: set[str] = set()
-    for area in ground_of(clause):
+    for area in covered_areas(clause):
         watched_municipalities.update(municipalities(area))
 
     for municipality in sorted(watched_municipalities):

@@ -10,8 +10,8 @@ from math import inf
 
 from notifier.engine.decide import scope
 from notifier.engine.decide.items import event_items, make_item, standing_item
+from notifier.engine.decide.record import EVERY_LEVEL, LastNotified, Shown, Subjects
 from notifier.engine.decide.surroundings import Surroundings
-from notifier.engine.decide.told import EVERY_LEVEL, LastNotified, Shown, Subjects
 from notifier.engine.situation.claims import Doubt, Key
 from notifier.engine.situation.state import Situation
 from notifier.families.telegram import Heading
@@ -191,7 +191,7 @@ class Draft:
                 continue
             reading = last.reading
             state = self.situation.state(key, self.now)
-            if state.has_a_word and state.reading.rank > reading.rank:
+            if state.has_reading and state.reading.rank > reading.rank:
                 reading = state.reading  # followed from before an edit, it has risen without coming into the rule
             item = make_item(
                 self.situation,

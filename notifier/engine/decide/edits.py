@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from notifier.engine.decide import scope
 from notifier.engine.decide.context import RuleContext
-from notifier.engine.decide.told import LastNotified
+from notifier.engine.decide.record import LastNotified
 from notifier.engine.situation.claims import Key
 from notifier.model.rule import Rule
 

@@ -15,7 +15,7 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
-from notifier.base.timing import CLOCK_MARGIN, DAY, wall_clock
+from notifier.base.timing import CLOCK_MARGIN, DAY, format_jst
 from notifier.engine.decide.alerts import decide_alert
 from notifier.engine.decide.audiences import (
     Audience,
@@ -27,16 +27,16 @@ from notifier.engine.decide.audiences import (
 )
 from notifier.engine.decide.holds import NO_HOLDS, Circumstances, Holds
 from notifier.engine.decide.memory import Memory, Stream
-from notifier.engine.decide.notes import notes_of
+from notifier.engine.decide.notes import decision_notes
 from notifier.engine.decide.place_handover import pass_on_places
+from notifier.engine.decide.record import AudienceRecord, DecidedMessage, Decision
 from notifier.engine.decide.reports import decide_report
 from notifier.engine.decide.rewind import Checkpoint
 from notifier.engine.decide.scope import RuleIndex
-from notifier.engine.decide.told import AudienceRecord, DecidedMessage, Decision
 from notifier.engine.decide.validity import Basis, basis_of
 from notifier.engine.situation.claims import Key
 from notifier.engine.situation.coverage import Coverage
-from notifier.engine.situation.intake import News
+from notifier.engine.situation.news import News
 from notifier.engine.situation.state import Situation
 from notifier.engine.situation.timeline import Spell
 from notifier.families.vocabulary import Status
@@ -132,7 +132,7 @@ class Engine:
         if stream in self.running:
             self._wake_at[stream] = _AT_ONCE
 
-    def cover(self, coverage: Coverage) -> None:
+    def set_coverage(self, coverage: Coverage) -> None:
         """Take note of how much of the feed has been read, and wake every rule if that changes what is known."""
         before = self.memory.situations[Status.NORMAL].coverage
         if before.stale != coverage.stale or before.settled != coverage.settled or before.loss != coverage.loss:
@@ -140,7 +140,7 @@ class Engine:
         for situation in self.memory.situations.values():
             situation.coverage = coverage
 
-    def obey(self, circumstances: Circumstances) -> None:
+    def set_circumstances(self, circumstances: Circumstances) -> None:
         """Take note of the mutes and the failing channels, and wake the rules whose holds they may change."""
         before = self._circumstances
         self._circumstances = circumstances
@@ -285,10 +285,10 @@ class Engine:
             for reason in reasons.values():
                 self.reasons[reason][rule.name] = None
             if reasons.get(None) is Reason.OVERDUE:
-                due = wall_clock(decision.told.reported_until or now)
+                due = format_jst(decision.told.reported_until or now)
                 self.skipped_reports.append(Trouble("report_skipped", rule.name, due))
             if self.notes is not None and reasons:
-                notes |= dict.fromkeys(notes_of(rule, decision._replace(reasons=reasons), situation, now))
+                notes |= dict.fromkeys(decision_notes(rule, decision._replace(reasons=reasons), situation, now))
         if self.notes is None or not notes:
             return
 

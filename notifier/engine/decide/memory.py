@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from notifier.engine.decide.audiences import Audience
-from notifier.engine.decide.told import AudienceRecord
+from notifier.engine.decide.record import AudienceRecord
 from notifier.engine.situation import stored
 from notifier.engine.situation.state import Situation
 from notifier.families.vocabulary import Status

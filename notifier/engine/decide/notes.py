@@ -7,7 +7,7 @@ from notifier.areas.codes import is_place, place_name
 from notifier.areas.table import municipalities
 from notifier.base.timing import jst
 from notifier.engine.decide.items import area_name
-from notifier.engine.decide.told import Decision
+from notifier.engine.decide.record import Decision
 from notifier.engine.situation.claims import Key
 from notifier.engine.situation.state import Situation
 from notifier.families.catalog import SNAPSHOT, traits_of
@@ -27,7 +27,7 @@ _HOLDS = (Reason.HELD_BY_WINDOW, Reason.HELD_BY_COOLDOWN, Reason.HELD_BY_DIGEST,
 # Decisions
 
 
-def notes_of(rule: Rule, decision: Decision, situation: Situation, now: float) -> Iterator[Note]:
+def decision_notes(rule: Rule, decision: Decision, situation: Situation, now: float) -> Iterator[Note]:
     """Yield a note for each of a decision's reasons. Holds that end at different times have a note each."""
     groups: dict[tuple[Reason, float | None], list[Key]] = {}
     for key, reason in decision.reasons.items():
@@ -78,7 +78,7 @@ def is_routine(telegram: Telegram) -> bool:
     return telegram.type == SNAPSHOT or traits_of(telegram.type).is_frame
 
 
-def note_of(telegram: Telegram, situation: Situation, watched: Collection[str], now: float) -> Note:
+def telegram_note(telegram: Telegram, situation: Situation, watched: Collection[str], now: float) -> Note:
     """Return a telegram's note. It lists what is in force in the watched areas, even at a level below every rule."""
     parts = []
     if heading := _heading_of(telegram):

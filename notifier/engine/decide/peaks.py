@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import inf
 
 from notifier.engine.decide.context import RuleContext
-from notifier.engine.decide.told import LastNotified
+from notifier.engine.decide.record import LastNotified
 from notifier.engine.situation.claims import Key
 from notifier.engine.situation.state import State
 from notifier.engine.situation.timeline import Spell, Timeline

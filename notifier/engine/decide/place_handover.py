@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from notifier.engine.decide.memory import Memory, Stream
+from notifier.engine.decide.record import AudienceRecord
 from notifier.engine.decide.rewind import for_a_new_address
 from notifier.engine.decide.rulings import latest_and_gravest
-from notifier.engine.decide.told import AudienceRecord
 from notifier.families.vocabulary import Status
 from notifier.model.rule import Rule
 

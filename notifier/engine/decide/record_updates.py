@@ -2,7 +2,7 @@
 
 from notifier.base.timing import DAY
 from notifier.engine.decide import scope
-from notifier.engine.decide.told import LastNotified
+from notifier.engine.decide.record import LastNotified
 from notifier.engine.decide.why import Comparison, Verdict
 from notifier.engine.situation.claims import Doubt
 from notifier.families.telegram import CALM
@@ -77,7 +77,7 @@ def brought_up_to_date(entry: LastNotified, comparison: Comparison) -> LastNotif
         return entry
     if state.doubt is Doubt.WITHDRAWN:
         return entry._replace(unconfirmed=True, known_rank=0)  # so that any level restated is told
-    if comparison.key.family.is_forecast and state.has_a_word:
+    if comparison.key.family.is_forecast and state.has_reading:
         entry = _with_the_latest_forecast(entry, comparison)
     if entry.following and entry.unconfirmed != comparison.has_lapsed:
         return entry._replace(unconfirmed=comparison.has_lapsed)

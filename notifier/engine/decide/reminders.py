@@ -5,7 +5,7 @@ from math import inf
 
 from notifier.engine.decide import scope
 from notifier.engine.decide.context import RuleContext
-from notifier.engine.decide.told import LastNotified
+from notifier.engine.decide.record import LastNotified
 from notifier.engine.situation.claims import Key
 from notifier.engine.situation.state import State
 

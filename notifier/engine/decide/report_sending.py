@@ -10,9 +10,9 @@ from notifier.engine.decide import rulings
 from notifier.engine.decide.draft import message_id
 from notifier.engine.decide.findings import Finding
 from notifier.engine.decide.holds import Holds
+from notifier.engine.decide.record import DecidedMessage, Decision, Reported, Shown, Subjects
 from notifier.engine.decide.rulings import DROPPED_AFTER, Ruling, gravity, has_same_outcome, has_words
 from notifier.engine.decide.stages import Stages
-from notifier.engine.decide.told import DecidedMessage, Decision, Reported, Shown, Subjects
 from notifier.engine.situation.state import Situation
 from notifier.model.notification import Reason
 from notifier.model.rule import Rule

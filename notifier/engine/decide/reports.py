@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from notifier.base.timing import HOUR, MINUTE
 from notifier.engine.decide.holds import NO_HOLDS, Holds
+from notifier.engine.decide.record import AudienceRecord, Decision, Reported
 from notifier.engine.decide.report_sending import ReportSending
 from notifier.engine.decide.rulings import (
     DROPPED_AFTER,
@@ -26,7 +27,6 @@ from notifier.engine.decide.rulings import (
     latest_and_gravest,
 )
 from notifier.engine.decide.stages import Stages
-from notifier.engine.decide.told import AudienceRecord, Decision, Reported
 from notifier.engine.situation.claims import Doubt
 from notifier.engine.situation.state import Situation
 from notifier.model.notification import Reason

@@ -13,7 +13,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from notifier.base.stored import from_document, to_document
-from notifier.engine.decide.told import NOTHING_OWED, PERHAPS_HEARD, AudienceRecord, LastNotified, Subjects
+from notifier.engine.decide.record import NOTHING_OWED, PERHAPS_HEARD, AudienceRecord, LastNotified, Subjects
 from notifier.engine.situation.claims import Key
 from notifier.families.telegram import Heading
 from notifier.model.notification import Reason

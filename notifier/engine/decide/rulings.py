@@ -10,7 +10,7 @@ from typing import NamedTuple
 from notifier.base.timing import DAY, HOUR, MINUTE, day_start
 from notifier.engine.decide.doubts import is_out_of_touch
 from notifier.engine.decide.findings import Finding, examine
-from notifier.engine.decide.told import Reported
+from notifier.engine.decide.record import Reported
 from notifier.engine.situation.claims import Doubt
 from notifier.engine.situation.state import Situation
 from notifier.model.notification import Notification, Purpose, Reason

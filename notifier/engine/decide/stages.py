@@ -13,8 +13,8 @@ from notifier.base.timing import day_start, jst
 from notifier.engine.decide import rulings
 from notifier.engine.decide.doubts import was_unseen
 from notifier.engine.decide.findings import examine
+from notifier.engine.decide.record import AudienceRecord, Reported
 from notifier.engine.decide.rulings import Ruling
-from notifier.engine.decide.told import AudienceRecord, Reported
 from notifier.engine.situation.state import Situation
 from notifier.model.rule import Rule
 from notifier.model.schedule import Result, Stage

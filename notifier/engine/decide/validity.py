@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 from notifier.base.stored import from_document, to_document
 from notifier.base.timing import DAY, day_start
 from notifier.engine.decide import scope
+from notifier.engine.decide.record import EVERY_LEVEL, Reported, Shown
 from notifier.engine.decide.rulings import goes_until, is_overtaken
 from notifier.engine.decide.surroundings import Surroundings
-from notifier.engine.decide.told import EVERY_LEVEL, Reported, Shown
 from notifier.engine.situation.bulletins import Event
 from notifier.engine.situation.claims import Doubt, Key
 from notifier.engine.situation.state import Situation, State

@@ -21,7 +21,7 @@ from typing import NamedTuple
 from notifier.engine.decide import scope
 from notifier.engine.decide.context import RuleContext
 from notifier.engine.decide.holds import Delay
-from notifier.engine.decide.told import LastNotified
+from notifier.engine.decide.record import LastNotified
 from notifier.engine.situation.claims import Doubt, Key
 from notifier.engine.situation.timeline import Timeline
 from notifier.families.detail import Detail
@@ -140,7 +140,7 @@ class Comparison:
         reading = self.state.reading
         is_corrected = self._is_corrected(last)
 
-        if self.state.has_a_word and not is_corrected:
+        if self.state.has_reading and not is_corrected:
             # A forecast has no level to compare, only periods.
             if self.key.family.is_forecast:
                 return self._change_of_forecast(last)
@@ -295,7 +295,7 @@ class Comparison:
         if not before:
             return False
         previous = before.spells[-1]
-        if previous.doubt or not self.state.has_a_word or self.key.family.is_forecast:
+        if previous.doubt or not self.state.has_reading or self.key.family.is_forecast:
             return False
         last = self.last_notified
         if last and last.following:
@@ -329,7 +329,7 @@ class Comparison:
     def _has_a_reading_to_tell(self) -> bool:
         """Say whether the present reading is JMA's last word, or else a rise that readers must hear of anyway."""
         state = self.state
-        if state.has_a_word:
+        if state.has_reading:
             return True
         # A level that was issued is news even if what came after it could not be read, or its message waited too long.
         has_aged_unsent = state.doubt is Doubt.TOO_OLD and self.context.owed.keys.get(self.key, inf) < inf

@@ -14,7 +14,7 @@ from copy import copy
 from math import inf
 from typing import NamedTuple
 
-from notifier.base.timing import Clocks, Steps
+from notifier.base.timing import ClockJumps, Clocks
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.sources.feed import Feed
@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
     batch: Batch | None = None
     # From the feed: its place after this batch, and the setting of this machine's clock that the place goes by.
     cursor: Cursor | None = None
-    clock_steps: Steps | None = None
+    clock_steps: ClockJumps | None = None
     ends_a_poll: bool = False
     error: Exception | None = None  # a fault of ours, which the engine treats as its own
 
@@ -38,7 +38,7 @@ class Sources:
     """The feed and the inbox, either of which may be off, and the queues of what they have brought."""
 
     def __init__(
-        self, feed: Feed | None, inbox: Inbox | None, clocks: Clocks, clock_steps: Steps, wake: Callable[[], None]
+        self, feed: Feed | None, inbox: Inbox | None, clocks: Clocks, clock_steps: ClockJumps, wake: Callable[[], None]
     ) -> None:
         self.feed = feed
         self.inbox = inbox
@@ -116,4 +116,4 @@ class Sources:
     def _allow_for_a_clock_jump(self, feed: Feed) -> None:
         jump = self._clock_steps.take()
         if jump:
-            feed.allow_for_a_step(jump)
+            feed.allow_for_clock_jump(jump)

@@ -15,7 +15,7 @@ from notifier.engine.decide.audiences import Audience
 from notifier.engine.decide.memory import Memory, Stream
 from notifier.engine.setup import Setup
 from notifier.model.notification import Trouble
-from notifier.store import mutes, outbox, records, renaming
+from notifier.store import destination_health, mutes, outbox, records, renaming
 
 _MAY_LEAVE = 5  # members of a list, in one edit, without a word to the operator
 
@@ -57,7 +57,7 @@ def apply_channel_changes(connection: Connection, setup: Setup, memory: Memory, 
         old = before[old_names[name]]
         new = after[name]
         if old.address != new.address:
-            outbox.forget_waits(connection, [name, *new.destinations, *new.routed])
+            destination_health.forget_waits(connection, [name, *new.destinations, *new.routed])
             # Only a channel that is itself a destination counts, since a list has the same readers on any server.
             if name in new.destinations:
                 readdressed.add(name)
@@ -140,7 +140,7 @@ def _rename(
     new_destinations = {name: _renamed_destination(name, new_names) for name in old_destinations}
     new_streams = _rename_in_memory(memory, new_names, new_destinations)
     renaming.rename(connection, new_destinations, new_streams)
-    mutes.carry_over(connection, new_names)
+    mutes.rename_channels(connection, new_names)
 
 
 def _rename_in_memory(

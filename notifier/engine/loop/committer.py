@@ -13,9 +13,9 @@ from sqlalchemy import Connection
 
 from notifier.base.timing import MINUTE, Clocks
 from notifier.delivery.dispatcher import Dispatcher
-from notifier.delivery.notices import Notices, some
+from notifier.delivery.notices import Notices, list_briefly
 from notifier.engine.decide.memory import SITUATION
-from notifier.engine.decide.notes import is_routine, note_of
+from notifier.engine.decide.notes import is_routine, telegram_note
 from notifier.engine.loop.waiting import OutboxChanges
 from notifier.engine.loop.watchdog import LoopStatus, Watchdog
 from notifier.engine.loop.working_state import WorkingState
@@ -24,7 +24,7 @@ from notifier.model.notification import Trouble
 from notifier.sources.batch import Batch
 from notifier.sources.cursor import Cursor
 from notifier.store import journal, records
-from notifier.store.locks import PollerLock
+from notifier.store.locks import EngineLock
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class Committer:
     """Writes the loop's steps to the store. One lasts as long as this instance's term as the leader, and its config."""
 
     def __init__(
-        self, lock: PollerLock, cursor: Cursor, watchdog: Watchdog, dispatcher: Dispatcher, clocks: Clocks
+        self, lock: EngineLock, cursor: Cursor, watchdog: Watchdog, dispatcher: Dispatcher, clocks: Clocks
     ) -> None:
         self._lock = lock
         self._term = lock.term
@@ -78,7 +78,7 @@ class Committer:
         if not (force or has_news or is_a_sign_of_life_due):
             return False
 
-        messages = state.pipeline.letters(step.changes.notifications, one_off_troubles)
+        messages = state.pipeline.addressed_messages(step.changes.notifications, one_off_troubles)
         health = self._watchdog.health(state.situation, lasting_troubles, jma_now)
         if self._dispatcher.is_stalled and not health["problem"]:
             health["problem"] = "stalled"
@@ -169,7 +169,7 @@ def _journal_lines(state: WorkingState, batch: Batch, now: float) -> list[Note]:
     telegrams.sort(key=lambda telegram: telegram.order)
     arrivals = []
     for telegram in telegrams[-_MOST_TELEGRAMS_NOTED:]:
-        arrivals.append(note_of(telegram, state.situation, state.setup.watched_leaves, now))
+        arrivals.append(telegram_note(telegram, state.situation, state.setup.watched_leaves, now))
     # The shares of a routed rule often say the same.
     distinct_decisions = dict.fromkeys(decisions)
     return [*starts, *arrivals, *distinct_decisions]
@@ -177,7 +177,7 @@ def _journal_lines(state: WorkingState, batch: Batch, now: float) -> list[Note]:
 
 def _log_the_reasons(state: WorkingState) -> None:
     for reason, rule_names in state.engine.reasons.items():
-        log.info("%s: %s", reason, some(list(rule_names)))
+        log.info("%s: %s", reason, list_briefly(list(rule_names)))
 
 
 def _forget_what_was_stored(state: WorkingState) -> None:

@@ -15,7 +15,7 @@ from notifier.engine.loop.waiting import OutboxChanges, load_checkpoints
 from notifier.engine.pipeline import Pipeline
 from notifier.engine.setup import Setup
 from notifier.engine.situation.claims import Key
-from notifier.engine.situation.intake import News
+from notifier.engine.situation.news import News
 from notifier.families.telegram import Heading
 from notifier.model.rule import Rule
 from notifier.store import outbox

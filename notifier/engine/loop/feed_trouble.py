@@ -4,7 +4,7 @@ The watchdog tells the operator of such a trouble, and while it lasts all that t
 here is by JMA's clock.
 """
 
-from notifier.base.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, HOUR, MINUTE, wall_clock
+from notifier.base.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, HOUR, MINUTE, format_jst
 from notifier.engine.setup import Setup
 from notifier.engine.situation.state import Situation
 from notifier.model.notification import Trouble
@@ -45,13 +45,13 @@ def data_trouble(setup: Setup, cursor: Cursor, situation: Situation, now: float)
     last_moved = data_last_moved(setup, cursor, situation)
     stale_after = FEED_STALE_AFTER if uses_feed else GRID_STALE_AFTER
     if now - (last_moved or started) > stale_after:
-        detail = f"{wall_clock(last_moved)} →" if last_moved else ""
+        detail = f"{format_jst(last_moved)} →" if last_moved else ""
         return Trouble("feed_stale", detail=detail)
 
     if uses_feed:
         frozen_since = _warnings_frozen_since(cursor, situation, now)
         if frozen_since:
-            return Trouble("feed_stale", detail=f"extra.xml: {wall_clock(frozen_since)} →")
+            return Trouble("feed_stale", detail=f"extra.xml: {format_jst(frozen_since)} →")
     return None
 
 

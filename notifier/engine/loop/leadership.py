@@ -5,7 +5,7 @@ from math import inf
 
 from notifier.base.timing import Clocks
 from notifier.sources.cursor import Cursor
-from notifier.store.locks import PollerLock
+from notifier.store.locks import EngineLock
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ _STANDS_ASIDE_FOR = 3  # seconds; a standby asks for the lock every second
 class Leadership:
     """Takes the lock that makes an instance the leader, and gives it up when this one cannot reach JMA."""
 
-    def __init__(self, lock: PollerLock, clocks: Clocks) -> None:
+    def __init__(self, lock: EngineLock, clocks: Clocks) -> None:
         self._lock = lock
         self._clocks = clocks
         self._stands_aside_until = -inf  # on the steady clock

@@ -30,15 +30,15 @@ from math import inf
 from sqlalchemy import Connection
 
 from notifier.base.errors import StoreError
-from notifier.base.timing import HOUR, MINUTE, Clocks, Steps
+from notifier.base.timing import HOUR, MINUTE, ClockJumps, Clocks
 from notifier.config.settings import Settings
 from notifier.delivery.dispatcher import Dispatcher
 from notifier.delivery.notices import BROKEN, Notices
 from notifier.engine.decide.holds import Circumstances
 from notifier.engine.loop.arrivals import Arrival, Sources
 from notifier.engine.loop.committer import Committer, Step
+from notifier.engine.loop.coverage import coverage
 from notifier.engine.loop.fallbacks import hand_to_fallbacks
-from notifier.engine.loop.freshness import coverage
 from notifier.engine.loop.leadership import Leadership
 from notifier.engine.loop.rule_changes import note_rule_changes
 from notifier.engine.loop.waiting import OutboxChanges
@@ -57,9 +57,9 @@ from notifier.sources.downloads import Downloads
 from notifier.sources.feed import Feed
 from notifier.sources.inbox import Inbox
 from notifier.sources.tile_watch import TileWatch
-from notifier.store import history, mutes, outbox, records
+from notifier.store import destination_health, history, mutes, records
 from notifier.store.database import Database
-from notifier.store.locks import PollerLock
+from notifier.store.locks import EngineLock
 
 log = logging.getLogger(__name__)
 
@@ -77,19 +77,19 @@ class EngineLoop:
 
     def __init__(self, setup: Setup, database: Database, clocks: Clocks, dispatcher: Dispatcher) -> None:
         self.setup = setup  # a reload replaces it from another thread
-        self.lock = PollerLock(database)
+        self.lock = EngineLock(database)
         # Stands until every source has been read and stored again. A small write may pass where an alert does not.
         self.error: Exception | None = None
         self.reload_error = ""
         self.is_long_running = False  # or else every run from cron would be noted as a start
         self.notices: list[Trouble] = []  # from other threads, told at the next commit
         self.woken = threading.Event()
-        self._no_sources = Sources(None, None, clocks, Steps(clocks), self.woken.set)
+        self._no_sources = Sources(None, None, clocks, ClockJumps(clocks), self.woken.set)
         self.sources = self._no_sources
         # After a start or a machine's sleep, what has fallen due must wait for the news of that time away.
         self.has_polled = False
         self._clocks = clocks
-        self._clock_steps = Steps(clocks)
+        self._clock_steps = ClockJumps(clocks)
         self._dispatcher = dispatcher
         self._downloads = Downloads()
         self._leadership = Leadership(self.lock, clocks)
@@ -302,7 +302,7 @@ class EngineLoop:
         now = self._clocks.wall()
         with self.lock.session.reading() as connection:
             if self._state.setup.project.fallbacks:
-                self._failing_destinations = outbox.failing(connection)
+                self._failing_destinations = destination_health.failing(connection)
             else:
                 self._failing_destinations = set()
             in_force, are_settled = mutes.look(connection, now)
@@ -428,8 +428,8 @@ class EngineLoop:
     def _update_the_engine(self, now: float) -> None:
         """Tell the engine how far the situation can be trusted, what is muted and which destinations are failing."""
         engine = self._state.engine
-        engine.cover(coverage(self._state.setup, self.cursor, self._state.situation, now))
-        engine.obey(Circumstances(self._mutes or (), self._failing_destinations, self.cursor.offset))
+        engine.set_coverage(coverage(self._state.setup, self.cursor, self._state.situation, now))
+        engine.set_circumstances(Circumstances(self._mutes or (), self._failing_destinations, self.cursor.offset))
 
     # For a run that reads its sources on this same thread
 

@@ -11,7 +11,7 @@ from itertools import islice
 from sqlalchemy import Connection
 
 from notifier.base.timing import Calendar
-from notifier.delivery.notices import some
+from notifier.delivery.notices import list_briefly
 from notifier.model.note import EDIT, Note
 from notifier.model.notification import Trouble
 from notifier.model.rule import Rule
@@ -40,12 +40,12 @@ def note_rule_changes(
 
     if has_taken_over and before:
         differing = sorted(name for name in before.keys() | after.keys() if before.get(name) != after.get(name))
-        return Trouble("rules_differ", some(differing))
+        return Trouble("rules_differ", list_briefly(differing))
     # A rule whose digest turns up under a new name has only been renamed.
     digests_under_new_names = {after[name] for name in after.keys() - before.keys()}
     removed = sorted(name for name in before.keys() - after.keys() if before[name] not in digests_under_new_names)
     if removed:
-        return Trouble("rules_removed", some(removed))
+        return Trouble("rules_removed", list_briefly(removed))
     return None
 
 

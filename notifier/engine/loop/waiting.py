@@ -23,15 +23,15 @@ from sqlalchemy import Connection
 from notifier.base.timing import MINUTE
 from notifier.engine.decide.engine import Tracking
 from notifier.engine.decide.memory import Stream
+from notifier.engine.decide.record import Subjects
 from notifier.engine.decide.rewind import Checkpoint, Dropped, for_a_new_address, rewound
-from notifier.engine.decide.told import Subjects
 from notifier.engine.decide.validity import Basis, true_until
 from notifier.engine.pipeline import Pipeline
 from notifier.model.message import AddressedMessage
 from notifier.model.mute import Mute
 from notifier.model.notification import Notification
 from notifier.store import checkpoints, mutes, outbox
-from notifier.store.outbox import Extra, Row
+from notifier.store.outbox import EngineColumns, Row
 
 # No message goes to people unless the engine has looked at it this lately, so none outlives a stop or a sleep.
 VOUCHED_FOR = 5 * MINUTE
@@ -97,7 +97,7 @@ class WaitingMessages:
         _close_dropped_rows(connection, changes.dropped, machine_now)
         replaced = _replaced_rows(changes.dropped)
         outbox.mark_diverted(connection, changes.diverted)
-        extras: dict[tuple[str, str], Extra] = {}
+        extras: dict[tuple[str, str], EngineColumns] = {}
         documents = {}
         for notification in changes.notifications:
             tracking = self._tracking.pop(notification.id)
@@ -119,7 +119,7 @@ class WaitingMessages:
         stream: Stream,
         vouched_until: float,
         replaced: Mapping[tuple[str | None, str], Row],
-    ) -> dict[tuple[str, str], Extra]:
+    ) -> dict[tuple[str, str], EngineColumns]:
         """Return the columns that the engine sets on each of a notification's rows, by message id and destination."""
         readers = self._setup.readers.of(self._engine.running[stream])
         stream_name = str(stream)
@@ -127,7 +127,7 @@ class WaitingMessages:
         for destinations in (notification.recipients or {}).values():
             # These are all on one channel, so the first speaks for the rest.
             is_for_a_program = readers[destinations[0]].wants_every_change
-            extra = Extra(stream_name, true_until=None if is_for_a_program else vouched_until)
+            extra = EngineColumns(stream_name, true_until=None if is_for_a_program else vouched_until)
             for destination in destinations:
                 key = (notification.id, destination)
                 old = replaced.get((stream_name, destination))

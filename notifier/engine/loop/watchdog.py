@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from notifier.areas.codes import place_name
 from notifier.areas.table import city_of, full_name
-from notifier.base.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, MINUTE, wall_clock
+from notifier.base.timing import FEED_STALE_AFTER, GRID_STALE_AFTER, MINUTE, format_jst
 from notifier.config.settings import Settings
-from notifier.delivery.notices import some
+from notifier.delivery.notices import list_briefly
 from notifier.engine.loop.feed_trouble import (
     FAILURES_BEFORE_TELLING,
     GAP_OVERDUE_AFTER,
@@ -123,23 +123,23 @@ class Watchdog:
             if download.failures >= FAILURES_BEFORE_TELLING:
                 stuck.append(f"{download.entry.name} ({download.error})")
         if stuck:
-            troubles.append(Trouble("download_failed", detail=some(stuck)))
+            troubles.append(Trouble("download_failed", detail=list_briefly(stuck)))
         gap = self._cursor.gap
         if gap and (now - gap.noticed > GAP_OVERDUE_AFTER or "gap_unfilled" in self.told):
-            since = wall_clock(gap.since) if gap.is_downtime else ""
-            troubles.append(Trouble("gap_unfilled", detail=f"{since} → {wall_clock(gap.until)}"))
+            since = format_jst(gap.since) if gap.is_downtime else ""
+            troubles.append(Trouble("gap_unfilled", detail=f"{since} → {format_jst(gap.until)}"))
         return troubles
 
     def _missing_area_troubles(self, situation: Situation) -> list[Trouble]:
         """Judge whether the snapshot leaves out a watched area. It should list every area, warned or not."""
         if self._missing_areas_as_of != situation.snapshot_time:
-            listed = situation.otherwise
+            listed = situation.snapshot_calm
             absent = sorted(self._setup.watched_leaves - listed.keys())
             self._missing_areas = [full_name(leaf) for leaf in absent if city_of(leaf) not in listed]
             self._missing_areas_as_of = situation.snapshot_time
         if not self._missing_areas:
             return []
-        return [Trouble("area_unseen", some(self._missing_areas)[:_LONGEST_SUBJECT])]
+        return [Trouble("area_unseen", list_briefly(self._missing_areas)[:_LONGEST_SUBJECT])]
 
     def _grid_troubles(self, situation: Situation, status: LoopStatus, now: float) -> list[Trouble]:
         """Judge whether the tiles can be read, and whether the level on a watched grid is unknown."""
@@ -174,7 +174,7 @@ class Watchdog:
             if self._setup.settings.kikikuru.tiles:
                 return None  # tiles tell of their own age
             newest = max(state.heard_at for state in states.values())
-            since = wall_clock(newest) if newest else "…"
+            since = format_jst(newest) if newest else "…"
             return f"{hazard}: {since} →"
         unknown_places = []
         for name, state in states.items():
@@ -182,7 +182,7 @@ class Watchdog:
                 unknown_places.append(place_name(full_name(name)))
         if not unknown_places:
             return None
-        return f"{hazard}: {some(unknown_places)}"
+        return f"{hazard}: {list_briefly(unknown_places)}"
 
     def _local_troubles(self, status: LoopStatus) -> list[Trouble]:
         """Judge what is on this machine: the inbox, the clock, the last reload and the lists of addresses."""
@@ -197,7 +197,7 @@ class Watchdog:
         if status.reload_fault:
             troubles.append(Trouble("reload_failed", detail=status.reload_fault))
         if self._bad_rows:
-            subject = f"{len(self._bad_rows)} ({some(self._bad_rows)})"
+            subject = f"{len(self._bad_rows)} ({list_briefly(self._bad_rows)})"
             troubles.append(Trouble("bad_addresses", subject[:_LONGEST_SUBJECT]))
         return troubles
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from notifier.engine.decide.memory import Memory, Stream
-from notifier.engine.decide.told import AudienceRecord, LastNotified
+from notifier.engine.decide.record import AudienceRecord, LastNotified
 from notifier.engine.migrations.format_2 import Ledger
 from notifier.engine.situation.claims import SNAPSHOT_LAG, Claim, Doubt, Key, Topic
 from notifier.engine.situation.state import Situation
@@ -82,7 +82,7 @@ def _restore_tracks(situation: Situation, tracks: dict[str, Any]) -> None:
     for (_, taken_at, _), areas in snapshot_track["stamps"]:
         situation.snapshot_time = taken_at
         calm = Claim(CALM, taken_at - SNAPSHOT_LAG, reported=0, received=taken_at)
-        situation.otherwise |= dict.fromkeys(areas, Timeline([calm]))
+        situation.snapshot_calm |= dict.fromkeys(areas, Timeline([calm]))
         situation.unsaved.add("snapshot")
 
     withdrawal_times = {claim.time for claim in situation.withdrawals.values()}

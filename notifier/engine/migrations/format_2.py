@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from notifier.base.stored import from_document
 from notifier.engine.decide.audiences import Audience
 from notifier.engine.decide.memory import Stream
-from notifier.engine.decide.told import AudienceRecord, LastNotified
+from notifier.engine.decide.record import AudienceRecord, LastNotified
 from notifier.engine.setup import Setup
 from notifier.engine.situation.claims import Key
 from notifier.families.vocabulary import Status

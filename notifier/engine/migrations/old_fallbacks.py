@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from notifier.engine.decide import scope
 from notifier.engine.decide.audiences import Audience
 from notifier.engine.decide.memory import Memory, Stream
-from notifier.engine.decide.told import AudienceRecord, LastNotified
+from notifier.engine.decide.record import AudienceRecord, LastNotified
 from notifier.engine.migrations.old_messages import bulletins_of, items_of, seconds_of
 from notifier.engine.setup import Setup
 from notifier.engine.situation.claims import Key

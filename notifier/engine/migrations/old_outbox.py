@@ -16,8 +16,8 @@ from sqlalchemy import Connection, bindparam, select, update
 from notifier.base.stored import from_document
 from notifier.engine.decide.audiences import with_records_changed
 from notifier.engine.decide.memory import Memory, Stream
+from notifier.engine.decide.record import AudienceRecord, LastNotified, Reported, Shown, Subjects
 from notifier.engine.decide.rewind import Checkpoint
-from notifier.engine.decide.told import AudienceRecord, LastNotified, Reported, Shown, Subjects
 from notifier.engine.decide.validity import basis_of
 from notifier.engine.migrations.old_fallbacks import enrol_the_fallbacks
 from notifier.engine.migrations.old_messages import bulletins_of, items_of, seconds_of

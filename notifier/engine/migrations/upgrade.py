@@ -8,7 +8,7 @@ from notifier.engine.migrations.format_2 import TOLD, audiences_of, ledgers_of_f
 from notifier.engine.migrations.old_outbox import OldOutbox
 from notifier.engine.setup import Setup
 from notifier.store import records
-from notifier.store.locks import PollerLock
+from notifier.store.locks import EngineLock
 
 _FORMAT_1 = "engine/"
 
@@ -36,7 +36,7 @@ def load_memory(connection: Connection, setup: Setup, *, with_told: bool = True)
     return memory
 
 
-def upgrade(lock: PollerLock, setup: Setup, now: float) -> None:
+def upgrade(lock: EngineLock, setup: Setup, now: float) -> None:
     """Rewrite a state of an earlier format in the present one, in one transaction.
 
     Only the engine may call this: until it holds the lock, an instance of the last release may still be writing.

@@ -19,7 +19,7 @@ from notifier.areas.table import all_areas, city_of
 from notifier.base.timing import CLOCK_MARGIN, TWIN_SPREAD
 from notifier.engine.situation import bulletins
 from notifier.engine.situation.claims import SNAPSHOT_LAG, WHOLE_RIVER, Claim, Doubt, Topic
-from notifier.engine.situation.news import News as News  # MOVED
+from notifier.engine.situation.news import News
 from notifier.engine.situation.recorder import Recorder, no_earlier_than
 from notifier.engine.situation.state import Situation
 from notifier.engine.situation.timeline import Timeline
@@ -235,12 +235,12 @@ class _Intake:
         for area in listed:
             groups[calm_since.get(area, 0), area in unreadable].append(area)
 
-        situation.otherwise = {}
+        situation.snapshot_calm = {}
         situation.snapshot_time = taken_at
         for (date, is_unreadable), group in groups.items():
             claim = self._claim_of(CALM, is_unreadable)._replace(time=min(date, taken_at), reported=date)
             timeline = Timeline([no_earlier_than(trusted_until, claim)])
-            situation.otherwise.update(dict.fromkeys(group, timeline))
+            situation.snapshot_calm.update(dict.fromkeys(group, timeline))
         situation.unsaved.add("snapshot")
 
     # Withdrawals
@@ -288,7 +288,7 @@ class _Intake:
         for key in situation.eventful():
             if situation.timelines[key.topic][key.area].last.sender == withdrawal.sender:
                 self.recorder.add(Topic(*key.topic), [key.area], withdrawal)
-        situation.otherwise = dict.fromkeys(situation.otherwise, Timeline([withdrawal]))
+        situation.snapshot_calm = dict.fromkeys(situation.snapshot_calm, Timeline([withdrawal]))
         situation.unsaved.add("snapshot")
 
     # The change from the old formats to the current one

@@ -36,7 +36,7 @@ class Recorder:
         """
         situation = self._situation
         timelines = situation.timelines.get(topic, {})
-        snapshot_timelines = situation.otherwise if topic.family.is_in_snapshots else {}
+        snapshot_timelines = situation.snapshot_calm if topic.family.is_in_snapshots else {}
         whole_river = timelines.get(WHOLE_RIVER)
 
         areas_by_history = defaultdict(list)

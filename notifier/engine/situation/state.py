@@ -38,7 +38,7 @@ class State(NamedTuple):
     lapses: float = inf  # when that word stops standing; once it has, when it will be forgotten
 
     @property
-    def has_a_word(self) -> bool:
+    def has_reading(self) -> bool:
         """Say whether `reading` is JMA's last word, whether or not that is still current."""
         return bool(self.spells) and self.doubt in _WORD_IS_SOUND
 
@@ -64,7 +64,7 @@ class Situation:
         self.coverage = Coverage()
         self.timelines: dict[tuple[Source, str, str], dict[str, Timeline]] = {}  # by topic, then by area
         # The newest snapshot's word on every warning that it does not name, for each area that it lists.
-        self.otherwise: dict[str, Timeline] = {}
+        self.snapshot_calm: dict[str, Timeline] = {}
         self.snapshot_time: float | None = None
         self.snapshot_news = [0.0, 0.0]  # the dates of the last changes that the last two snapshots taught us
         self.reformed: set[str] = set()  # cities for which the current format has spoken
@@ -114,7 +114,7 @@ class Situation:
 
         Rivers and bulletins say nothing while calm, so for them a whole feed is all the evidence there is.
         """
-        is_in_the_snapshot = key.family.is_in_snapshots and key.area in self.otherwise
+        is_in_the_snapshot = key.family.is_in_snapshots and key.area in self.snapshot_calm
         if is_in_the_snapshot or key.family.is_silent_while_calm:
             if self.coverage.stale:
                 return State(doubt=Doubt.STALE)
@@ -133,7 +133,7 @@ class Situation:
             return None  # each frame speaks for itself
         if self._is_abolished(key):
             return Doubt.ABOLISHED
-        snapshot = self.otherwise.get(key.area) if key.family.is_in_snapshots else None
+        snapshot = self.snapshot_calm.get(key.area) if key.family.is_in_snapshots else None
         if snapshot and snapshot.last.time > evidence:
             if snapshot.last.doubt:
                 return snapshot.last.doubt
@@ -154,7 +154,7 @@ class Situation:
         if family.follows_rivers and heard_at < self.coverage.loss.rivers:
             lapses = min(lapses, self.coverage.loss.noticed)  # no snapshot repairs a river
         has_newer_snapshot = family.is_in_snapshots and (self.snapshot_time or 0) > heard_at
-        if has_newer_snapshot and key.area not in self.otherwise:
+        if has_newer_snapshot and key.area not in self.snapshot_calm:
             lapses = min(lapses, heard_at + UNLISTED_LASTS)
         return lapses
 
@@ -186,7 +186,7 @@ class Situation:
 
     def is_covered(self, area: str) -> bool:
         """Say whether all that is not eventful in a municipal area is surely calm. This saves asking key by key."""
-        snapshot = self.otherwise.get(area)
+        snapshot = self.snapshot_calm.get(area)
         if snapshot is None or snapshot.last.doubt:
             return False
         if self.coverage.stale or self.coverage.unread:

@@ -86,7 +86,7 @@ def load(situation: Situation, name: str, document: Any) -> None:
         situation.snapshot_time = document["time"]
         situation.snapshot_news = document["news"]
         for claim_records, areas in document["otherwise"]:
-            situation.otherwise.update(dict.fromkeys(areas, _load_timeline(claim_records)))
+            situation.snapshot_calm.update(dict.fromkeys(areas, _load_timeline(claim_records)))
     elif name == "events":
         situation.events = {event: load_event(record) for event, record in document.items()}
     elif name == "withdrawals":
@@ -121,7 +121,7 @@ def take_changes(situation: Situation) -> dict[str, Any]:
 def _dump_named(situation: Situation, name: str) -> Any:
     """Return one of the documents that have fixed names."""
     if name == "snapshot":
-        otherwise = _dump_timelines(situation.otherwise)
+        otherwise = _dump_timelines(situation.snapshot_calm)
         return {"time": situation.snapshot_time, "news": situation.snapshot_news, "otherwise": otherwise}
     if name == "events":
         return {event_name: to_document(event) for event_name, event in situation.events.items()}

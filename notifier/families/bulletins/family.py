@@ -7,8 +7,8 @@ from typing import Any
 from notifier.base.timing import iso
 from notifier.base.words import say
 from notifier.families.bulletins.bulletin_type import BulletinType
+from notifier.families.bulletins.common import event_name
 from notifier.families.bulletins.flash import FLASH, read_flash
-from notifier.families.bulletins.reading import event_name
 from notifier.families.document import Element
 from notifier.families.family import EventFamily, Possibility, Scenario, TelegramType
 from notifier.families.kind_filter import KindFilter

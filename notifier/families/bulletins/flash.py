@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from notifier.base.errors import DecodeError
 from notifier.families.bulletins.bulletin_type import BulletinType
-from notifier.families.bulletins.reading import add_bulletin
+from notifier.families.bulletins.common import add_bulletin
 from notifier.families.document import Element, find_all, text
 from notifier.families.telegram import Telegram
 

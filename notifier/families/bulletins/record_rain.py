@@ -4,8 +4,8 @@ import re
 
 from notifier.base.spelling import narrow
 from notifier.families.bulletins.bulletin_type import BulletinType
+from notifier.families.bulletins.common import add_bulletin, areas_in_force
 from notifier.families.bulletins.flash import FLASH
-from notifier.families.bulletins.reading import add_bulletin, areas_in_force
 from notifier.families.document import Element, find_all, text
 from notifier.families.family import TelegramType
 from notifier.families.telegram import Rainfall, Telegram

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from notifier.areas.table import all_areas, offices_of, overlap
 from notifier.base.errors import DecodeError
 from notifier.families.bulletins.bulletin_type import BulletinType
-from notifier.families.bulletins.reading import areas_in_force, event_name
+from notifier.families.bulletins.common import areas_in_force, event_name
 from notifier.families.document import Element, find_all, parse_time, text
 from notifier.families.family import TelegramType
 from notifier.families.telegram import Bulletin, Telegram

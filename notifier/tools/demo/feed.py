@@ -12,7 +12,7 @@ from notifier.families.catalog import TYPES, traits_of
 from notifier.families.samples import Built, tag
 
 
-class Listed(NamedTuple):
+class ListingEntry(NamedTuple):
     """This is one entry of a feed's listing."""
 
     name: str
@@ -73,10 +73,12 @@ class LoopbackFeed(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.clock = clock
         self.updated: dict[str, float] = {}
-        self._served: dict[str, list[Listed]] = {}
+        self._served: dict[str, list[ListingEntry]] = {}
         self.url = f"http://127.0.0.1:{self.server_port}/feed/"
         self.files: dict[str, bytes] = {}
-        self.listings: dict[str, list[Listed]] = {name: [] for name in ("extra", "regular", "extra_l", "regular_l")}
+        self.listings: dict[str, list[ListingEntry]] = {
+            name: [] for name in ("extra", "regular", "extra_l", "regular_l")
+        }
         self.requests: list[ServedRequest] = []
 
     def __enter__(self) -> Self:
@@ -97,7 +99,7 @@ class LoopbackFeed(ThreadingHTTPServer):
         self.files[name] = built.data
         feed = traits_of(built.type).feed
         for listing in (feed, f"{feed}_l"):
-            self.listings[listing].append(Listed(name, TYPES[built.type].title, built.issued))
+            self.listings[listing].append(ListingEntry(name, TYPES[built.type].title, built.issued))
         return name
 
     def answer(self, name: str) -> tuple[int, bytes]:
@@ -109,7 +111,7 @@ class LoopbackFeed(ThreadingHTTPServer):
             return 200, self.files[name]
         return 404, b""
 
-    def _atom_feed(self, name: str, listing: list[Listed]) -> bytes:
+    def _atom_feed(self, name: str, listing: list[ListingEntry]) -> bytes:
         """Return a listing as an Atom feed, newest first."""
         elements = []
         if self.clock:

@@ -8,7 +8,8 @@ from functools import partial
 from notifier.base.net.route import NetError
 from notifier.base.translation import tr
 from notifier.channels import probe
-from notifier.channels.base import Verdict, reach
+from notifier.channels.base import Verdict
+from notifier.channels.over_http import reach
 from notifier.config.project import Project
 from notifier.tools.doctor.findings import Finding, Grade, network_fault
 

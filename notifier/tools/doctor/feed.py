@@ -11,15 +11,15 @@ from notifier.areas.rivers import all_sections
 from notifier.areas.table import all_areas
 from notifier.base.errors import DecodeError
 from notifier.base.net import http
-from notifier.base.timing import DAY, FEED_STALE_AFTER, HOUR, MINUTE, wall_clock
+from notifier.base.timing import DAY, FEED_STALE_AFTER, HOUR, MINUTE, format_jst
 from notifier.base.translation import tr
-from notifier.config.describe import listed
+from notifier.config.describe import join_names
 from notifier.engine.setup import Setup
 from notifier.families.catalog import SNAPSHOT
 from notifier.families.decoding import decode
 from notifier.families.document import MAX_BYTES
 from notifier.families.telegram import Telegram
-from notifier.sources.atom import UNKNOWN_WARNING, Entry, Listing, own_link, parse_feed
+from notifier.sources.atom import UNKNOWN_WARNING, Entry, Listing, link_on_feed_host, parse_feed
 from notifier.tools.doctor.findings import Finding, Grade, network_fault
 
 BUDGET = 4_500_000  # bytes, which leaves room for the other checks within 5 MB
@@ -124,10 +124,10 @@ class _FeedChecks:
         moved = _last_moved(name, listing)
         now = self.feed_replies[name].served or time.time()
         if now - moved > _MOVES_WITHIN[name]:
-            since = wall_clock(moved) if moved else "?"
+            since = format_jst(moved) if moved else "?"
             mend = tr("a cache in between may be serving an old copy; or see JMA's notices")
             return Finding(check, Grade.FAULT, tr("answers, but has not moved since {time}", time=since), mend)
-        return Finding(check, Grade.OK, tr("answers, and last moved at {time}", time=wall_clock(moved)))
+        return Finding(check, Grade.OK, tr("answers, and last moved at {time}", time=format_jst(moved)))
 
     def check_long_feed(self) -> Iterator[Finding]:
         """Yield a finding only if the long feed cannot be read."""
@@ -159,7 +159,7 @@ class _FeedChecks:
         check = f"telegram.{entry.type}"
         update_advice = tr("update jma-notifier, or report this with this output")
         try:
-            link = own_link(self.url, entry.link)
+            link = link_on_feed_host(self.url, entry.link)
             if not link:
                 raise http.NetError("its link leaves the feed's host, so it is not followed")
             reply = self.downloads.get(link)
@@ -190,11 +190,11 @@ class _FeedChecks:
         faults = list(telegram.problems)
         unknown_codes = _unknown_codes(telegram)
         if unknown_codes:
-            faults.append(tr("unknown areas: {codes}", codes=listed(unknown_codes)))
+            faults.append(tr("unknown areas: {codes}", codes=join_names(unknown_codes)))
         if telegram.type == SNAPSHOT:
             missing = self.setup.watched_leaves - set(telegram.blocks[0].areas)
             if missing:
-                faults.append(tr("watched areas that it leaves out: {codes}", codes=listed(sorted(missing))))
+                faults.append(tr("watched areas that it leaves out: {codes}", codes=join_names(sorted(missing))))
         return faults
 
     def sample_entries(self) -> list[Entry]:

@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from notifier.base.translation import tr
-from notifier.config.glossary import answer
+from notifier.config.glossary import translate_answer
 
 
 class Grade(StrEnum):
@@ -32,4 +32,4 @@ def network_fault(check: str, reason: str, default_mend: str) -> Finding:
         mend = tr("check HTTPS_PROXY and NO_PROXY, in the environment and in .env")
     else:
         mend = default_mend
-    return Finding(check, Grade.FAULT, answer(reason), mend)
+    return Finding(check, Grade.FAULT, translate_answer(reason), mend)

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from notifier.engine.decide.memory import Memory
 from notifier.engine.situation.claims import Key
-from notifier.engine.situation.intake import News, take_in
+from notifier.engine.situation.intake import take_in
+from notifier.engine.situation.news import News
 from notifier.families.decoding import decode
 from notifier.families.rivers.samples import river
 from notifier.families.samples import Envelope

@@ -7,7 +7,7 @@ from notifier.areas.table import overlap
 from notifier.model.rule import Rule
 
 
-def ground_of(rule: Rule) -> tuple[str, ...]:
+def covered_areas(rule: Rule) -> tuple[str, ...]:
     """Return the areas that a rule's messages can speak of.
 
     With `rivers`, those are the rivers' cities within the rule's areas, provided that the table has every river.
@@ -22,10 +22,10 @@ def ground_of(rule: Rule) -> tuple[str, ...]:
     return tuple(cities) or rule.watched_areas
 
 
-def all_ground_of(rules: Iterable[Rule]) -> set[str]:
+def all_covered_areas(rules: Iterable[Rule]) -> set[str]:
     """Return the areas that any clause of these rules can speak of."""
     areas: set[str] = set()
     for rule in rules:
         for clause in rule.every_clause:
-            areas.update(ground_of(clause))
+            areas.update(covered_areas(clause))
     return areas

@@ -36,14 +36,14 @@ class _DrillChoice(NamedTuple):
 def _mark_as_working(setup: "Setup", destinations: list[str]) -> None:
     """Record that destinations work, or the service would call a mended one failing until its next alert."""
     from notifier.model.notification import Trouble
-    from notifier.store import outbox, records
+    from notifier.store import destination_health, records
     from notifier.store.database import Database, Session
 
     with suppress(StoreError, ConfigError):
         database = Database(setup.settings.state.get_secret_value())
         database.prepare(create=False)
         with Session(database) as session, session.writing() as connection:
-            outbox.mark_working(connection, destinations)
+            destination_health.mark_working(connection, destinations)
             for name in destinations:
                 records.close_trouble(connection, Trouble("destination_broken", name))
 
@@ -79,14 +79,14 @@ def _display_names(project: "Project", channel: str, destinations: list[str]) ->
 
 
 def _describe_failure(project: "Project", display_name: str, reason: str) -> str:
-    from notifier.config.glossary import answer
+    from notifier.config.glossary import translate_answer
 
     if "recipient" in reason:
-        return tr("{whom}: not sent: {reason}; check the address", whom=display_name, reason=answer(reason))
+        return tr("{whom}: not sent: {reason}; check the address", whom=display_name, reason=translate_answer(reason))
     return tr(
         "{whom}: not sent: {reason}; check it in {file} and .env",
         whom=display_name,
-        reason=answer(reason),
+        reason=translate_answer(reason),
         file=project.path,
     )
 

@@ -44,7 +44,9 @@ _IN_THE_FEED = _WARNINGS | _NOT_IN_SNAPSHOTS
 _ON_GRIDS = frozenset(GRID_TOPICS)
 
 
-def recall(connection: Connection, setup: Setup, now: float, *, with_told: bool = True) -> tuple[Memory, float]:
+def load_memory_with_coverage(
+    connection: Connection, setup: Setup, now: float, *, with_told: bool = True
+) -> tuple[Memory, float]:
     """Return the stored memory with its present coverage, and the time by JMA's clock. Any process may call this."""
     memory = load_memory(connection, setup, with_told=with_told)
     cursor = Cursor.from_document(records.load_document(connection, "feed"))

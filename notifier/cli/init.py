@@ -14,7 +14,7 @@ import typer
 from notifier.base.errors import ConfigError
 from notifier.base.spelling import narrow
 from notifier.base.translation import tr
-from notifier.cli.options import DEFAULT_CONFIG, Config, option
+from notifier.cli.options import DEFAULT_CONFIG, Config, parse_option
 
 if TYPE_CHECKING:
     from notifier.cli.answers import Answers, Channel
@@ -24,7 +24,7 @@ def _channel_from(typed: str | None, url: str | None, settings: list[str], folde
     """Return the channel that --channel, --url and --set describe, or None if they are not given."""
     from notifier.base.files.validation import key_name
     from notifier.cli.answers import Channel, parse_channel_key
-    from notifier.config.project import parse_channel_type
+    from notifier.config.loading import parse_channel_type
 
     if url == "":
         raise ConfigError(tr("--url: is empty; paste the webhook's address"))
@@ -34,13 +34,13 @@ def _channel_from(typed: str | None, url: str | None, settings: list[str], folde
         if url or settings:
             raise ConfigError(tr("--url and --set need --channel, such as --channel slack"))
         return None
-    channel = Channel(option("--channel", parse_channel_type, typed))
+    channel = Channel(parse_option("--channel", parse_channel_type, typed))
     if url:
         channel.values["url"] = url
     for setting in settings:
         typed_key, _, value = setting.partition("=")
         key = key_name(typed_key)  # as the config is read, or TOKEN would not be known for a secret
-        channel.values |= option("--set", partial(parse_channel_key, channel.type, key, folder=folder), value)
+        channel.values |= parse_option("--set", partial(parse_channel_key, channel.type, key, folder=folder), value)
     return channel
 
 
@@ -83,8 +83,8 @@ def _write_files(config: Path, answers: "Answers") -> None:
 
 def _send_a_test(config: Path, answers: "Answers") -> None:
     """Send a test message to the new channels, but not to a school's parents, nor to anyone's list."""
-    from notifier.cli.messaging import send_test
     from notifier.cli.scaffold import audience_name, operator_name
+    from notifier.cli.send_test import send_test
 
     settings = answers.channel.settings if answers.channel else None
     is_public = answers.purpose == "school" or bool(settings and settings.lists)
@@ -169,15 +169,15 @@ def init(
     audience = _channel_from(channel, url, settings or [], path.parent)
     answers = Answers(channel=audience)
     if language:
-        answers.language = option("--language", parse_language, language)
+        answers.language = parse_option("--language", parse_language, language)
     if purpose:
-        answers.purpose = option("--for", parse_purpose, purpose)
+        answers.purpose = parse_option("--for", parse_purpose, purpose)
     if area:
-        answers.areas = option("--area", parse_areas, area)
+        answers.areas = parse_option("--area", parse_areas, area)
     if level:
-        answers.level = option("--level", parse_level, level)
+        answers.level = parse_option("--level", parse_level, level)
     if sender:
-        answers.sender = option("--sender", parse_sender, sender)
+        answers.sender = parse_option("--sender", parse_sender, sender)
 
     is_channel_given = audience is not None and (bool(audience.values) or audience.type == "console")
     can_ask = sys.stdin.isatty() and sys.stdout.isatty() and not path.exists()
@@ -186,7 +186,7 @@ def init(
     elif audience and audience.type == "ntfy" and "topic" not in audience.values:
         _make_up_a_topic(audience)
     if operator:
-        answers.operator = option("--operator", partial(_operator_from, audience=answers.channel), operator)
+        answers.operator = parse_option("--operator", partial(_operator_from, audience=answers.channel), operator)
     if answers.purpose == "school" and (answers.level or not answers.areas):
         raise ConfigError(tr("--for school needs --area, and takes no --level: its rule names the warnings"))
     if not answers.language:
