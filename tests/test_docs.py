@@ -107,6 +107,14 @@ def test_every_key_command_and_link_is_in_the_docs():
             assert (page.parent / target).exists(), (page, target)
 
 
+@pytest.mark.parametrize(("page", "folder"), [("docs/architecture.md", "notifier"), ("CONTRIBUTING.md", ".")])
+def test_the_files_that_the_pages_for_developers_name_are_there(page, folder):
+    named = re.findall(r"`(\w+/[\w./]*)`", (ROOT / page).read_text(encoding="utf-8"))
+    real = [name for name in named if not re.search("TYPE|NAME", name)]
+    assert len(real) > 10
+    assert [name for name in real if not ((ROOT / folder / name).exists() or (ROOT / name).exists())] == []
+
+
 def can_all_fire(config):
     assert "warning: " not in cli("check", "--config", config).stdout.replace(
         f"warning: {config}: only the console", ""

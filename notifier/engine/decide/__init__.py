@@ -28,7 +28,7 @@ Who is asked, and when:
     scope           what a rule watches, and which rules watch a key
     audiences       splits, merges and enrols audiences
     place_handover  passes a routed place on to its new recipient
-    told            the record, and the `Decision` that comes back
+    record          the record, and the `Decision` that comes back
     memory          holds the situations and the records, and turns them into documents
     holds           mutes and fallbacks
 
