@@ -1,8 +1,8 @@
 """Sends messages out, through Slack, mail and the other types of channel.
 
 A type of channel is one module in this package, named as users write it after `type:`. To add one, write that module
-and add its name to `CHANNEL_TYPES`. `google_chat.py` is the shortest example, and `line.py` has a token and several
-recipients. The module holds:
+and add its name to `CHANNEL_TYPES`. `google_chat.py` is the shortest example, `ntfy.py` has a server's address, a
+token and priorities, and `line.py` has several recipients. The module holds:
 
 `SETTINGS`
     Its subclass of `ChannelSettings`, or of `UrlSettings` if it posts to a webhook. The class declares the keys in

@@ -19,7 +19,7 @@ class Attempt(NamedTuple):
     recipients: tuple[str, ...] = ("",)
     """Whom it is for. `settings.address_of` gives each one's address, and "" is the channel's own destination.
 
-    There are several only where the channel's `most_at_once` allows.
+    There are several only where the channel's `recipients_per_send` allows.
     """
 
     thread: dict[str, str] | None = None

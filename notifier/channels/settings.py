@@ -51,11 +51,14 @@ class ChannelSettings(Section):
     of its fields go into the JSON schema, which users see in their editors.
 
     Give a secret key the type `Secret` or `SecretUrl`. That keeps it out of logs, and `notifier init` then hides it
-    as it is typed and writes it to .env.
+    as it is typed and writes it to .env. A server's base address, to which `send` adds a path, is a `FolderUrl`.
     """
 
     default_pace: ClassVar[tuple[float, int]] = (0, 1)
-    """The service's rate limit: the seconds between messages, and how many may go at once before that applies."""
+    """The service's rate limit: the seconds between messages, and how many may go at once before that applies.
+
+    Leave it out for a service that has none, such as one that users host themselves.
+    """
 
     default_most_a_minute: ClassVar[int | None] = None
     """The most sends that the service takes in any minute, if it has such a limit. A level 5 does not wait for it."""
@@ -97,7 +100,8 @@ class ChannelSettings(Section):
         """Return where the channel sends: its URL, or else a tuple of the plain values that say so.
 
         Only a hash of its `repr` is stored, so it may hold a secret. When it changes, the waits after earlier failures
-        are forgotten, since what was learnt of one address says nothing of another.
+        are forgotten, since what was learnt of one address says nothing of another. If it is not a URL, the
+        module needs a `probe` of its own.
         """
         return None
 

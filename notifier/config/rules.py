@@ -251,7 +251,7 @@ class RuleSpec(ConditionSpec):
             repeat=self.repeat,
             cooldown=self.cooldown,
             windows=tuple(windows),
-            emergency_passes=not any(window_spec.hold_level_5 for window_spec in self.active),
+            level_5_ignores_hours=not any(window_spec.hold_level_5 for window_spec in self.active),
             schedule=self.schedule.build() if self.schedule else None,
             origin=origin,
             is_enabled=self.enabled,

@@ -15,7 +15,7 @@ class Message:
     purpose: str
     title: str
     body: str  # everything below the title
-    level: int
+    level: int  # the highest of its items, from 0 to 5
     language: str
     document: dict[str, Any]  # the public JSON
     link: str = ""
@@ -23,7 +23,7 @@ class Message:
     custom_body: str | None = None  # a webhook's own template, rendered
     mentions: list[str] = field(default_factory=list)
     episode: str | None = None
-    # Worth everyone's attention, not only that of a thread's followers.
+    # False where it has only falls and ends, which need not wake anyone or leave their thread.
     prominent: bool = True
     # The episode as it stands now, for the first message of its thread.
     summary: str | None = None

@@ -47,7 +47,7 @@ class Rule:
     repeat: float | None = None
     cooldown: float = 0
     windows: tuple[Window, ...] = ()
-    emergency_passes: bool = True
+    level_5_ignores_hours: bool = True  # unless `active` has `hold_level_5`
     schedule: Schedule | None = None
     require_all: bool = False
     since: int | None = None  # seconds after midnight; below zero for the day before

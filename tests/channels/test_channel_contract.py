@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import pytest
 
-from notifier.channels import CHANNEL_TYPES, deliver, settings_for
+from notifier.channels import CHANNEL_TYPES, deliver, probe, settings_for
 from notifier.channels.base import Attempt, Verdict
 from notifier.engine.decide.memory import Memory
 from notifier.engine.pipeline import Pipeline
@@ -297,3 +297,10 @@ def test_every_real_telegram_is_within_the_limits(channel, real_notifications, l
         assert send_to_first_recipient(settings, message).verdict is Verdict.SENT, message.title
     assert len(real_notifications) > 100
     assert not faults
+
+
+@on_http
+def test_a_probe_finds_the_service_and_sends_no_message(channel, tmp_path):
+    config = write_project(tmp_path, "areas: 茂原市", config=f"channels: {{tried: {{{channel.keys()}}}}}")
+    assert probe(Setup.load(config).project.channels["tried"], NOON).verdict is Verdict.SENT
+    assert [request.path for request in channel.receiver.requests if request.body] == []

@@ -59,7 +59,7 @@ SABOTAGE = {
     "what is worse is left out": ({3}, Draft, "remaining", lambda _: {}),
     "calm is always claimed": ({4}, Draft, "finish", after(Draft.finish, always_calm)),
     "nothing ever lapses": ({5}, Comparison, "has_lapsed", property(lambda _: False)),
-    "every level is told again": ({6}, Comparison, "_is_owed", property(lambda compared: compared.matches)),
+    "every level is told again": ({6}, Comparison, "_is_an_untold_rise", property(lambda compared: compared.matches)),
     "nothing is checked again": ({3, 4, 7, "digest"}, waiting, "true_until", lambda *arguments: arguments[-1] + 3600),
     "a recap lies": ({7}, Draft, "finish", after(Draft.finish, a_lying_recap)),
     "a recap forgets what was heard": ({5, 6}, waiting, "rewound", after(rewind.rewound, without_what_was_heard)),

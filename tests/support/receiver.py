@@ -138,7 +138,7 @@ class Receiver(ThreadingHTTPServer):
             return (400, error) if error else (200, "ok")
         if service == "api":
             return 200, self.slack_api(request)
-        return (200, {}) if WITHIN_LIMITS.get(service, bool)(request) else (400, "over a limit")
+        return (200, {}) if not request.body or WITHIN_LIMITS.get(service, bool)(request) else (400, "over a limit")
 
     def slack_api(self, request):
         if not request.headers.get("authorization", "").startswith("Bearer xoxb-"):

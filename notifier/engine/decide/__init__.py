@@ -30,7 +30,7 @@ Who is asked, and when:
     place_handover  passes a routed place on to its new recipient
     record          the record, and the `Decision` that comes back
     memory          holds the situations and the records, and turns them into documents
-    holds           mutes and fallbacks
+    holds           mutes and fallbacks. The rule's own holds are in `context` and `why`.
 
 Alerts:
     why             why a change of level goes, waits or is left out. Start here.

@@ -466,7 +466,9 @@ class _AlertEvaluation:
             return Reason.FIRST if has_a_new_bulletin else Reason.AMENDED
         if draft.missed:
             return Reason.MISSED
-        return Reason.NO_LONGER_WATCHED
+        if draft.unwatched:
+            return Reason.NO_LONGER_WATCHED
+        return None  # it only refreshes a thread
 
     def _record_without(self, bulletin_drafts: list[Draft]) -> AudienceRecord:
         """Return the record as it stands while these bulletins' own messages have yet to go."""

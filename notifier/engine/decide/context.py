@@ -30,7 +30,7 @@ class RuleContext:
         self.is_muted = holds.muted_until > now
         # When neither a mute nor the `active` window holds the rule back, and which of them to blame until then.
         self.window_opens = rule.next_open(max(now, holds.muted_until)) or now + DAY
-        self.held_by = Reason.HELD_BY_MUTE if self.is_muted else Reason.HELD_BY_WINDOW
+        self.why_closed = Reason.HELD_BY_MUTE if self.is_muted else Reason.HELD_BY_WINDOW
         # When it may tell of something new, which a fallback that is standing by never may.
         self.opens = inf if holds.is_standing_by else self.window_opens
 
@@ -56,7 +56,7 @@ class RuleContext:
         if level < 5:
             return self.window_opens
         unmuted = max(self.now, self.holds.unmuted_at(5))
-        if self.rule.emergency_passes:
+        if self.rule.level_5_ignores_hours:
             return unmuted
         return self.rule.next_open(unmuted) or self.window_opens
 
@@ -66,7 +66,7 @@ class RuleContext:
             return Delay(Reason.HELD_BY_MUTE, self.holds.muted_until)  # it has passed the other holds once
         if self.holds.is_standing_by:
             return Delay(Reason.STANDING_BY, inf)
-        return Delay(self.held_by, self.window_opens)
+        return Delay(self.why_closed, self.window_opens)
 
     def waits_for_the_digest(self, rises_to: int = 0) -> bool:
         """Say whether a change waits for the period's end. A rise to level 5, or above all that was told, does not."""

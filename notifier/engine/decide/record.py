@@ -28,7 +28,7 @@ class LastNotified(NamedTuple):
     as_of: float  # JMA's time up to which it takes account
     following: bool  # the rule has matched, and the level has not yet fallen out of it
     shown: bool = False  # False where the rule's condition left the change out, and the entry moved on in silence
-    known_rank: int = 0  # the highest that readers know of since it last fell
+    known_rank: int = 0  # the highest that readers have heard of since it last fell, told or not
     sent_at: float = 0
     unconfirmed: bool = False  # it is unknown just now
     heard_unknown: bool = False  # and that is the last that readers heard

@@ -5,14 +5,16 @@ questions, each of which is a list of checks in order:
 
 1. `difference`: what has changed? The answer carries the `Reason` that the log, `history` and `explain` show.
 2. `_is_wanted`: does the rule want to hear of that? If not, the reason shown is `not_this_condition`.
-3. `_hold`: must it wait? If so, the reason shown is one of `held_by_…`.
+3. `_hold`: must it wait? If so, the reason shown is one of `held_by_…`, whether or not the change is wanted: a held
+   change is looked at afresh when its hold ends, and only then sent or left out.
 
 To learn why a message went, search this file for its reason in capitals. The reasons that are not given here come from
 `bulletins`, `reminders`, `peaks` (missed), `edits` (no_longer_watched), `rewind` (recap), `audiences` (new_channel)
 and `reports`.
 
 Readings are compared by `rank`, which is a finer scale than the level. `known_rank` is the highest rank that readers
-know of. It can be below the last reading in their record, since a rule also follows changes that it does not send.
+need not be told of again. It is what they last heard, or lower if the level has since fallen in silence, so that the
+next rise is news. A **spell** is a stretch of time in which one reading held.
 """
 
 from math import inf
@@ -34,7 +36,7 @@ from notifier.model.notification import Reason
 # These go whatever the rule's condition: without them, readers would be left with a false picture.
 _ALWAYS_WANTED = (Reason.ALREADY_IN_FORCE, Reason.AMENDED, Reason.UNKNOWN)
 _EASINGS = (Reason.LOWER, Reason.ENDED)
-_ENDINGS = (Reason.LOWER, Reason.ENDED, Reason.UNKNOWN)
+_NO_RISE = (Reason.LOWER, Reason.ENDED, Reason.UNKNOWN)
 
 
 class Difference(NamedTuple):
@@ -193,7 +195,7 @@ class Comparison:
             return Difference(Change.ONGOING, Reason.FURTHER_NEWS, reading, last.reading)
 
         # The level is unchanged, but readers may never have heard of it.
-        if self._is_owed:
+        if self._is_an_untold_rise:
             return Difference(Change.ONGOING, Reason.FIRST, reading, last.reading)
 
         return None
@@ -247,7 +249,7 @@ class Comparison:
             return False
 
         # Even a fall is a rise to readers who know only of something lower.
-        return self._is_owed
+        return self._is_an_untold_rise
 
     # 3. Must it wait?
 
@@ -278,11 +280,11 @@ class Comparison:
         if difference.reason is Reason.AMENDED:
             delays.append(mute)
         else:
-            delays.append(Delay(context.held_by, context.opens_for(level)))
+            delays.append(Delay(context.why_closed, context.opens_for(level)))
 
-        # A cooldown delays only good news.
-        is_relief = difference.reason in _EASINGS and difference.reading.rank <= self.known_rank
-        if last and is_relief:
+        # A cooldown delays only a fall or an end.
+        has_eased = difference.reason in _EASINGS and difference.reading.rank <= self.known_rank
+        if last and has_eased:
             delays.append(Delay(Reason.HELD_BY_COOLDOWN, self._cooldown_ends(last)))
 
         return _longest(delays)
@@ -321,7 +323,7 @@ class Comparison:
         return doubt is not None or not self.state.spells
 
     @property
-    def _is_owed(self) -> bool:
+    def _is_an_untold_rise(self) -> bool:
         """Say whether the rule sends rises, and matches a level above any that readers know of, however it came."""
         return self.matches and self.state.reading.rank > self.known_rank and Change.RISING in self.rule.changes
 
@@ -443,11 +445,11 @@ class Comparison:
     def _is_worse_than_readers_know(self, difference: Difference) -> bool:
         if difference.reason is Reason.LOWER:
             return difference.reading.rank > self.known_rank
-        return difference.reason not in _ENDINGS and difference.change is not Change.WITHDRAWN
+        return difference.reason not in _NO_RISE and difference.change is not Change.WITHDRAWN
 
     def _finishes_what_was_begun(self, difference: Difference) -> bool:
         """Say whether a difference ends or amends what a fallback has said, or follows a fall that it has shown."""
-        if difference.reason in _ENDINGS or difference.reason is Reason.AMENDED:
+        if difference.reason in _NO_RISE or difference.reason is Reason.AMENDED:
             return True
         return self.last_notified is not None and self.last_notified.is_a_fall_that_was_shown
 

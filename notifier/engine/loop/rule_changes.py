@@ -82,7 +82,7 @@ def _digest(rule: Rule) -> str:
         rule.digest,
         rule.repeat,
         rule.cooldown,
-        rule.emergency_passes,
+        rule.level_5_ignores_hours,
         windows,
         schedule,
         rule.require_all,

@@ -15,7 +15,8 @@ from notifier.families.kind_filter import KindFilter
 from notifier.families.telegram import Bulletin, Reading, Telegram
 from notifier.families.vocabulary import Source
 
-# Each is a file in this folder that defines `TYPE`, a `BulletinType`.
+# Each is a file in this folder that defines `TYPE`, a `BulletinType`. Add a new one last: lists and drills
+# follow this order.
 _FILES = (
     "record_rain",
     "rainband",
@@ -88,6 +89,10 @@ class Bulletins(EventFamily):
 
     def english_name(self, hazard: str, name: str, level: int) -> str:
         return self._types[hazard].names.en
+
+    def english_kind(self, label: str) -> str | None:
+        kind = self.kind_filters().get(label)
+        return self._types[kind.hazard].names.en if kind and kind.hazard else None
 
     def label(self, name: str, level: int, language: str) -> str:
         return say(language, "digest", "bulletin")
