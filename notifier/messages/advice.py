@@ -69,8 +69,7 @@ def _advice_by_hazard(notification: Notification, language: str) -> list[str]:
     lowest_level = 3 if notification.advice_level >= 3 else min(notification.level, 3)
     advice = {}
     for item in notification.items:
-        is_gone = item.has_lapsed or item.change is Change.WITHDRAWN
-        is_in_force = item.level and not (is_gone or item.is_outlook)
+        is_in_force = item.level and not (item.has_lapsed or item.is_outlook)
         deserves_advice = item.level >= lowest_level or item.bulletin
         if is_in_force and deserves_advice and item.advice_level < 3:
             advice[item.hazard] = item.family.advice(item.hazard, language)

@@ -277,6 +277,25 @@ def test_a_fallback_hears_that_the_report_which_it_gave_is_reversed(bot):
     assert "午後から営業" in first and "【訂正】" in second and "休業" in second
 
 
+def test_a_fallback_on_duty_keeps_the_cooldown(bot):
+    bot.start(f"{RAIN}, cooldown: 10m", channels=CHAT % ", fallback: spare" + SPARE)
+    answer(bot, "chat", (403, ""))
+    for code in ("03", None, "03", None):
+        say(bot, "rain", code, seconds=40)
+    assert marks(bot, "C1") == ["レベル３大雨警報"]
+    until(bot, 12)
+    assert marks(bot, "C1") == ["レベル３大雨警報", "解除"]
+
+
+def test_a_fallback_gives_the_withdrawal_of_a_bulletin_that_only_its_channel_had(bot):
+    bot.start("areas: 茂原市, notify: chat", channels=CHAT % ", fallback: spare" + SPARE)
+    for info_type in ("発表", "取消"):
+        bot.feed.publish(flash("記録雨", "120020", bot.now, Envelope(event_id="E1", info_type=info_type))), bot.step()
+        answer(bot, "chat", (403, ""))
+    say(bot, "wind", "05"), bot.step(120), say(bot, "wind", "35"), bot.step(120)
+    assert ["取消" in text for text in heard(bot, "C1")] == [True, False, False]
+
+
 # Edits
 
 
@@ -458,6 +477,15 @@ def test_a_withdrawn_bulletin_is_no_all_clear(bot):
     for info_type in ("発表", "取消"):
         bot.feed.publish(flash("記録雨", "120020", bot.now, Envelope(event_id="E1", info_type=info_type)))
         assert [sent["message"] for sent in bot.step()] == [None]
+
+
+def test_a_digest_does_not_count_a_withdrawn_bulletin_as_standing(bot):
+    bot.start("areas: 茂原市, digest: 1m, notify: chat", channels=CHAT % "")
+    for info_type in ("発表", "取消"):
+        bot.feed.publish(flash("線状降水帯発生", "120020", bot.now, Envelope(event_id="E1", info_type=info_type)))
+        bot.step(70)
+    assert marks(bot) == ["速報 1地域", "未確認 1地域"]
+    assert "発表中" not in heard(bot)[1]
 
 
 def test_a_withdrawn_bulletin_does_not_repeat_its_claim_as_advice(bot):

@@ -302,6 +302,7 @@ class _AlertEvaluation:
         event = self.situation.events[name]
         if event.withdrawn:
             self.told_bulletins.pop(name, None)
+            self.record = self.record._replace(withdrawals=(*self.record.withdrawals, name))
         else:
             self.told_bulletins[name] = event.revision
 
@@ -485,9 +486,11 @@ class _AlertEvaluation:
         """Return the record with all that this evaluation has settled."""
         events = self.situation.events
         bulletins = {name: revision for name, revision in self.told_bulletins.items() if name in events}
+        withdrawals = tuple(name for name in self.record.withdrawals if name in events and events[name].withdrawn)
         # Until the situation is complete the rule stays new, so that what turns up is still "already in force".
         fingerprint = self.rule.fingerprint if self.situation.coverage.settled else self.record.fingerprint
         return self.record._replace(
+            withdrawals=withdrawals,
             fingerprint=fingerprint,
             words=self.last_notified,
             bulletins=bulletins,

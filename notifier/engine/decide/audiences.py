@@ -126,6 +126,7 @@ def _likeness(record: AudienceRecord, rule: Rule, now: float) -> Hashable:
         # What it has heard of alerts.
         frozenset(levels),
         frozenset(record.bulletins.items()),
+        frozenset(record.withdrawals),
         record.last_sent if counts_from_last_message else 0,
         # How its reports stand.
         record.reported_until,

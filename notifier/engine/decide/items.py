@@ -90,5 +90,5 @@ def event_items(
         bulletin = event.family.as_seen_from(key.area, event.bulletin)
         reading = event.reading._replace(name=bulletin.name)
         item = make_item(situation, rule, key, change, reading, None, event.heading.reported)
-        items.append(item._replace(bulletin=bulletin))
+        items.append(item._replace(bulletin=bulletin, unconfirmed=change is Change.WITHDRAWN))
     return items

@@ -118,6 +118,7 @@ class AudienceRecord(NamedTuple):
     began: float = 0  # when that was
     words: Mapping[Key, LastNotified] = {}  # what it was last notified of, for each key
     bulletins: Mapping[str, int] = {}  # the revision of each that was told
+    withdrawals: tuple[str, ...] = ()  # the bulletins whose 取消 it has heard
     thread: str | None = None  # the first message's id, until nothing is followed
     last_sent: float = 0
     serial: int = 0  # of the rule's last message, to any audience

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from notifier.base.stored import from_document, to_document
 from notifier.engine.decide.record import NOTHING_OWED, PERHAPS_HEARD, AudienceRecord, LastNotified, Subjects
 from notifier.engine.situation.claims import Key
+from notifier.families.registry import forecast_family_of
 from notifier.families.telegram import Heading
 from notifier.model.notification import Reason
 
@@ -105,7 +106,11 @@ def _safe_either_way(if_unheard: AudienceRecord, if_heard: AudienceRecord) -> Au
     last_notified = dict(if_unheard.words)
     for key, heard in if_heard.words.items():
         unheard = last_notified.get(key)
-        if heard != unheard and (heard.following or unheard is not None):
+        if heard == unheard:
+            continue
+        if key.family.is_forecast and unheard and unheard.following and heard.following:
+            last_notified[key] = _forecast_safe_either_way(key, unheard, heard)
+        elif heard.following or unheard is not None:
             last_notified[key] = _entry_safe_either_way(unheard, heard)
     bulletins = dict.fromkeys(if_heard.bulletins, PERHAPS_HEARD) | dict(if_unheard.bulletins)
     return if_unheard._replace(words=last_notified, bulletins=bulletins)
@@ -124,6 +129,13 @@ def _entry_safe_either_way(unheard: LastNotified | None, heard: LastNotified) ->
         known_rank=min(unheard.known_rank, heard.known_rank),
         heard_unknown=unheard.heard_unknown and heard.heard_unknown,
     )
+
+
+def _forecast_safe_either_way(key: Key, unheard: LastNotified, heard: LastNotified) -> LastNotified:
+    """Return an entry that follows the periods of both forecasts, and counts none of them as known."""
+    periods = dict.fromkeys([*unheard.reading.details, *heard.reading.details])
+    reading = forecast_family_of(key.source).reading_of(periods)
+    return _entry_safe_either_way(unheard, heard)._replace(reading=reading, known_rank=0)
 
 
 def for_a_new_address(record: AudienceRecord, on_their_way: Subjects = NOTHING_OWED) -> AudienceRecord:
@@ -166,4 +178,10 @@ def standing_in(record: AudienceRecord, stranded: Checkpoint) -> AudienceRecord:
         knows_of_it = entry is not None and (entry.following or entry.as_of >= channel_entry.as_of)
         if not knows_of_it:
             last_notified[key] = channel_entry._replace(known_rank=0)
-    return record._replace(words=last_notified, owed=record.owed.with_those_of(stranded.subjects))
+
+    # The channel's readers had these bulletins, so what is stranded is a 訂正 or a 取消 of them.
+    bulletins = dict(record.bulletins)
+    for name in stranded.subjects.bulletins:
+        if name in stranded.before.bulletins and name not in record.withdrawals:
+            bulletins.setdefault(name, stranded.before.bulletins[name])
+    return record._replace(words=last_notified, bulletins=bulletins, owed=record.owed.with_those_of(stranded.subjects))

@@ -261,9 +261,16 @@ class Comparison:
         no_delay = Delay(None, context.now)
         mute = Delay(Reason.HELD_BY_MUTE, context.holds.unmuted_at(level))
 
-        # It was in a message that never arrived. That has passed the rule's own holds once, so only a mute stops it.
+        # A cooldown delays only a fall or an end.
+        cooldown = no_delay
+        has_eased = difference.reason in _EASINGS and difference.reading.rank <= self.known_rank
+        if last and has_eased:
+            cooldown = Delay(Reason.HELD_BY_COOLDOWN, self._cooldown_ends(last))
+
+        # It was in a message that never arrived, which has passed the window and the digest once. If that message was
+        # a fall, its cooldown is over too.
         if self.key in context.owed.keys:
-            return _longest([no_delay, mute])
+            return _longest([no_delay, mute, cooldown])
 
         # A fallback whose channels are working starts nothing new.
         if context.holds.is_standing_by and not self._finishes_what_was_begun(difference):
@@ -282,12 +289,7 @@ class Comparison:
         else:
             delays.append(Delay(context.why_closed, context.opens_for(level)))
 
-        # A cooldown delays only a fall or an end.
-        has_eased = difference.reason in _EASINGS and difference.reading.rank <= self.known_rank
-        if last and has_eased:
-            delays.append(Delay(Reason.HELD_BY_COOLDOWN, self._cooldown_ends(last)))
-
-        return _longest(delays)
+        return _longest([*delays, cooldown])
 
     def was_undone(self, before: Timeline | None) -> bool:
         """Say whether a telegram has just taken back a change that was being held, which is `Reason.UNDONE`.

@@ -110,6 +110,8 @@ class _FallbackHistory:
         is_withdrawal = item["change"] == Change.WITHDRAWN
         told_to_others = self._told_to_others.get(key)
         if told_to_others and told_to_others.heard_unknown == is_unknown:
+            if key.family.is_forecast:
+                return told_to_others  # the item is of one period, and the message listed them all
             is_the_same_level = told_to_others.reading.level == item["level"] and told_to_others.since <= created
             if is_the_same_level or is_withdrawal:
                 return told_to_others
