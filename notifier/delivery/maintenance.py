@@ -108,7 +108,9 @@ class OutboxMaintenance:
         notices = Notices(connection, setup, self._clocks.wall())
         refused = defaultdict(list)  # by channel and wording
         for send, result in settled:
-            if result.health.failing != result.queue.health.failing:
+            # A recipient's failures may have been forgotten during the send, so each one that is failing counts.
+            is_a_failing_recipient = result.health.failing and result.health.name != send.lane.name
+            if is_a_failing_recipient or result.health.failing != result.queue.health.failing:
                 self._unreviewed.add(send.lane.name)
             if result.state == "refused":
                 refused[send.lane.name, result.queue.message].append((send.message, result))

@@ -206,7 +206,7 @@ from notifier.tools.drills import rehearse
 
 def message():
     setup = Setup.load(Path(sys.argv[1]))
-    letters = setup.renderer.letters(rehearse(setup, setup.project.rules[0], time.time()), [])
+    letters = setup.renderer.addressed_messages(rehearse(setup, setup.project.rules[0], time.time()), [])
     return setup.project, letters[0].message.text
 
 project, before = message()
