@@ -142,11 +142,11 @@ def test_a_new_level_5_does_not_wait_for_a_back_off(bot):
 def test_a_recap_goes_on_in_the_thread_that_its_readers_last_saw(bot):
     play(bot.start(HOME, channels=SLACK_BOT), "43")
     bot.receiver.always["/api"] = 503, ""
-    play(bot, None, "03", seconds=0)
+    play(bot, None, "43", seconds=0)
     bot.receiver.always.clear(), bot.step(20), bot.running.close()
     assert ["thread_ts" in post.json for post in bot.receiver.accepted("/api/chat.postMessage")] == [False, True]
     assert bot.receiver.accepted("/api/chat.postMessage")[1].json["reply_broadcast"]
-    assert [update.json["text"][:8] for update in bot.receiver.accepted("/api/chat.update")] == ["【現在：レベル３"]
+    assert [update.json["text"][:8] for update in bot.receiver.accepted("/api/chat.update")] == ["【現在：レベル４"]
 
 
 @pytest.mark.parametrize("restart", [False, True])

@@ -129,6 +129,15 @@ def test_a_message_in_flight_is_taken_back_only_if_its_send_fails(bot, reply):
     assert marks(bot) == ["レベル４大雨危険警報", *["解除"] * (reply != DOWN), "レベル５大雨特別警報"]
 
 
+@pytest.mark.parametrize("is_muted", [False, True])
+def test_a_recap_tells_a_lower_level_after_an_unheard_end_as_a_fall(bot, is_muted):
+    say(bot.start(RAIN, channels=CHAT % ""), "rain", "33")
+    mute(bot, channel="chat") if is_muted else answer(bot, "chat", DOWN)
+    say(bot, "rain", None), say(bot, "rain", "03")
+    answer(bot, "chat", None), command(bot, commands.EndMutes(bot.now)), bot.step(120)
+    assert marks(bot) == ["レベル５大雨特別警報", "レベル３大雨警報に引き下げ"] and "レベル５" in heard(bot)[1]
+
+
 def test_what_has_passed_a_window_is_not_held_again(bot):
     answer(bot.start(f"{RAIN}, active: {{hours: '08:00-12:01'}}", channels=CHAT % ""), "chat", DOWN)
     say(bot, "rain", "43"), bot.step(120), say(bot, "landslide", "39")
@@ -275,6 +284,14 @@ def test_a_fallback_hears_that_the_report_which_it_gave_is_reversed(bot):
     assert marks(bot) == ["自宅待機", "休業"]
     first, second = titles(bot, "C1")
     assert "午後から営業" in first and "【訂正】" in second and "休業" in second
+
+
+def test_a_fallback_on_duty_keeps_the_hours(bot):
+    bot.start(f"{RAIN}, active: {{hours: '01:00-02:00'}}", channels=CHAT % ", fallback: spare" + SPARE)
+    answer(bot, "chat", (403, ""))
+    for code in ("33", "03", None, "03", "43", "33"):
+        say(bot, "rain", code, seconds=40)
+    assert marks(bot, "C1") == ["レベル５大雨特別警報"] * 2
 
 
 def test_a_fallback_on_duty_keeps_the_cooldown(bot):

@@ -25,6 +25,7 @@ class AlertJudge:
         self._names_what_is_worse(data)
         self._calm_is_known(data)
         self._relief_is_safe(data)
+        self._a_recap_calls_no_fall_a_rise(data)
         self._what_came_and_went_rose(data)
         if self.rule.digest:
             self._hear_digest(data)
@@ -48,8 +49,8 @@ class AlertJudge:
         replaces_an_end = has_begun and data["reason"] == "recap"
         if reader.stands_in_for and not ("standby" in reader.may_have_passed or replaces_an_end):
             endings = [item for item in data["items"] if item["change"] != "rising" and not data["reminder"]]
-            # A level that an edit has put below the rule is still followed to its end.
-            followed = {spot for spot, old in (reader.before_an_edit | reader.beliefs).items() if old.follows}
+            # A level that they were told of is followed to its end, even if an edit or the condition leaves that out.
+            followed = {spot for spot, old in (reader.before_an_edit | reader.beliefs).items() if old.level}
             endings += [item for spot, item in shown(data["items"]) if spot in followed and self._has_fallen(spot)]
             endings += [item for spot, item in shown(data.get("unwatched", ())) if spot in reader.before_an_edit]
             require(endings, "fallback", reader, "speaks while its channel is well:", data["title"])
@@ -67,6 +68,16 @@ class AlertJudge:
             if spot == OUTLOOK and not self.rule.digest:
                 wrong_day = "今日" if self.now < MIDNIGHT else "明日"
                 require(wrong_day not in data["title"], 7, self.reader, "says", wrong_day)
+
+    def _a_recap_calls_no_fall_a_rise(self, data):
+        if data["reason"] != "recap" or self.reader.is_unsure or not self.rule.sends("falling"):
+            return
+        for spot, item in shown(data["items"]):
+            belief = self.reader.beliefs.get(spot, Belief())
+            is_below = belief.follows and not belief.unknown and item["level"] < belief.level
+            require(
+                not (is_below and item["change"] == "rising"), 5, self.reader, spot, "hides the end of", belief.level
+            )
 
     def _what_came_and_went_rose(self, data):
         for spot, item in shown(data["missed"]):

@@ -46,7 +46,7 @@ class Circumstances(NamedTuple):
         """Return what holds back one channel's readers of a rule."""
         mutes = [mute for mute in self.mutes if _silences(mute, rule, reader)]
         level_5_mutes = [mute for mute in mutes if mute.even_level_5]
-        is_on_duty = any(set(chain).issubset(self.failing_channels) for chain in reader.stands_in_for)
+        is_on_duty = reader.is_on_duty(self.failing_channels)
         return Holds(
             muted_until=self._last_end(mutes),
             level_5_muted_until=self._last_end(level_5_mutes),

@@ -167,10 +167,11 @@ def for_a_new_address(record: AudienceRecord, on_their_way: Subjects = NOTHING_O
     )
 
 
-def standing_in(record: AudienceRecord, stranded: Checkpoint) -> AudienceRecord:
+def standing_in(record: AudienceRecord, stranded: Checkpoint, *, is_on_duty: bool) -> AudienceRecord:
     """Return a fallback's record once it is to say what another channel could not, an end included."""
+    subjects = _still_to_hand_over(record, stranded) if is_on_duty else stranded.subjects
     last_notified = dict(record.words)
-    for key in stranded.subjects.keys:
+    for key in subjects.keys:
         channel_entry = stranded.before.words.get(key)
         if channel_entry is None or not channel_entry.following:
             continue
@@ -184,4 +185,18 @@ def standing_in(record: AudienceRecord, stranded: Checkpoint) -> AudienceRecord:
     for name in stranded.subjects.bulletins:
         if name in stranded.before.bulletins and name not in record.withdrawals:
             bulletins.setdefault(name, stranded.before.bulletins[name])
-    return record._replace(words=last_notified, bulletins=bulletins, owed=record.owed.with_those_of(stranded.subjects))
+    return record._replace(words=last_notified, bulletins=bulletins, owed=record.owed.with_those_of(subjects))
+
+
+def _still_to_hand_over(record: AudienceRecord, stranded: Checkpoint) -> Subjects:
+    """Leave out the keys of a recap whose first news a fallback that is on duty has already had.
+
+    A recap states the present whatever the hour. The fallback hears later changes itself, under the rule's holds.
+    """
+    keys = {}
+    for key, since in stranded.subjects.keys.items():
+        entry = record.words.get(key)
+        has_had_it = entry is not None and entry.as_of >= stranded.before.owed.keys.get(key, inf)
+        if not has_had_it:
+            keys[key] = since
+    return stranded.subjects._replace(keys=keys)

@@ -174,6 +174,10 @@ class Comparison:
 
         # It fell and came back, and no message said so.
         if self.matches and (dip := self._unseen_dip(last)):
+            # Those who are behind still believe in the last level, so to them a lower one is a fall.
+            is_below_the_last = last.shown and reading.rank < last.reading.rank
+            if is_below_the_last and self.context.is_catching_up and Change.FALLING in self.rule.changes:
+                return Difference(Change.FALLING, Reason.RETURNED, reading, last.reading)
             return Difference(Change.RISING, Reason.RETURNED, reading, dip)
 
         is_within_the_rule = scope.stays_within(self.rule, self.key, reading)

@@ -48,7 +48,9 @@ def hand_to_fallbacks(
         standbys = _fallback_destinations(setup, engine.running[stream], channel)
         if not standbys:
             continue
-        engine.amend(stream, standbys, partial(standing_in, stranded=checkpoint))
+        reader = setup.readers.of(engine.running[stream])[min(standbys)]
+        is_on_duty = reader.is_on_duty(failing)
+        engine.amend(stream, standbys, partial(standing_in, stranded=checkpoint, is_on_duty=is_on_duty))
         headings = headings_by_stream.setdefault(stream, {})
         if checkpoint.heading and not row.superseded:
             headings.update(dict.fromkeys(checkpoint.subjects.keys, checkpoint.heading))
