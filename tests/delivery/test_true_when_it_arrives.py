@@ -129,10 +129,10 @@ def test_a_message_in_flight_is_taken_back_only_if_its_send_fails(bot, reply):
     assert marks(bot) == ["レベル４大雨危険警報", *["解除"] * (reply != DOWN), "レベル５大雨特別警報"]
 
 
-@pytest.mark.parametrize("is_muted", [False, True])
-def test_a_recap_tells_a_lower_level_after_an_unheard_end_as_a_fall(bot, is_muted):
+@pytest.mark.parametrize("scope", [None, {}, {"channel": "chat"}])
+def test_a_lower_level_after_an_unheard_end_is_a_fall(bot, scope):
     say(bot.start(RAIN, channels=CHAT % ""), "rain", "33")
-    mute(bot, channel="chat") if is_muted else answer(bot, "chat", DOWN)
+    answer(bot, "chat", DOWN) if scope is None else mute(bot, **scope)
     say(bot, "rain", None), say(bot, "rain", "03")
     answer(bot, "chat", None), command(bot, commands.EndMutes(bot.now)), bot.step(120)
     assert marks(bot) == ["レベル５大雨特別警報", "レベル３大雨警報に引き下げ"] and "レベル５" in heard(bot)[1]

@@ -25,7 +25,7 @@ class AlertJudge:
         self._names_what_is_worse(data)
         self._calm_is_known(data)
         self._relief_is_safe(data)
-        self._a_recap_calls_no_fall_a_rise(data)
+        self._no_fall_is_called_a_rise(data)
         self._what_came_and_went_rose(data)
         if self.rule.digest:
             self._hear_digest(data)
@@ -69,8 +69,8 @@ class AlertJudge:
                 wrong_day = "今日" if self.now < MIDNIGHT else "明日"
                 require(wrong_day not in data["title"], 7, self.reader, "says", wrong_day)
 
-    def _a_recap_calls_no_fall_a_rise(self, data):
-        if data["reason"] != "recap" or self.reader.is_unsure or not self.rule.sends("falling"):
+    def _no_fall_is_called_a_rise(self, data):
+        if self.reader.is_unsure or not self.rule.sends("falling"):
             return
         for spot, item in shown(data["items"]):
             belief = self.reader.beliefs.get(spot, Belief())

@@ -25,7 +25,6 @@ class RuleContext:
         self.holds = holds
         self.began = record.began  # when the rule was added or last edited
         self.owed = record.owed
-        self.is_catching_up = record.next_reason is Reason.RECAP or not record.owed.is_empty
         self._complete_spots: dict[Rule, set[str]] = {}  # a cache, by clause
 
         self.is_muted = holds.muted_until > now

@@ -174,9 +174,8 @@ class Comparison:
 
         # It fell and came back, and no message said so.
         if self.matches and (dip := self._unseen_dip(last)):
-            # Those who are behind still believe in the last level, so to them a lower one is a fall.
-            is_below_the_last = last.shown and reading.rank < last.reading.rank
-            if is_below_the_last and self.context.is_catching_up and Change.FALLING in self.rule.changes:
+            # Readers never heard that the last level had ended, so to them a lower one is a fall.
+            if reading.rank < last.reading.rank and Change.FALLING in self.rule.changes:
                 return Difference(Change.FALLING, Reason.RETURNED, reading, last.reading)
             return Difference(Change.RISING, Reason.RETURNED, reading, dip)
 
