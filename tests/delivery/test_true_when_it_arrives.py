@@ -130,8 +130,9 @@ def test_a_message_in_flight_is_taken_back_only_if_its_send_fails(bot, reply):
 
 
 @pytest.mark.parametrize("scope", [None, {}, {"channel": "chat"}])
-def test_a_lower_level_after_an_unheard_end_is_a_fall(bot, scope):
-    say(bot.start(RAIN, channels=CHAT % ""), "rain", "33")
+@pytest.mark.parametrize("condition", ["", ", condition: [rising, cleared]"])
+def test_a_lower_level_after_an_unheard_end_is_a_fall(bot, scope, condition):
+    say(bot.start(RAIN + condition, channels=CHAT % ""), "rain", "33")
     answer(bot, "chat", DOWN) if scope is None else mute(bot, **scope)
     say(bot, "rain", None), say(bot, "rain", "03")
     answer(bot, "chat", None), command(bot, commands.EndMutes(bot.now)), bot.step(120)

@@ -70,7 +70,7 @@ class AlertJudge:
                 require(wrong_day not in data["title"], 7, self.reader, "says", wrong_day)
 
     def _no_fall_is_called_a_rise(self, data):
-        if self.reader.is_unsure or not self.rule.sends("falling"):
+        if self.reader.is_unsure or not self.rule.sends("cleared"):
             return
         for spot, item in shown(data["items"]):
             belief = self.reader.beliefs.get(spot, Belief())

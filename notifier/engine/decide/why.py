@@ -175,7 +175,7 @@ class Comparison:
         # It fell and came back, and no message said so.
         if self.matches and (dip := self._unseen_dip(last)):
             # Readers never heard that the last level had ended, so to them a lower one is a fall.
-            if reading.rank < last.reading.rank and Change.FALLING in self.rule.changes:
+            if reading.rank < last.reading.rank and Change.CLEARED in self.rule.changes:
                 return Difference(Change.FALLING, Reason.RETURNED, reading, last.reading)
             return Difference(Change.RISING, Reason.RETURNED, reading, dip)
 
@@ -241,6 +241,10 @@ class Comparison:
 
         # Readers who were left at "unknown" hear how it ended, or that would be the last they heard.
         if reason in _EASINGS and self._was_left_unknown:
+            return True
+
+        # This fall stands for an end, which the rule sends.
+        if reason is Reason.RETURNED and difference.change is Change.FALLING:
             return True
 
         # Further news counts as a rise.
