@@ -70,7 +70,8 @@ class AlertJudge:
                 require(wrong_day not in data["title"], 7, self.reader, "says", wrong_day)
 
     def _no_fall_is_called_a_rise(self, data):
-        if self.reader.is_unsure or not self.rule.sends("cleared"):
+        # Where the condition leaves falls out, a level can come down in silence, and its return is then a rise.
+        if self.reader.is_unsure or not self.rule.sends("falling"):
             return
         for spot, item in shown(data["items"]):
             belief = self.reader.beliefs.get(spot, Belief())
